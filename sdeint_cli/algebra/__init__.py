@@ -1,0 +1,1 @@
+"""Abstract numbers, formulas and their derivatives. Knows nothing of SDEs or compilers."""

@@ -1,0 +1,198 @@
+"""Formulas as a graph in which equal parts are one node.
+
+SymPy is not used here: importing it takes longer than the paper's whole study, and its automatic
+rewriting (x/x, exp(log x), 9^9^9) changes domains or does not end.
+"""
+
+import threading
+import weakref
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal, Underflow
+from fractions import Fraction
+from typing import Any
+
+from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.numbers import Number, Scalar, Vector, apply, power, vector
+from sdeint_cli.errors import InputError
+
+_NODES: weakref.WeakValueDictionary[tuple, "Formula"] = weakref.WeakValueDictionary()
+_LOCK = threading.Lock()
+
+
+class Formula(Number):
+    """A literal, a variable (by index), a parameter (by name) or an operation on formulas."""
+
+    __slots__ = ("__weakref__", "args", "digest", "op", "value", "varies")
+    rank = 1
+
+    def __init__(self, op: str, args: tuple["Formula", ...], value: Any) -> None:
+        self.op, self.args, self.value = op, args, value
+        self.varies: bool = op == "variable" or any(x.varies for x in args)
+        # Orders the factors of a product in the same way in every process.
+        self.digest: int = zlib.crc32(f"{op} {value} {[x.digest for x in args]}".encode())
+
+    def operate(self, op: str, *operands: Scalar) -> "Formula":
+        args = tuple(map(lift, operands))
+        if all(x.op == "literal" for x in args):
+            return _fold(op, [x.value for x in args])
+        rule = _RULES.get(op)
+        return rule(*args) if rule else _node(op, *args)
+
+
+def _node(op: str, *args: Formula, value: Any = None) -> Formula:
+    with _LOCK:
+        found = _NODES.get((op, args, value))
+        if found is None:
+            found = _NODES[op, args, value] = Formula(op, args, value)
+        return found
+
+
+def lift(x: Formula | Fraction | int) -> Formula:
+    return x if isinstance(x, Formula) else _node("literal", value=Fraction(x))
+
+
+def variable(index: int) -> Formula:
+    return _node("variable", value=index)
+
+
+def parameter(name: str) -> Formula:
+    return _node("parameter", value=name)
+
+
+ZERO, ONE = lift(0), lift(1)
+
+
+def checked(x: Decimal) -> Fraction:
+    """x as a fraction, if it is a real number in the range of a double."""
+    if x.is_nan():
+        raise InputError("a constant in it is not a real number. Check roots and logarithms.")
+    if x.is_infinite() or (x and not -308 < x.adjusted() < 308):
+        raise InputError(
+            "a constant in it is infinite or outside the range 1e-307 to 1e307. "
+            "Check for a division by zero, or rescale."
+        )
+    return Fraction(x)
+
+
+def _fold(op: str, values: list[Fraction]) -> Formula:
+    with precise.context() as context:
+        result = precise.operate(op, *values)
+        rounded = checked(Decimal("Infinity") if context.flags[Underflow] else result)
+    whole_power = op == "pow" and values[1].denominator == 1 and abs(values[1]) <= 1100
+    if op not in precise.ARITHMETIC and not whole_power:
+        return lift(rounded)
+    exact = values[0] ** int(values[1]) if whole_power else apply(op, *values)
+    return lift(exact if exact.denominator.bit_length() < 1200 else rounded)
+
+
+def factors(x: Formula) -> tuple[Formula, Formula]:
+    """x as (a constant) × (the rest)."""
+    if not x.varies:
+        return x, ONE
+    if x.op == "mul" and not x.args[0].varies:
+        return x.args[0], x.args[1]
+    return ONE, x
+
+
+def _add(a: Formula, b: Formula) -> Formula:
+    if a is ZERO or b is ZERO:
+        return b if a is ZERO else a
+    (c, u), (d, v) = factors(a), factors(b)
+    return _mul(lift(c + d), u) if u is v and u.varies else _node("add", a, b)
+
+
+def _mul(a: Formula, b: Formula) -> Formula:
+    if a is ZERO or b is ZERO:
+        return ZERO
+    if a is ONE or b is ONE:
+        return b if a is ONE else a
+    if not (a.varies or b.varies):
+        return _node("mul", a, b)
+    (c, u), (d, v) = factors(a), factors(b)
+    if u is ONE or v is ONE:
+        rest = v if u is ONE else u
+    else:
+        rest = _node("mul", *sorted((u, v), key=lambda x: x.digest))
+    scale = lift(c * d)
+    return rest if scale is ONE else _node("mul", scale, rest)
+
+
+def _div(a: Formula, b: Formula) -> Formula:
+    if b is ONE:
+        return a
+    if not b.varies:
+        return _mul(a, ONE / b) if a.varies or b.op == "literal" else _node("div", a, b)
+    (c, u), (d, v) = factors(a), factors(b)
+    return _mul(lift(c / d), _node("div", u, v))
+
+
+def _pow(a: Formula, b: Formula) -> Formula:
+    if b.op != "literal":
+        return lift(apply("exp", b * apply("log", a)))
+    if b.value.denominator == 1 and abs(b.value) <= 1000:
+        return lift(power(a, int(b.value)))
+    return _node("sqrt", a) if b.value == Fraction(1, 2) else _node("pow", a, b)
+
+
+_RULES: dict[str, Callable[..., Formula]] = {
+    "add": _add,
+    "mul": _mul,
+    "div": _div,
+    "pow": _pow,
+    "neg": lambda a: _mul(lift(-1), a),
+    "sub": lambda a, b: ZERO if a is b else lift(a + -b),
+}
+
+
+def nodes(formulas: Iterable[Formula], constants_too: bool = False) -> list[Formula]:
+    """Every node once, arguments first. A constant part is one leaf, unless `constants_too`."""
+    order: dict[Formula, None] = {}
+    stack = [(x, False) for x in reversed(list(formulas))]
+    while stack:
+        x, ready = stack.pop()
+        if ready or not (x.varies or constants_too):
+            order[x] = None
+        elif x not in order:
+            stack += [(x, True), *((arg, False) for arg in reversed(x.args))]
+    return list(order)
+
+
+Constants = Callable[[Formula], Scalar]
+
+
+def operation(x: Formula, args: Sequence[Scalar]) -> Scalar:
+    """The value of the node x, given those of its arguments."""
+    if x.op == "pow" and x.args[1].value.denominator == 2 and abs(x.args[1].value) < 20:
+        n = x.args[1].value.numerator  # a root and a few products beat a general power
+        result = power(args[0], abs(n) // 2) * apply("sqrt", args[0])
+        return result if n > 0 else 1 / result
+    return apply(x.op, *args)
+
+
+def evaluate(formulas: Iterable[Formula], y: Sequence | Vector, constant: Constants) -> Vector:
+    """The formulas at the point y; `constant` gives the value of each constant part."""
+    formulas = list(formulas)
+    values: dict[Formula, Scalar] = {}
+    for x in nodes(formulas):
+        if not x.varies:
+            values[x] = constant(x)
+        elif x.op == "variable":
+            values[x] = y[x.value]
+        else:
+            values[x] = operation(x, [values[arg] for arg in x.args])
+    return vector(values[x] for x in formulas)
+
+
+def constant_value(formula: Formula, parameters: Mapping[str, Fraction]) -> Decimal:
+    """The value of a formula that has no variables."""
+    values: dict[Formula, Decimal] = {}
+    with precise.context():
+        for x in nodes([formula], constants_too=True):
+            if x.args:
+                values[x] = precise.operate(x.op, *(values[arg] for arg in x.args))
+            else:
+                values[x] = precise.to_decimal(
+                    x.value if x.op == "literal" else parameters[x.value]
+                )
+    return values[formula]

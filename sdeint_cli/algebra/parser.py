@@ -1,0 +1,227 @@
+"""Text to a formula, by recursive descent. Nothing in the text is ever executed."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from decimal import Decimal, Underflow
+from fractions import Fraction
+from functools import partial
+
+from sdeint_cli import limits
+from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.formula import ONE, Formula, checked, constant_value, lift
+from sdeint_cli.algebra.numbers import Scalar, apply
+from sdeint_cli.errors import InputError, quote, suggest
+
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?|{_NAME}|\S")
+_SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄", "-----****//")
+_SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_CLOSING = {"(": ")", "{": "}", "[": "]"}
+_PI = lift(precise.to_fraction(precise.mp.pi))
+_CONSTANTS = {"pi": _PI, "π": _PI, "e": lift(precise.to_fraction(precise.mp.e))}
+_TRIGONOMETRIC = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
+
+# name: (number of arguments, builder)
+FUNCTIONS: dict[str, tuple[int, Callable[..., Scalar]]] = {
+    **{op: (1, partial(apply, op)) for op in ["sqrt", "exp", "expm1", "log", "log1p", "abs"]},
+    **{op: (1, partial(apply, op)) for op in _TRIGONOMETRIC},
+    **{pre + op: (1, partial(apply, "a" + op)) for op in _TRIGONOMETRIC for pre in ("a", "arc")},
+    **{name: (2, partial(apply, "atan2")) for name in ("atan2", "arctan2")},
+    "ln": (1, partial(apply, "log")),
+    "log2": (1, lambda x: apply("log", x) / apply("log", 2)),
+    "log10": (1, lambda x: apply("log", x) / apply("log", 10)),
+    "sec": (1, lambda x: 1 / apply("cos", x)),
+    "csc": (1, lambda x: 1 / apply("sin", x)),
+    "cot": (1, lambda x: apply("cos", x) / apply("sin", x)),
+    "sech": (1, lambda x: 1 / apply("cosh", x)),
+    "sign": (1, lambda x: apply("if_positive", x, 1, apply("if_positive", -x, -1, 0))),
+    "max": (2, lambda a, b: apply("if_positive", lift(a - b), a, b)),
+    "min": (2, lambda a, b: apply("if_positive", lift(a - b), b, a)),
+}
+
+
+def normal_name(text: str) -> str:
+    """A variable's or parameter's name as formulas see it."""
+    name = unicodedata.normalize("NFKC", text).strip()
+    if not re.fullmatch(_NAME, name) or _SUPERSCRIPTS.search(text):
+        raise InputError(
+            f"{quote(text)} is no name. Use letters, digits and _, starting with a letter."
+        )
+    return name
+
+
+def parse(text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction]) -> Formula:
+    """The formula in `text`, over the variables and parameters `names`.
+
+    A parameter in an exponent takes its value from `values`, so x^p with p = 2 is a polynomial.
+    """
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise InputError(
+            f"the formula has more than {limits.FORMULA_CHARACTERS:,} characters. Shorten it."
+        )
+    try:
+        return _Parser(text, names, values).whole()
+    except InputError as error:
+        raise InputError(f"in {quote(text)}: {error}") from None
+
+
+def parse_number(text: str) -> Fraction:
+    """A formula of constants, such as 2^-7 or 2*pi."""
+    return parse(text, {}, {}).value
+
+
+def _without_decimal_comma(text: str) -> str:
+    if re.fullmatch(r"\s*[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+\s*", text):
+        raise InputError(
+            "the comma may mark decimals or thousands. "
+            f"Write {text.replace(',', '')} or use a decimal point."
+        )
+    if re.fullmatch(r"\s*[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?\s*", text):
+        return text.replace(",", ".")
+    return text
+
+
+def _is_number(token: str) -> bool:
+    return bool(re.match(r"\.?[0-9]", token))
+
+
+def _number(token: str) -> Formula:
+    with precise.context() as context:
+        value = +Decimal(token)
+        return lift(checked(Decimal("Infinity") if context.flags[Underflow] else value))
+
+
+def _is_name(token: str) -> bool:
+    return bool(re.match(_NAME, token))
+
+
+class _Parser:
+    def __init__(
+        self, text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction]
+    ) -> None:
+        text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+        text = re.sub("[¼-¾⅐-⅞]", lambda match: f" ({match[0]})", text)
+        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+        text = _without_decimal_comma(text).replace("**", "^").replace("√", " sqrt")
+        self.tokens = ["", *reversed(_TOKEN.findall(text))]
+        self.names, self.values, self.depth = names, values, 0
+
+    @property
+    def ahead(self) -> str:
+        return self.tokens[-1]
+
+    def take(self, *wanted: str) -> str:
+        return self.tokens.pop() if self.ahead in wanted else ""
+
+    def whole(self) -> Formula:
+        result = self.sum()
+        if self.ahead:
+            raise self.unexpected()
+        return result
+
+    def unexpected(self) -> InputError:
+        remedy = {
+            "": "the formula ends too early. Complete it.",
+            ",": "a comma is out of place. Use a decimal point, and [a, b] for a list.",
+            "=": "'=' is out of place. Give the right-hand side alone.",
+            "|": "bars are not read. Write abs(x).",
+            "\\": "LaTeX commands are not read. Write sin(x), alpha or a/b, without backslashes.",
+        }
+        default = f"{quote(self.ahead)} is out of place. Check the operators and brackets."
+        return InputError(remedy.get(self.ahead, default))
+
+    def sum(self) -> Formula:
+        result = self.product()
+        while sign := self.take("+", "-"):
+            result = lift(apply("add" if sign == "+" else "sub", result, self.product()))
+        return result
+
+    def product(self) -> Formula:
+        result, sign = self.signed(), ""
+        while True:
+            if self.ahead in ("*", "/"):
+                sign = self.tokens.pop()
+            elif not (_is_name(self.ahead) or self.ahead == "("):
+                return result
+            elif sign == "/":
+                raise InputError("a/b c can be read in two ways. Write (a/b)*c or a/(b*c).")
+            result = lift(apply("div" if sign == "/" else "mul", result, self.signed()))
+
+    def signed(self) -> Formula:
+        self.depth += 1
+        if self.depth > limits.FORMULA_NESTING:
+            raise InputError(f"it nests deeper than {limits.FORMULA_NESTING} levels. Flatten it.")
+        if sign := self.take("+", "-"):
+            result = self.signed() if sign == "+" else -self.signed()
+        else:
+            result = self.raised(self.atom())
+        self.depth -= 1
+        return result
+
+    def raised(self, base: Formula) -> Formula:
+        if not self.take("^"):
+            return base
+        exponent = self.signed()
+        if not exponent.varies and exponent.op != "literal":
+            exponent = lift(checked(constant_value(exponent, self.values)))
+        if base is _CONSTANTS["e"]:
+            return apply("exp", exponent)
+        return ONE if exponent is lift(0) else apply("pow", base, exponent)
+
+    def atom(self) -> Formula:
+        if bracket := self.take(*_CLOSING):
+            inside = self.sum()
+            self.close(bracket)
+            return inside
+        if _is_number(self.ahead):
+            return _number(self.tokens.pop())
+        if not _is_name(self.ahead):
+            raise self.unexpected()
+        name = self.tokens.pop()
+        if name.lower() in FUNCTIONS and (name not in self.names or self.ahead == "("):
+            return self.call(name)
+        if name in self.names:
+            return self.names[name]
+        if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        raise InputError(self.unknown(name))
+
+    def close(self, bracket: str) -> None:
+        if not self.ahead:
+            raise InputError(f"'{bracket}' is never closed. Add '{_CLOSING[bracket]}'.")
+        if not self.take(_CLOSING[bracket]):
+            raise self.unexpected()
+
+    def call(self, name: str) -> Formula:
+        if not self.take("("):
+            raise InputError(f"{name} needs brackets. Write {name}(x), or {name}(x)^2 for a power.")
+        args = [self.sum()]
+        while self.take(","):
+            args.append(self.sum())
+        self.close("(")
+        count, build = FUNCTIONS[name.lower()]
+        if len(args) != count:
+            raise InputError(
+                f"{name} takes {count} argument(s), not {len(args)}. Check the commas."
+            )
+        return lift(build(*args))
+
+    def unknown(self, name: str) -> str:
+        if not self.names:
+            return f"{quote(name)} is not a number. Write one such as 0.5, 1e-3, 2^-7 or 2*pi."
+        if name == "t":
+            return (
+                "it depends on the time t, which the theorem does not cover: with noise, the "
+                "solution is no longer the flow of one ODE. Use a general SDE solver for it."
+            )
+        if self.ahead == "(":
+            return f"unknown function {quote(name)}. {suggest(name, FUNCTIONS)}"
+        for a in self.names:
+            if name.startswith(a) and name[len(a) :] in self.names:
+                return f"unknown name {quote(name)}. Did you mean '{a}*{name[len(a) :]}'?"
+        return (
+            f"unknown name {quote(name)}. {suggest(name, self.names)} "
+            "A new name goes under `variables` or `parameters`."
+        )

@@ -1,0 +1,68 @@
+"""Taylor coefficients of the solution of y' = f(y), by recurrences over the formulas.
+
+Order p costs O(p²) operations per node; repeated symbolic differentiation would swell.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from sdeint_cli.algebra.formula import ZERO, Constants, Formula, lift, nodes, operation
+from sdeint_cli.algebra.numbers import Scalar, Vector, apply, dot, partials, vector
+
+_OWN_RECURRENCE = ("variable", "add", "mul", "div", "if_positive")
+
+
+@lru_cache(maxsize=64)
+def _plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, list[Formula]]]:
+    """The nodes to expand, and for each function r(x) the formulas g in r' = Σ g x'."""
+    slopes: dict[Formula, list[Formula]] = {}
+    while True:
+        order = nodes([*formulas, *(g for found in slopes.values() for g in found)])
+        new = [x for x in order if x.varies and x.op not in _OWN_RECURRENCE and x not in slopes]
+        if not new:
+            return order, slopes
+        for x in new:
+            if x.op == "pow":  # a·r/x, since a·x^(a-1) would ask for ever more powers
+                slopes[x] = [lift(x.args[1] * x / x.args[0]), ZERO]
+            else:
+                slopes[x] = [lift(g) for g in partials(x.op, x.args, x)]
+
+
+def taylor_coefficients(
+    f: Sequence[Formula], y: Sequence | Vector, p: int, constant: Constants
+) -> list[Vector]:
+    """y_0, ..., y_p such that the flow is φ_μ(y) = Σ y_k μ^k + O(μ^(p+1))."""
+    order, slopes = _plan(tuple(f))
+    zero = constant(ZERO)
+    series: dict[Formula, list[Scalar]] = {
+        x: [] if x.varies else [constant(x)] + [zero] * p for x in order
+    }
+    varying = [(x, series[x], [series[arg] for arg in x.args]) for x in order if x.varies]
+    solution = [vector(y)]
+    for k in range(p):
+        for x, r, args in varying:
+            if x.op == "variable":
+                r.append(solution[k][x.value])
+            elif k == 0:
+                r.append(operation(x, [a[0] for a in args]))
+            elif x in slopes:
+                total = zero
+                for a, g in zip(args, slopes[x], strict=True):
+                    total += dot([j * a[j] for j in range(1, k + 1)], series[g][k - 1 :: -1])
+                r.append(total / k)
+            else:
+                r.append(_arithmetic(x, args, r, k))
+        solution.append(vector(series[x][k] / (k + 1) for x in f))
+    return solution
+
+
+def _arithmetic(x: Formula, args: list[list[Scalar]], r: list[Scalar], k: int) -> Scalar:
+    """Coefficient k of the node x, whose earlier coefficients are r."""
+    a, b = args[:2]
+    if x.op == "add":
+        return a[k] + b[k]
+    if x.op == "mul":
+        return dot(a, b[k::-1]) if x.args[0].varies else a[0] * b[k]
+    if x.op == "div":
+        return (a[k] - dot(r, b[k::-1])) / b[0]
+    return apply("if_positive", a[0], b[k], args[2][k])
