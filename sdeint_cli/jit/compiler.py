@@ -1,0 +1,153 @@
+"""Traced code to a function that Python can call with the GIL released."""
+
+import ctypes
+import hashlib
+import inspect
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NewType
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from sdeint_cli.errors import RunError
+from sdeint_cli.jit import cache as disk
+from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.tracer import Tracer
+
+# Annotates a kernel's argument that is an array; every other argument is a 64-bit integer.
+Pointer = NewType("Pointer", Value)
+PADDING = 32  # rows of paths are padded to a multiple of every vector width in use
+
+_LOCK = threading.RLock()
+_LOADED: dict[str, tuple[Any, int]] = {}
+
+
+@dataclass
+class _Tally:
+    compiled: int = 0
+    seconds: float = 0.0
+
+
+tally = _Tally()
+
+
+@dataclass(frozen=True)
+class Target:
+    cpu: str
+    features: str
+    width: int  # doubles in one vector register
+    has_fma: bool
+
+
+@cache
+def target() -> Target:
+    """This CPU, or the older x86 that SDEINT_CLI_CPU names."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    found = llvm.get_host_cpu_features()
+    chosen = os.environ.get("SDEINT_CLI_CPU", "")
+    if chosen:
+        older = {"sse2": Target("x86-64", "", 2, False), "avx2": Target("x86-64-v3", "", 4, True)}
+        if chosen not in older or not found.get(chosen):
+            raise RunError("SDEINT_CLI_CPU must be sse2 or avx2, and this CPU must support it.")
+        return older[chosen]
+    width = 8 if found.get("avx512f") else 4 if found.get("avx") else 2
+    has_fma = found.get("fma", False) or not llvm.get_process_triple().startswith("x86")
+    return Target(llvm.get_host_cpu_name(), found.flatten(), width, has_fma)
+
+
+def _target_machine() -> Any:
+    host = llvm.Target.from_triple(llvm.get_process_triple())
+    return host.create_target_machine(target().cpu, target().features, opt=2, jit=True)
+
+
+def _compile(ir: str) -> bytes:
+    machine, module = _target_machine(), llvm.parse_assembly(ir)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    # The tracer has folded constants and shared subexpressions, so few passes are left to run.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_aggressive_dce_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    tally.compiled += 1
+    return machine.emit_object(module)
+
+
+def _load(ir: str) -> int:
+    identity = (ir, target(), llvm.get_process_triple(), llvmlite.__version__)
+    key = hashlib.sha256(f"{identity}{llvm.llvm_version_info}".encode()).hexdigest()
+    if key not in _LOADED:
+        code = disk.load(key)
+        if code is None:
+            code = _compile(ir)
+            disk.store(key, code)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _LOADED[key] = engine, engine.get_function_address("kernel")  # the engine owns the code
+    return _LOADED[key][1]
+
+
+class Kernel:
+    """`body(tracer, *arguments)`, compiled at first use for `vectors` registers per value."""
+
+    def __init__(self, body: Callable[..., None], vectors: int = 1) -> None:
+        self._body, self._vectors = body, vectors
+        self._function: Callable[..., None] | None = None
+
+    def prepare(self) -> Callable[..., None]:
+        if self._function is None:
+            with _LOCK:
+                self._function = self._function or self._build()
+        return self._function
+
+    def _build(self) -> Callable[..., None]:
+        start = time.perf_counter()
+        tracer = Tracer(target().width * self._vectors, target().has_fma)
+        _, *parameters = inspect.signature(self._body).parameters.values()
+        arguments = [
+            Value(tracer, "pointer" if p.annotation is Pointer else "index", f"%{p.name}")
+            for p in parameters
+        ]
+        self._body(tracer, *arguments)
+        self._scratch_words, self.ir = tracer.scratch_words, tracer.module(arguments)
+        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + len(arguments)))
+        function = signature(_load(self.ir))
+        tally.seconds += time.perf_counter() - start
+        return function
+
+    def __call__(self, *args: np.ndarray | int) -> None:
+        function = self.prepare()
+        scratch = np.empty(self._scratch_words + 8)
+        aligned = (scratch.ctypes.data + 63) & -64
+        function(aligned, *(_address(x) if isinstance(x, np.ndarray) else int(x) for x in args))
+
+
+def _address(array: np.ndarray) -> int:
+    assert array.flags.c_contiguous and array.itemsize == 8
+    return array.ctypes.data
+
+
+def rows(*shape: int) -> np.ndarray:
+    """An unset array whose last axis, the paths, is padded and starts on a cache line."""
+    padded = (*shape[:-1], -(-shape[-1] // PADDING) * PADDING)
+    size = int(np.prod(padded))
+    raw = np.empty(size + 8)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + size].reshape(padded)
+
+
+def padded(array: np.ndarray) -> np.ndarray:
+    """A copy as `rows` lays it out; the spare lanes repeat the last path."""
+    result = rows(*array.shape).view(array.dtype)
+    result[..., : array.shape[-1]] = array
+    result[..., array.shape[-1] :] = array[..., -1:]
+    return result

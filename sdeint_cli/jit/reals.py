@@ -1,0 +1,73 @@
+"""The numbers that a kernel computes with: doubles or double-doubles, plain or dual."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdeint_cli.algebra import dual, precise
+from sdeint_cli.algebra.dual import Dual
+from sdeint_cli.algebra.numbers import Scalar, each, is_constant, vector
+from sdeint_cli.jit.extended import Extended, leading
+from sdeint_cli.jit.machine import Machine, Value, select
+
+
+def round_off(extended: bool) -> float:
+    return 2.0**-103 if extended else 2.0**-52
+
+
+def rounded(x: Scalar) -> Scalar:
+    """x, kept from being fused into a later sum."""
+    if isinstance(x, Dual):
+        return Dual(rounded(x.value), rounded(x.tangent))
+    return x.rounded() if isinstance(x, Value) else x
+
+
+@dataclass(frozen=True)
+class Reals:
+    machine: Machine
+    extended: bool = False
+    dual: bool = False
+
+    @property
+    def eps(self) -> float:
+        return round_off(self.extended)
+
+    @property
+    def plain(self) -> "Reals":
+        return replace(self, dual=False)
+
+    def parts(self, x: Scalar) -> list[Value]:
+        """The doubles that make up x."""
+        if self.dual:
+            return self.plain.parts(dual.value(x)) + self.plain.parts(dual.tangent(x))
+        if isinstance(x, Extended):
+            return [x.high, x.low]
+        parts = precise.split(x) if is_constant(x) else (x, 0)
+        return [self.machine.constant(part) for part in parts[: 1 + self.extended]]
+
+    def join(self, parts: list[Value]) -> Scalar:
+        if self.dual:
+            half = len(parts) // 2
+            return Dual(self.plain.join(parts[:half]), self.plain.join(parts[half:]))
+        return Extended(*parts) if self.extended else parts[0]
+
+    def size(self, x: Scalar) -> Scalar:
+        """|x| as a double, for decisions; entry by entry for an array."""
+        return each(lambda v: abs(self.machine.constant(leading(dual.value(v)))), x)
+
+
+class Variable:
+    """Cells for a number or an array of numbers."""
+
+    def __init__(self, reals: Reals, value: Scalar) -> None:
+        self._reals, self._shape = reals, np.shape(value)
+        self._cells = [[reals.machine.cell(p) for p in reals.parts(x)] for x in np.ravel(value)]
+
+    def get(self) -> Scalar:
+        entries = vector(self._reals.join([c.get() for c in cells]) for cells in self._cells)
+        return entries.reshape(self._shape)[()]
+
+    def set(self, value: Scalar, where: Value | None = None) -> None:
+        for cells, x in zip(self._cells, np.ravel(value), strict=True):
+            for cell, part in zip(cells, self._reals.parts(x), strict=True):
+                cell.set(part if where is None else select(where, part, cell.get()))
