@@ -1,0 +1,1 @@
+"""Rooted trees and order conditions. Knows nothing of noise."""

@@ -1,0 +1,1 @@
+"""Noise, the implicit solver, and the kernels that advance batches of paths."""

@@ -1,0 +1,145 @@
+"""One Brownian path per sample, as a pure function of time (Lévy's construction).
+
+A root interval is halved again and again, and the midpoint of each interval is drawn by the
+Brownian bridge from the normal of that node. Every step size reads the same function, in any
+order and without storing it. Node 0 gives W at the root's end; node k has the halves 2k, 2k + 1.
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.engine.grid import Grid
+from sdeint_cli.engine.normals import normal_pair, normals
+from sdeint_cli.jit.compiler import Kernel, Pointer, padded, rows
+from sdeint_cli.jit.machine import Value, minimum, select
+from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.problems.problem import Problem
+
+DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
+_PASSAGE_DEPTH = 44  # a crossing is missed only if it overshoots by less than about 2^-22
+
+
+def _walk(
+    tracer: Tracer,
+    w: Pointer,
+    samples: Pointer,
+    deviations: Pointer,
+    ticks: Pointer,
+    times: Value,
+    paths: Value,
+    stride: Value,
+    seed: Value,
+) -> None:
+    """W at increasing ticks. The intervals around the last tick are kept for the next."""
+    left, right = tracer.buffer(DEPTH + 1), tracer.buffer(DEPTH + 1)
+    z, drawn = tracer.buffer(2 * DEPTH + 2), tracer.buffer(DEPTH + 1, "index")
+    deviation = Memory(deviations)
+    for i in tracer.range(0, paths, tracer.lanes):
+        sample = Memory(samples, "bits")[i]
+        for level in tracer.range(1, DEPTH + 1):
+            drawn[level] = -1
+        end, z[1] = normal_pair(seed, sample, tracer.constant(0, "index"))
+        left[0], right[0], drawn[0] = 0, deviation.shared(DEPTH) * end, 0
+        depth, previous = (tracer.cell(tracer.constant(0, "index")) for _ in range(2))
+        for n in tracer.range(0, times):
+            tick = Memory(ticks, "index")[n]
+            route = tick - 1  # its bits, from the top, lead to the interval that ends at tick
+            shared = apply("ctlz", route ^ previous.get()) - (64 - DEPTH)
+            wanted = DEPTH - apply("cttz", tick)
+            for level in tracer.range(minimum(shared, depth.get()), wanted):
+                node = (1 << level) | (route >> (DEPTH - level))
+                for _ in tracer.when(~drawn[level].equals(node >> 1)):
+                    z[2 * level], z[2 * level + 1] = normal_pair(seed, sample, node >> 1)
+                    drawn[level] = node >> 1
+                a, b = left[level], right[level]
+                middle = ((a + b) * 0.5) + deviation.shared(level) * z[2 * level + (node & 1)]
+                upper = (route << (level + 64 - DEPTH)) < 0
+                left[level + 1] = select(upper, middle, a)
+                right[level + 1] = select(upper, b, middle)
+            Memory(w)[n * stride + i] = right[wanted]
+            depth.set(wanted)
+            previous.set(route)
+
+
+_WALK = Kernel(_walk, vectors=4)
+
+
+def _root(span: Fraction, step_sizes: Iterable[Fraction]) -> Fraction:
+    """The shortest root that covers the span and has the steps' common divisor as a node.
+
+    Then a step costs few normals, and adding a halved step size leaves the root as it is.
+    """
+    largest, *others = sorted(step_sizes, reverse=True)
+    parts = 1
+    for h in others:
+        odd = (ratio := h / largest).denominator // (ratio.denominator & -ratio.denominator)
+        if math.lcm(parts, odd) < 2**24:
+            parts = math.lcm(parts, odd)
+    root = largest / parts
+    while root >= 2 * span:
+        root /= 2
+    while root < span:
+        root *= 2
+    return root
+
+
+class Brownian:
+    """The driver for Gaussian increments."""
+
+    def __init__(self, seed: int, span: Fraction, step_sizes: Iterable[Fraction]) -> None:
+        self.seed, self.root = seed, _root(span, step_sizes)
+        self.end = self._ticks(span)
+        # Of the midpoint on each level, given the ends; and last, of W at the root's end.
+        lengths = [float(self.root) / 2.0 ** (level + 2) for level in range(DEPTH)]
+        self.deviations = np.sqrt([*lengths, float(self.root)])
+
+    def _ticks(self, time: Fraction) -> int:
+        return round(time / self.root * 2**DEPTH)
+
+    def block(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+        """W before the first of these steps, which is `start`, and after each of them."""
+        ticks = np.arange(steps.start + 1, steps.stop + 1) * self._ticks(grid.h)
+        if steps.stop == grid.steps:
+            ticks[-1] = self.end
+        np.minimum(ticks, self.end, out=ticks)
+        w = rows(len(steps) + 1, len(samples))
+        w[0], indices = start, padded(np.arange(samples.start, samples.stop))
+        _WALK(w[1:], indices, self.deviations, ticks, len(steps), w.shape[1], w.shape[1], self.seed)
+        return w
+
+    def first_passage(
+        self, problem: Problem, grid: Grid, samples: range, low: float, high: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of the continuous path: intervals are halved wherever a crossing may hide in them.
+
+        Looking at the grid alone would miss paths that cross and return within a step.
+        """
+        lam, sigma, tick = float(problem.lam), float(problem.sigma), float(self.root) / 2**DEPTH
+        hit, upward = np.full(len(samples), self.end + 1), np.zeros(len(samples), dtype=bool)
+        path, start = np.arange(len(samples)), np.zeros(len(samples), dtype=np.int64)
+        left = np.zeros(len(samples))
+        right = self.deviations[DEPTH] * normals(self.seed, path + samples.start, start)
+        for level in range(_PASSAGE_DEPTH):
+            length = 1 << (DEPTH - level)
+            a = lam * tick * start + sigma * left
+            b = lam * tick * (start + length) + sigma * right
+            out = ((b <= low) | (b >= high)) & (start + length <= self.end)
+            np.minimum.at(hit, path[out], start[out] + length)
+            first = out & (hit[path] == start + length)
+            upward[path[first]] = b[first] >= high
+            # A bridge from a to b reaches c with the chance exp(−2(c − a)(c − b)/(σ²Δt)).
+            gap = np.minimum((high - a) * (high - b), (a - low) * (b - low))
+            near = (gap <= 16 * sigma**2 * tick * length) | (np.maximum(a, b) >= high)
+            keep = (near | (np.minimum(a, b) <= low)) & (start < np.minimum(hit[path], self.end))
+            if not keep.any():
+                break
+            path, start, left, right = path[keep], start[keep], left[keep], right[keep]
+            z = normals(self.seed, path + samples.start, (1 << level) | (start >> (DEPTH - level)))
+            middle = (left + right) * 0.5 + self.deviations[level] * z
+            path, start = np.tile(path, 2), np.concatenate([start, start + length // 2])
+            left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+        return np.where(hit <= self.end, hit * tick, np.inf), upward

@@ -1,0 +1,25 @@
+"""Why a path was lost."""
+
+from enum import IntEnum
+
+
+class Cause(IntEnum):
+    NONE = 0
+    NOT_FINITE = 1
+    NO_SOLUTION = 2
+    ENERGY = 3
+    SUBFLOW = 4
+    BLOW_UP = 5
+    DOMAIN = 6
+    UNRESOLVED = 7
+
+    def __str__(self) -> str:
+        return {
+            Cause.NOT_FINITE: "not finite: the step overflowed or left the domain of f",
+            Cause.NO_SOLUTION: "the implicit equations were not solved",
+            Cause.ENERGY: "the quadrature did not keep the energy",
+            Cause.SUBFLOW: "the flow of a part could not be followed",
+            Cause.BLOW_UP: "blow-up of the exact solution",
+            Cause.DOMAIN: "the exact solution left the domain where f is smooth",
+            Cause.UNRESOLVED: "the exact flow was too costly to follow this far",
+        }[self]

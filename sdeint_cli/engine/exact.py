@@ -1,0 +1,211 @@
+"""The exact solution X(t) = φ_μ(t)(x0), and the paths on which it ceases to exist."""
+
+import math
+import threading
+from decimal import Decimal
+
+import numpy as np
+
+from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.calculus import degree
+from sdeint_cli.algebra.formula import Formula, nodes
+from sdeint_cli.algebra.numbers import vector
+from sdeint_cli.engine.batch import Batch, Driver
+from sdeint_cli.engine.causes import Cause
+from sdeint_cli.engine.constants import shared_number
+from sdeint_cli.engine.dense import Accuracy, Branch
+from sdeint_cli.engine.grid import Grid
+from sdeint_cli.engine.stepper import step_terms
+from sdeint_cli.jit.compiler import PADDING, Kernel, Pointer, rows
+from sdeint_cli.jit.extended import Extended
+from sdeint_cli.jit.machine import Value, minimum, select
+from sdeint_cli.jit.reals import Reals, Variable, round_off
+from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.problems.problem import Problem
+
+_ACCURACY = {False: Accuracy(20, Decimal("1e-20")), True: Accuracy(34, Decimal("1e-35"))}
+_ROUGH = Accuracy(10, Decimal("1e-8"))
+# Budgets for one side, in pieces times nodes of f: about a second, and a few minutes.
+_SEARCH_WORK, _MOST_WORK = 20_000, 3_000_000
+
+
+def _evaluate(
+    tracer: Tracer,
+    out: Pointer,
+    mu: Pointer,
+    table: Pointer,
+    starts: Pointer,
+    pieces: Value,
+    d: Value,
+    terms: Value,
+    stride: Value,
+) -> None:
+    """Horner's rule on values sorted by piece. A run's overshoot is rewritten by the next run."""
+    reals, bounds = Reals(tracer, extended=True), Memory(starts, "index")
+    for piece in tracer.range(0, pieces):
+        row = piece * (2 + d * terms)
+        for i in tracer.range(bounds[piece], bounds[piece + 1], tracer.lanes):
+            at = Extended(Memory(mu)[i], Memory(mu)[stride + i])
+            theta = (at - shared_number(reals, table, row)) * shared_number(reals, table, row + 1)
+            for j in tracer.range(0, d):
+                total = Variable(reals, 0)
+                for k in tracer.range(0, terms):
+                    c = shared_number(reals, table, row + 1 + (j + 1) * terms - k)
+                    total.set(total.get() * theta + c)
+                for part, value in enumerate(reals.parts(total.get())):
+                    Memory(out)[(part * d + j) * stride + i] = value
+
+
+def _random_time(
+    tracer: Tracer,
+    mu: Pointer,
+    w: Pointer,
+    terms: Pointer,
+    first: Value,
+    count: Value,
+    last: Value,
+    paths: Value,
+) -> None:
+    """μ = λt + σW after the steps first, first + 1, ..., in double-double."""
+    reals, counts = Reals(tracer, extended=True), tracer.constant(0, "bits")
+    sigma, drift, last_drift = (shared_number(reals, terms, row) for row in range(3))
+    for n in tracer.range(0, count):
+        whole = tracer.operate("to_real", counts + minimum(first + n + 1, last))
+        elapsed = drift * whole + select((first + n).equals(last), last_drift, 0)
+        for i in tracer.range(n * paths, (n + 1) * paths, tracer.lanes):
+            value = elapsed + sigma * Memory(w)[i]
+            Memory(mu)[i], Memory(mu)[count * paths + i] = value.high, value.low
+
+
+_EVALUATE, _RANDOM_TIME = Kernel(_evaluate, vectors=4), Kernel(_random_time)
+
+
+def random_time(problem: Problem, grid: Grid, first: int, w: np.ndarray) -> np.ndarray:
+    """μ as (high and low, steps, paths), for W after the steps first, first + 1, ..."""
+    mu, terms = rows(2, *w.shape), step_terms(problem.lam, problem.sigma, grid)
+    _RANDOM_TIME(mu, w, terms, first, len(w), grid.steps - 1, w.shape[1])
+    return mu
+
+
+class Flow:
+    """φ_μ(x0). A `perturbed` one starts from data that are off by one rounding of the working
+    precision and is solved less tightly, so its distance from the true one bounds both errors.
+    """
+
+    def __init__(
+        self, problem: Problem, extended: bool, perturbed: bool = False, rough: bool = False
+    ) -> None:
+        self.problem, self.extended = problem, extended
+        accuracy = _ROUGH if rough else _ACCURACY[extended]
+        x0, constant = vector(map(precise.to_decimal, problem.x0)), problem.constant
+        if perturbed:
+            accuracy, constant = (
+                Accuracy(accuracy.order - 2, accuracy.tolerance * 10),
+                self._rounded,
+            )
+            with precise.context():
+                x0 = x0 * [
+                    1 + Decimal(round_off(extended) / 2 * math.cos(j)) for j in range(len(x0))
+                ]
+        self.sides = [Branch(problem.f, x0, constant, accuracy, sign) for sign in (-1, 1)]
+        self._terms, self._size = accuracy.order + 1, len(nodes(problem.f))
+        self._lock = threading.RLock()
+        self._table = np.empty((0, 2, 2))
+
+    def _rounded(self, formula: Formula) -> Decimal:
+        return sum(
+            map(Decimal, precise.split(self.problem.constant(formula))[: 1 + self.extended]),
+            Decimal(0),
+        )
+
+    def search(self, low: float, high: float) -> bool:
+        """Follow the flow over this range as far as a small budget allows. Does it end there?"""
+        with self._lock:
+            for side, distance in zip(self.sides, (-low, high), strict=True):
+                side.extend(distance, max(50, min(2000, _SEARCH_WORK // self._size)))
+            return any(side.end for side in self.sides)
+
+    def cover(self, low: float, high: float) -> None:
+        with self._lock:
+            for side, distance in zip(self.sides, (-low, high), strict=True):
+                side.extend(distance, _MOST_WORK // max(self._size, 30))
+                if side.reach < distance and not side.end:
+                    side.end = Cause.UNRESOLVED
+
+    def at(self, mu: np.ndarray) -> np.ndarray:
+        """States (2, d, n) for μ of shape (2, n); NaN where the flow does not exist."""
+        with self._lock:
+            self.cover(min(mu[0].min(), 0), max(mu[0].max(), 1e-300))
+            back, forth = self.sides
+            if len(self._table) != len(back.pieces) + len(forth.pieces):
+                self._table = np.array(back.pieces[::-1] + forth.pieces)
+            table, behind = self._table, len(back.pieces)
+            starts = table[:, 0, 0]
+            low, high = -float(back.reach), np.nextafter(float(forth.reach), np.inf)
+            edges = np.hstack([low, starts[:behind], starts[behind + 1 :], high])
+        order = np.argsort(mu[0])
+        ordered, d = rows(2, len(order) + PADDING), self.problem.d
+        ordered[:, len(order) :] = 0
+        np.take(mu[0], order, out=ordered[0, : len(order)])
+        np.take(mu[1], order, out=ordered[1, : len(order)])
+        bounds = np.searchsorted(ordered[0, : len(order)], edges)
+        out = rows(2, d, ordered.shape[1])
+        _EVALUATE(out, ordered, table, bounds, len(table), d, self._terms, ordered.shape[1])
+        out[..., : bounds[0]] = out[..., bounds[len(table)] :] = np.nan
+        inverse = np.empty_like(order)
+        inverse[order] = np.arange(len(order))
+        return np.take(out, inverse, axis=2)
+
+    def advance(self, batch: Batch, w: np.ndarray, steps: range, record: bool) -> np.ndarray:
+        """As a solver. Paths that are lost on the way are found by `Lifetimes`, not here."""
+        wanted = steps if record else steps[-1:]
+        mu = random_time(self.problem, batch.grid, wanted[0], w[-len(wanted) :])
+        states = self.at(mu.reshape(2, -1)).reshape(2, self.problem.d, len(wanted), -1)
+        batch.state[:] = states[:, :, -1]
+        return np.ascontiguousarray(states[: 1 + self.extended].transpose(2, 0, 1, 3))
+
+
+class Lifetimes:
+    """When each exact path is lost: at the first time that μ(t) reaches an end of the flow.
+
+    With a flow that the study needs anyway, it is followed as far as any path goes. Otherwise
+    the search for an end has a budget, and beyond it only the methods' own failures show.
+    """
+
+    def __init__(self, problem: Problem, span: float, flow: Flow | None) -> None:
+        self.problem, self.flow, self.thorough = problem, flow, flow is not None
+        drift, spread = float(problem.lam) * span, 8 * abs(float(problem.sigma)) * math.sqrt(span)
+        # μ leaves this range with a chance below 1e-14.
+        self.range = min(drift, 0) - spread, max(drift, 0) + spread
+        self._lock, self._searched = threading.Lock(), False
+
+    def _search(self) -> Flow | None:
+        with self._lock:
+            may_end = not (self._searched or self.thorough) and degree(self.problem.f) > 1
+            if may_end and Flow(self.problem, False, rough=True).search(*self.range):
+                self.flow = Flow(self.problem, False)
+            if not self._searched and self.flow:
+                self.flow.search(*self.range)
+            self._searched = True
+        return self.flow
+
+    def find(self, driver: Driver, grid: Grid, samples: range) -> tuple[np.ndarray, np.ndarray]:
+        """For each sample the time from t0 at which it is lost, or infinity, and the cause."""
+        flow = self._search()
+        while flow:
+            state = [(side.end, float(side.reach)) for side in flow.sides]
+            walls = [
+                reach if end or (self.thorough and reach < abs(limit)) else math.inf
+                for (end, reach), limit in zip(state, self.range, strict=True)
+            ]
+            if min(walls) == math.inf:
+                break
+            time, upper = driver.first_passage(self.problem, grid, samples, -walls[0], walls[1])
+            reached = [(np.isfinite(time) & (upper == k)).any() for k in (0, 1)]
+            further = [
+                1.25 * r * (hit and not end) for (end, r), hit in zip(state, reached, strict=True)
+            ]
+            if not any(further):
+                return time, np.where(upper, state[1][0], state[0][0])
+            flow.cover(-further[0], further[1])
+        return np.full(len(samples), np.inf), np.zeros(len(samples), dtype=int)

@@ -1,0 +1,46 @@
+"""Fixed-point iteration for F = g(F), lane by lane, to round-off."""
+
+import math
+
+import numpy as np
+
+from sdeint_cli.algebra.numbers import Vector, dot
+from sdeint_cli.engine.newton import MOST_ITERATIONS, MaskedMap
+from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.reals import Reals, Variable
+
+
+def fixed_point(
+    reals: Reals, g: MaskedMap, guess: Vector, size: Vector, dmu: Value, lanes: Value
+) -> tuple[Vector, Value]:
+    """The solution in the given lanes, and the mask of those where it was found.
+
+    A lane that has converged is frozen, so its result does not depend on its neighbours.
+    """
+    machine, eps = reals.machine, reals.eps
+    size = size + dmu * reals.size(np.atleast_2d(guess)[-1])
+    total = size.sum()
+    # Each component is held to its own round-off, down to 1e-30 of the whole vector.
+    weights = dmu / (size + (total * 2.0**-100 + 1e-290))
+    F, running = Variable(reals, guess), machine.cell(lanes)
+    solved = machine.cell(machine.constant(False, "mask"))
+    last, before_last = (Variable(Reals(machine), np.full(2, math.inf, object)) for _ in range(2))
+    count = machine.cell(machine.constant(0))
+    for _ in machine.while_(running.get):
+        old, active = F.get(), running.get()
+        new = g(old, active)
+        F.set(new, where=active)
+        change = np.atleast_2d(reals.size(new - old)).sum(axis=0)
+        error, length = dot(change, weights), change.sum()
+        # Against two iterations back, since the change of an oscillating system falls unevenly.
+        earlier_error, earlier_length = before_last.get()
+        falling = (error < earlier_error) | (length < earlier_length)
+        going = falling & (count.get() < MOST_ITERATIONS)
+        at_round_off = (length * dmu <= total * (8 * guess.size * eps)) & (error <= eps * 2.0**20)
+        done = (error <= eps) | (~going & at_round_off)
+        solved.set(solved.get() | (active & done))
+        running.set(active & going & ~done)
+        before_last.set(last.get())
+        last.set(np.array([error, length]) / 2)
+        count.set(count.get() + 1)
+    return F.get(), solved.get()

@@ -1,0 +1,39 @@
+"""The times of one step size."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Steps of h from t0; the last one is cut short to end at t_end."""
+
+    t0: Fraction
+    t_end: Fraction
+    h: Fraction
+
+    @property
+    def span(self) -> Fraction:
+        return self.t_end - self.t0
+
+    @cached_property
+    def steps(self) -> int:
+        # The slack keeps a step size typed with 16 digits from leaving a sliver of a step.
+        return max(1, math.ceil(self.span / self.h * (1 - Fraction(1, 10**14))))
+
+    @property
+    def last_step(self) -> Fraction:
+        return self.span - (self.steps - 1) * self.h
+
+    def times(self, n: np.ndarray) -> np.ndarray:
+        """The time after n steps."""
+        top, bottom = self.h.as_integer_ratio()
+        if max(top * self.steps, bottom) < 2**53:  # one rounding: 3 × 0.1 gives 0.3
+            elapsed = n * float(top) / bottom
+        else:
+            elapsed = n * float(self.h)
+        return np.where(n >= self.steps, float(self.t_end), float(self.t0) + elapsed)

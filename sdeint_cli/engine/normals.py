@@ -1,0 +1,60 @@
+"""Standard normal numbers as a pure function of seed, sample and position.
+
+The bits are Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11); the transform is Box–Muller.
+"""
+
+import numpy as np
+
+from sdeint_cli.algebra.numbers import Scalar, apply
+from sdeint_cli.jit.compiler import Kernel, Pointer, padded, rows
+from sdeint_cli.jit.elementary import HALF_PI, log_of_normal, sine_cosine
+from sdeint_cli.jit.machine import Value, select
+from sdeint_cli.jit.tracer import Memory, Tracer
+
+_LOW = 0xFFFFFFFF
+
+
+def philox(seed: Value, sample: Value, position: Value) -> tuple[Value, Value]:
+    """128 random bits. A 32-bit word sits in the low half of a lane; the rest is ignored."""
+    c0, c1, c2, c3 = position, position >> 32, sample, sample >> 32
+    k0, k1 = seed, seed >> 32
+    for _ in range(10):
+        p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+        c0, c1, c2, c3 = (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0
+        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    return (c0 << 32) | (c1 & _LOW), (c2 << 32) | (c3 & _LOW)
+
+
+def _between_one_and_two(word: Value) -> Scalar:
+    return apply("as_real", (word >> 12) | 0x3FF0000000000000)
+
+
+def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Value]:
+    """Two independent normals; their radius reaches 8.5, beyond which lies a chance of 2^-52."""
+    first, second = philox(seed, sample, position)
+    radius = apply("sqrt", -2 * log_of_normal(2 - _between_one_and_two(first)))
+    # An angle within ±π/4 needs no reduction; two spare bits choose the quarter of the circle.
+    sine, cosine = sine_cosine(((_between_one_and_two(second) - 1.5) * HALF_PI).rounded())
+    radius = apply("as_real", apply("as_bits", radius) ^ (second << 63))
+    swap = (second << 62) < 0
+    return radius * select(swap, sine, cosine), radius * select(swap, cosine, sine)
+
+
+def _fill(
+    tracer: Tracer, out: Pointer, samples: Pointer, nodes: Pointer, count: Value, seed: Value
+) -> None:
+    for i in tracer.range(0, count, tracer.lanes):
+        node = Memory(nodes, "bits")[i]
+        even, odd = normal_pair(seed, Memory(samples, "bits")[i], node >> 1)
+        Memory(out)[i] = select((node << 63) < 0, odd, even)
+
+
+_FILL = Kernel(_fill, vectors=2)
+
+
+def normals(seed: int, samples: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The normal of each (sample, node); the two arrays of integers are broadcast."""
+    samples, nodes = np.broadcast_arrays(samples, nodes)
+    out = rows(samples.size)
+    _FILL(out, padded(samples.ravel()), padded(nodes.ravel()), samples.size, seed)
+    return out[: samples.size].reshape(samples.shape)

@@ -1,0 +1,72 @@
+"""What a method is, and what it may ask of the ODE."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, Protocol
+
+from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.numbers import Scalar, Vector
+from sdeint_cli.problems.problem import Field, Problem
+
+Property = Literal["symmetric", "symplectic", "energy", "quadratic"]
+
+
+class ODE(Protocol):
+    """y' = f(y) in some kind of number. A point is an array of shape (d,)."""
+
+    problem: Problem
+
+    def f(self, y: Vector) -> Vector: ...
+
+    def grad_H(self, y: Vector) -> Vector: ...
+
+    def B_times(self, y: Vector, g: Vector) -> Vector: ...
+
+    def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector: ...
+
+    def solve(self, g: Callable[[Vector], Vector], guess: Vector, y: Vector, dmu: Scalar) -> Vector:
+        """The solution of F = g(F) that continues from Δμ = 0.
+
+        Δμ times a row of F is a displacement of y; F is found to the round-off of that sum.
+        """
+
+    def taylor(self, y: Vector, p: int) -> list[Vector]:
+        """y_0, ..., y_p with φ_μ(y) ≈ Σ y_k μ^k."""
+
+    def flow(self, field: Field, y: Vector, dmu: Scalar) -> Vector:
+        """The increment of the exact flow of another field, to round-off."""
+
+    def chain(self, method: "Method", y: Vector, dmu: Scalar, gammas: Sequence[Fraction]) -> Vector:
+        """The increment of steps of γ_1 Δμ, γ_2 Δμ, ... in turn."""
+
+    def by_quadrature(self, step: Callable[[int], Vector], y: Vector) -> Vector:
+        """The increment `step(extra)`, with enough extra quadrature points to keep H."""
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    name: str
+    order: int  # for ODEs
+    properties: frozenset[Property]
+
+    def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
+        """y1 − y for one step of Δμ. The caller adds it, with compensated summation."""
+        raise NotImplementedError
+
+    def misfit(self, problem: Problem) -> str | None:
+        """Why the method cannot solve this problem, and which method can."""
+        return None
+
+    def expected_order(self, sigma: Fraction) -> int | None:
+        return self.order // 2 if sigma else self.order
+
+    def cautions(self, problem: Problem) -> Iterator[str]:
+        """Warnings for a run on this problem, each to follow the method's label."""
+        if self.order == 0:
+            yield "is not consistent: its weights do not sum to 1, so it solves another equation."
+        elif self.expected_order(problem.sigma) == 0:
+            yield (
+                "has order 0 here: it converges to the solution of another equation (for Euler's "
+                "method, the Itô one). Use a method of ODE order 2 or more, such as heun."
+            )

@@ -1,0 +1,93 @@
+"""Projection onto the level set g(y) = g(x0) (Hairer, Lubich and Wanner, IV.4 and V.4).
+
+With G = g', the standard projection is y1 = Φ(y) + G(Φ(y))ᵀν. The symmetric one is
+y1 = Φ(y + G(y)ᵀν) + G(y1)ᵀν. In both, ν is such that y1 is on the level set.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdeint_cli.algebra.calculus import gradient, rounding_scale
+from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.numbers import Scalar, Vector, apply
+from sdeint_cli.errors import InputError
+from sdeint_cli.methods.base import ODE, Method, Property
+from sdeint_cli.problems.problem import Problem
+
+
+def _solve_normal(G: Vector, r: Vector) -> Vector:
+    """ν with G Gᵀ ν = r. The matrix is positive definite, so no pivoting is needed."""
+    M = np.column_stack([G @ G.T, r])
+    for k in range(len(M)):
+        M[k] = M[k] * apply("div", 1, M[k, k])
+        for i in range(len(M)):
+            if i != k:
+                M[i] = M[i] - M[i, k] * M[k]
+    return M[:, -1]
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(Method):
+    base: Method
+    invariants: tuple[str, ...]
+    symmetric: bool
+
+    def _constraints(self, problem: Problem) -> tuple[list[Formula], list[Formula]]:
+        """g − g(x0), and the entries of G row by row."""
+        g = [problem.invariants[name] for name in self.invariants]
+        return [x - problem.at_x0(x) for x in g], [e for x in g for e in gradient(x, problem.d)]
+
+    def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
+        g, entries = self._constraints(ode.problem)
+
+        def G(u: Vector) -> Vector:
+            return ode.evaluate(entries, u).reshape(len(g), -1)
+
+        plain = self.base.increment(ode, y, dmu)
+        G0 = G(y if self.symmetric else y + plain)
+        # The rounding of g moves the level set, so the correction is no sharper than this.
+        blur = (ode.evaluate(map(rounding_scale, g), y) / abs(G0).sum(axis=1)).sum()
+        size, zero = abs(y) + abs(plain) + blur, 0 * y
+
+        def standard(z: Vector) -> Vector:  # z = G0ᵀν
+            return z - _solve_normal(G0, ode.evaluate(g, y + (plain + z))) @ G0
+
+        def symmetric(unknowns: Vector) -> Vector:  # G0ᵀν, and y1 − y
+            z, total = unknowns
+            nu, G1 = _solve_normal(G0, G0 @ z), G(y + total)
+            total = z + self.base.increment(ode, y + z, dmu) + nu @ G1
+            change = _solve_normal(G1, ode.evaluate(g, y + total)) / 2
+            return np.array([z - change @ G0, total - 2 * change @ G1])
+
+        if self.symmetric:
+            return ode.solve(symmetric, np.array([zero, plain]), size, 1)[1]
+        return plain + ode.solve(standard, zero, size, 1)
+
+    def misfit(self, problem: Problem) -> str | None:
+        G = problem.values(self._constraints(problem)[1]).astype(float).reshape(-1, problem.d)
+        lengths = np.linalg.norm(G, axis=1, keepdims=True)
+        if not (np.isfinite(G).all() and lengths.all()) or np.linalg.matrix_rank(
+            G / lengths, 1e-8
+        ) < len(G):
+            return (
+                "the gradients of these invariants vanish or are dependent at x0. "
+                f"Project onto fewer, or use {self.base.name} alone."
+            )
+        return self.base.misfit(problem)
+
+    def cautions(self, problem: Problem) -> Iterator[str]:
+        yield from super().cautions(problem)
+        if self.symmetric and "symmetric" not in self.properties:
+            yield f"is not a symmetric method, because {self.base.name} is not."
+
+
+def project(base: Method, invariants: tuple[str, ...], symmetric: bool) -> Method:
+    if base.name == "flow":
+        raise InputError("the exact flow keeps every invariant already. Remove it.", "project")
+    kept: set[Property] = {"symmetric"} & base.properties if symmetric else set()  # type: ignore[assignment]
+    if "H" in invariants:
+        kept.add("energy")
+    name = f"{base.name}_{'symproject' if symmetric else 'project'}_{'_'.join(invariants)}"
+    return Projection(name, base.order, frozenset(kept), base, invariants, symmetric)

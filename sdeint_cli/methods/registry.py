@@ -1,0 +1,54 @@
+"""The built-in methods by name."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from sdeint_cli import limits
+from sdeint_cli.errors import InputError, quote, suggest
+from sdeint_cli.methods import energy_preserving, explicit, flow, implicit
+from sdeint_cli.methods.base import Method
+
+_STAGES = range(1, limits.COLLOCATION_STAGES + 1)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Methods named by a stem and a number."""
+
+    stem: str
+    symbol: str
+    numbers: range
+    order: str
+    stochastic_order: str
+    build: Callable[[int], Method]
+
+
+FAMILIES = [
+    Family("EPs", "s", _STAGES, "2s", "s", energy_preserving.eps),
+    Family("gauss", "s", _STAGES, "2s", "s", implicit.gauss),
+]
+SINGLE: list[Method] = [explicit.rk4, flow.flow]
+
+
+def names() -> Iterator[str]:
+    yield from (method.name for method in SINGLE)
+    yield from (f"{family.stem}{n}" for family in FAMILIES for n in family.numbers)
+
+
+def find(name: str) -> Method:
+    """The method of this name, in any letter case."""
+    wanted = name.strip().casefold().replace("-", "_")
+    for method in SINGLE:
+        if method.name == wanted:
+            return method
+    for family in FAMILIES:
+        if match := re.fullmatch(f"{family.stem.casefold()}([0-9]{{1,30}})", wanted):
+            if int(match[1]) in family.numbers:
+                return family.build(int(match[1]))
+            first, last = (f"{family.stem}{family.numbers[i]}" for i in (0, -1))
+            raise InputError(f"{quote(name)} is past the limit. Choose from {first} to {last}.")
+    raise InputError(
+        f"unknown method {quote(name)}. {suggest(name, names())} "
+        "`sdeint-cli list methods` shows them all."
+    )

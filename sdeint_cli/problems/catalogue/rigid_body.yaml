@@ -1,0 +1,11 @@
+description: Free rigid body, with the values of Cohen, Debrabant and Rößler
+variables: [x1, x2, x3]
+parameters: {I1: 0.345, I2: 0.653, I3: 1}
+hamiltonian: (x1^2/I1 + x2^2/I2 + x3^2/I3)/2
+structure:
+  - [0, -x3, x2]
+  - [x3, 0, -x1]
+  - [-x2, x1, 0]
+invariants: {C: x1^2 + x2^2 + x3^2}
+x0: [0.8, 0.6, 0]
+sigma: 0.5

@@ -1,0 +1,86 @@
+"""The SDE dX = f(X)(λ dt + σ∘dW) and what is known about it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+
+from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.calculus import gradient
+from sdeint_cli.algebra.formula import Formula, constant_value, evaluate, lift, parameter, variable
+from sdeint_cli.algebra.numbers import Scalar, Vector, vector
+
+Field = tuple[Formula, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    variables: tuple[str, ...]
+    parameters: Mapping[str, Fraction]
+    x0: tuple[Fraction, ...]
+    f: Field = ()
+    lam: Fraction = Fraction(1)
+    sigma: Fraction = Fraction(0)
+    H: Formula | None = None
+    B: Mapping[tuple[int, int], Formula] = field(default_factory=dict)  # the entries that are not 0
+    invariants: Mapping[str, Formula] = field(default_factory=dict)
+    splitting: tuple[Field, ...] = ()
+
+    @property
+    def d(self) -> int:
+        return len(self.variables)
+
+    @property
+    def names(self) -> dict[str, Formula]:
+        """What a formula may refer to."""
+        names = {name: parameter(name) for name in self.parameters}
+        return names | {name: variable(j) for j, name in enumerate(self.variables)}
+
+    @cached_property
+    def grad_H(self) -> Field:
+        assert self.H is not None
+        return gradient(self.H, self.d)
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.H is not None and self.d % 2 == 0 and canonical_structure(self.d) == self.B
+
+    def at_x0(self, formula: Formula) -> Formula:
+        """The formula at x0, as a parameter, so that one kernel serves every x0."""
+        return lift(evaluate([formula], [parameter(f"x0[{j}]") for j in range(self.d)], lift)[0])
+
+    def constant(self, formula: Formula) -> Decimal:
+        if formula not in self._constants:
+            self._constants[formula] = constant_value(formula, self._values)
+        return self._constants[formula]
+
+    def values(self, formulas: Iterable[Formula], y: Sequence | Vector | None = None) -> Vector:
+        """The formulas at y (by default x0), to 50 digits."""
+        with precise.context():
+            point = [precise.to_decimal(x) for x in (self.x0 if y is None else y)]
+            return evaluate(formulas, point, self.constant)
+
+    @cached_property
+    def _constants(self) -> dict[Formula, Decimal]:
+        return {}
+
+    @cached_property
+    def _values(self) -> dict[str, Fraction]:
+        return {**self.parameters, **{f"x0[{j}]": x for j, x in enumerate(self.x0)}}
+
+
+def canonical_structure(d: int) -> dict[tuple[int, int], Formula]:
+    """B for x = (q, p), so that q' = ∂H/∂p and p' = −∂H/∂q."""
+    n = d // 2
+    return {(i, n + i): lift(1) for i in range(n)} | {(n + i, i): lift(-1) for i in range(n)}
+
+
+def sparse_product(
+    entries: Iterable[tuple[tuple[int, int], Scalar]], g: Sequence | Vector
+) -> Vector:
+    """B g, for B given by its entries."""
+    result = vector(0 for _ in g)
+    for (i, j), entry in entries:
+        result[i] = result[i] + entry * g[j]
+    return result
