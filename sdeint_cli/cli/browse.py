@@ -1,0 +1,79 @@
+"""list: what is built in."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sdeint_cli.cli.display import json_option, print_json, print_table
+from sdeint_cli.examples import example_files
+
+
+def _described(files: Mapping[str, Path], *keys: str) -> list[dict[str, Any]]:
+    from sdeint_cli.spec.document import read
+
+    documents = {name: read(path).data for name, path in files.items()}
+    return [
+        {"name": name} | {key: data.get(key) for key in keys} for name, data in documents.items()
+    ]
+
+
+def _methods(as_json: bool) -> list[dict[str, Any]]:
+    """Every name for a program; one line for each family for a reader."""
+    from fractions import Fraction
+
+    from sdeint_cli.methods import registry
+
+    def row(name: str) -> dict[str, Any]:
+        method = registry.find(name)
+        orders = {"order": method.expected_order(Fraction(0))}
+        orders["stochastic_order"] = method.expected_order(Fraction(1))
+        return {"name": name, **orders, "properties": sorted(method.properties)}
+
+    if as_json:
+        return [row(name) for name in registry.names()]
+    rows = []
+    for family in registry.FAMILIES:
+        first, last = (f"{family.stem}{family.numbers[i]}" for i in (0, -1))
+        name = f"{family.stem}<{family.symbol}>: {first} .. {last}"
+        orders = {"order": family.order, "stochastic_order": family.stochastic_order}
+        rows.append(row(first) | {"name": name} | orders)
+    return rows + [row(method.name) for method in registry.SINGLE]
+
+
+@click.command("list")
+@click.argument(
+    "what", type=click.Choice(["methods", "problems", "examples"], case_sensitive=False)
+)
+@json_option
+def list_built_in(what: str, as_json: bool) -> None:
+    """Show the built-in methods, problems or examples.
+
+    \b
+    Example:
+      sdeint-cli list methods
+    """
+    from sdeint_cli.problems.catalogue import problem_files
+
+    if what == "methods":
+        rows = _methods(as_json)
+    elif what == "problems":
+        rows = _described(problem_files(), "variables", "description")
+    else:
+        rows = _described(example_files(), "description")
+    if as_json:
+        print_json(rows)
+        return
+    headings = {"order": "ODE order", "stochastic_order": "SDE order"}
+    cells = [
+        [
+            ", ".join(x) if isinstance(x, list) else "exact" if x is None else str(x)
+            for x in row.values()
+        ]
+        for row in rows
+    ]
+    print_table([[headings.get(key, key) for key in rows[0]], *cells])
+
+
+COMMANDS = [list_built_in]

@@ -1,0 +1,66 @@
+"""The entry point: commands, and errors as messages with an exit status."""
+
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from sdeint_cli import __version__
+from sdeint_cli.cli import browse, results, running
+from sdeint_cli.errors import RunError, SpecError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SpecError as error:
+            message, status = "\nerror: ".join(map(str, error.mistakes)), 2
+        except RunError as error:
+            message, status = str(error), 1
+        except MemoryError:
+            message, status = "out of memory. Use fewer workers or observables, or save less.", 1
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message, status = f"{error.filename or 'output'}: {error.strerror or error}.", 1
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. The same command goes on from here.", err=True)
+            sys.stdout.flush()
+            os._exit(130)  # without waiting for threads that are deep in a kernel or the compiler
+        click.echo(f"error: {message}", err=True)
+        raise click.exceptions.Exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="sdeint-cli")
+def cli() -> None:
+    """Experiments with single-integrand Stratonovich SDEs, dX = f(X)(λ dt + σ∘dW).
+
+    \b
+    Examples:
+      sdeint-cli reproduce         the paper's figures, into results/
+      sdeint-cli init mine.yaml    a spec to edit
+      sdeint-cli run mine.yaml     its tables, plots and report
+
+    Exit status: 0 done; 1 an expectation or a path failed, or the run could not finish;
+    2 bad spec or usage; 130 interrupted.
+    """
+
+
+for _module in (running, results, browse):
+    for _command in _module.COMMANDS:
+        cli.add_command(_command)
+
+
+def main() -> None:
+    # The workers are our own; BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="sdeint-cli")

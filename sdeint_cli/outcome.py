@@ -1,0 +1,40 @@
+"""What a study hands to the output layer."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+Row = dict[str, Any]
+
+COLUMNS = {
+    "errors": "method step_size metric observable error ci_low ci_high samples failed used_in_fit "
+    "left_out_because",
+    "orders": "method metric observable order ci_low ci_high expected",
+    "statistics": "method t observable mean variance ci_low ci_high samples failed",
+    "invariants": "method invariant max_drift",
+    "drift": "method invariant t max_drift",
+    "geometry": "method property defect holds probe_defect probe_step",
+    "work_precision": "method step_size error seconds evaluations ci_low ci_high samples failed",
+    "cheapest": "target_error method step_size error seconds",
+    "failures": "method step_size sample t cause",
+    "survival": "method step_size samples failed failed_share ci_low ci_high",
+}
+
+
+@dataclass(frozen=True)
+class StreamedArray:
+    """An array of doubles that may not fit in memory."""
+
+    shape: tuple[int, ...]
+    pieces: Iterable[bytes]
+
+
+@dataclass
+class Outcome:
+    tables: dict[str, Iterable[Row]] = field(default_factory=dict)  # long ones are read only once
+    paths: dict[str, dict[str, StreamedArray]] = field(default_factory=dict)  # by method
+    preview: dict[str, StreamedArray] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)  # for figures and the report
+    solver: list[Row] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unmet: list[str] = field(default_factory=list)  # each makes the exit status 1

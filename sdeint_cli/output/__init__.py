@@ -1,0 +1,1 @@
+"""Result folders: tables, figures and the report. Drawing reads only what is stored."""

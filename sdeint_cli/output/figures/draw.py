@@ -1,0 +1,31 @@
+"""Which figures a result folder gets."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from sdeint_cli.output.figures import convergence, simulate, style, surfaces
+
+
+def _figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
+    study = summary["study"]
+    if study == "convergence":
+        yield from convergence.figures(folder)
+    if study == "simulate":
+        yield from simulate.statistics(folder, summary)
+        yield from simulate.paths(folder, summary)
+        yield from simulate.drift(folder)
+    if summary.get("surfaces"):
+        yield from surfaces.figures(folder, summary)
+
+
+def draw(folder: Path, summary: dict[str, Any]) -> list[str]:
+    """Write the figures as PNG and PDF, and return their names."""
+    names = []
+    with style.house_style():
+        for name, figure in _figures(folder, summary):
+            style.save(figure, folder / name, summary.get("conditional", False))
+            names.append(name)
+    return names

@@ -1,0 +1,68 @@
+"""Statistics, drift and sample paths over time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sdeint_cli.outcome import Row
+from sdeint_cli.output.figures import style
+from sdeint_cli.output.tables import grouped, iterate_table, read_table
+
+
+def _column(rows: list[Row], name: str) -> np.ndarray:
+    values = np.array([row[name] for row in rows], dtype=float)
+    return np.where(abs(values) < 1e300, values, np.nan)
+
+
+def statistics(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
+    # Long tables are thinned as they are read, to what a figure can show.
+    curves: dict[str, dict[str, list[Row]]] = {}
+    width, every = summary["observables"], -(-summary["times"] // 1000)
+    for i, row in enumerate(iterate_table(folder, "statistics")):
+        time = i // width % summary["times"]
+        if i % width < style.MOST_PANELS and (time % every == 0 or time == summary["times"] - 1):
+            curves.setdefault(row["observable"], {}).setdefault(row["method"], []).append(row)
+    figure, panels = style.panels(len(curves))
+    for axes, (observable, methods) in zip(panels, curves.items(), strict=True):
+        for i, (method, rows) in enumerate(methods.items()):
+            t, look = _column(rows, "t"), style.line_look(i)
+            axes.plot(t, _column(rows, "mean"), label=style.text(method), **look)
+            band = _column(rows, "ci_low"), _column(rows, "ci_high")
+            axes.fill_between(t, *band, color=look["color"], alpha=0.2, linewidth=0)
+        axes.set(xlabel="$t$", title=f"mean of {style.symbol(observable)}")
+    style.legend_below(figure, panels[0])
+    yield "statistics", figure
+
+
+def drift(folder: Path) -> Iterator[tuple[str, Figure]]:
+    invariants = grouped(read_table(folder, "drift"), "invariant")
+    if not invariants:
+        return
+    figure, panels = style.panels(len(invariants), width=3.6)
+    for axes, (name, table) in zip(panels, invariants.items(), strict=False):
+        floor = np.nanmin([1e-16, *(row["max_drift"] for row in table if row["max_drift"])])
+        for i, (method, rows) in enumerate(grouped(table, "method").items()):
+            so_far = np.maximum(np.maximum.accumulate(_column(rows, "max_drift")), floor)
+            axes.plot(_column(rows, "t"), so_far, label=style.text(method), **style.line_look(i))
+        axes.set(xlabel="$t$", yscale="log", title=f"largest drift of {style.symbol(name)} so far")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, floor / 2), max(high, 100 * floor))
+    style.legend_below(figure, panels[0])
+    yield "drift", figure
+
+
+def paths(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
+    with np.load(folder / "preview.npz") as preview:
+        t, x = preview["t"], np.where(abs(preview["x"]) < 1e300, preview["x"], np.nan)
+    figure, panels = style.panels(x.shape[3])
+    for j, axes in enumerate(panels):
+        for i, method in enumerate(summary["methods"]):
+            look: dict[str, Any] = style.line_look(i) | {"marker": ""}
+            lines = axes.plot(t, x[i, :, :, j], linewidth=0.8, **look)
+            lines[0].set_label(style.text(method))
+        axes.set(xlabel="$t$", title=style.symbol(summary["variables"][j]))
+    style.legend_below(figure, panels[0])
+    yield "paths", figure

@@ -1,0 +1,102 @@
+"""One look for all figures: fit for print, and readable in greyscale."""
+
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+MOST_PANELS = 12
+_COLOURS = ["#00417a", "#d55e00", "#009e73", "#000000", "#cc79a7", "#3a9ad9", "#b8860b"]
+_MARKERS = "osD^vP<X>*h"
+_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+_RC: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 11,
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 5,
+    "figure.constrained_layout.use": True,
+}
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_RC)
+        warnings.filterwarnings("ignore", message="Glyph|Data has no positive|overflow")
+        yield
+
+
+def look(i: int) -> dict[str, Any]:
+    """The colour and marker of series i."""
+    return {"color": _COLOURS[i % len(_COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
+
+
+def line_look(i: int) -> dict[str, Any]:
+    return look(i) | {"linestyle": _DASHES[i % len(_DASHES)], "markevery": (0.03 * (i % 5), 0.15)}
+
+
+def text(users: str, width: int = 36) -> str:
+    """Users' text, kept from being read as mathematics or as a hidden legend entry."""
+    users = " ".join(users.split())
+    users = users if len(users) <= width else users[: width - 1] + "…"
+    return re.sub("^_", " _", users.replace("$", r"\$"))
+
+
+def symbol(formula: str) -> str:
+    """x1 and x1^2 in mathematical type; anything else as text."""
+    if match := re.fullmatch(r"([A-Za-z])([0-9]*)(?:\^([0-9]+))?", formula):
+        letter, index, power = match.groups()
+        return f"${letter}{f'_{{{index}}}' if index else ''}{f'^{{{power}}}' if power else ''}$"
+    return text(formula)
+
+
+def panels(count: int, width: float = 3.1, height: float = 3.0) -> tuple[Figure, list[Axes]]:
+    count = min(count, MOST_PANELS)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(columns * width, 4.8), rows * height))
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def legend_below(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    columns = max(1, int(figure.get_figwidth() / (0.75 + 0.075 * max(map(len, labels)))))
+    figure.set_figheight(figure.get_figheight() + 0.25 * math.ceil(len(labels) / columns))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
+
+
+def step_axis(axes: Axes, steps: Sequence[float]) -> None:
+    axes.set_xscale("log")
+    ticks = sorted(steps)[:: math.ceil(len(steps) / 6)]
+    dyadic = all(math.frexp(h)[0] == 0.5 for h in steps)
+    axes.set_xticks(ticks, [f"$2^{{{math.log2(h):.0f}}}$" if dyadic else f"{h:.3g}" for h in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlabel("step size $h$")
+
+
+def save(figure: Figure, path: Path, conditional: bool) -> None:
+    """As PNG and PDF, without dates, so that equal numbers give equal files."""
+    if conditional:
+        figure.suptitle("Conditional on survival: some paths failed", fontsize=10, style="italic")
+    figure.savefig(path.with_suffix(".png"), dpi=300, metadata={"Software": None})
+    figure.set_layout_engine("none")
+    undated = dict.fromkeys(("CreationDate", "Creator", "Producer"))
+    figure.savefig(path.with_suffix(".pdf"), dpi=300, metadata=undated)

@@ -1,0 +1,67 @@
+"""Filling a result folder, and redrawing one."""
+
+import shutil
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from sdeint_cli.errors import SpecError
+from sdeint_cli.outcome import Outcome
+from sdeint_cli.output import latex, record, workspace
+from sdeint_cli.output.arrays import file_name, write_npz
+from sdeint_cli.output.tables import read_table, write_table
+
+
+def write_outcome(folder: Path, outcome: Outcome) -> None:
+    for name, rows in outcome.tables.items():
+        write_table(folder, name, rows)
+    for label, arrays in outcome.paths.items():
+        write_npz(folder / "paths" / f"{file_name(label)}.npz", arrays)
+    if outcome.preview:
+        write_npz(folder / "preview.npz", outcome.preview)
+    if "orders" in outcome.tables:
+        errors, orders = read_table(folder, "errors"), read_table(folder, "orders")
+        latex.write_errors(folder, errors, orders, outcome.details["conditional"])
+
+
+def illustrate(folder: Path, summary: dict[str, Any]) -> None:
+    from sdeint_cli.output.figures.draw import draw
+    from sdeint_cli.output.report import write_report
+
+    write_report(folder, summary, draw(folder, summary))
+
+
+def _is_drawn(name: str) -> bool:
+    return Path(name).suffix in (".png", ".pdf", ".html")
+
+
+def redraw(folder: Path) -> None:
+    """Make the figures and the report of a folder anew, with those of a sweep's parts."""
+    with workspace.locked(folder) as work, workspace.replacing(folder, work) as new:
+        _redraw_into(folder, new)
+
+
+def _redraw_into(folder: Path, new: Path) -> None:
+    summary = record.read_summary(folder)
+    parts = [part for part in summary.get("combinations", []) if part == file_name(part)]
+    new.mkdir(exist_ok=True)
+    for part in parts:
+        _redraw_into(folder / part, new / part)
+    for name in set(summary["files"]) & set(record.files_in(folder)):
+        if name.split("/")[0] not in parts and not _is_drawn(name):
+            # The records are about to be rewritten, which must not reach the old ones by a link.
+            (shutil.copy if name.endswith(".json") else workspace.link)(folder / name, new / name)
+    try:
+        illustrate(new, summary)
+    except SpecError as error:
+        raise SpecError.about(folder, str(error).replace(f"{new}/", "")) from None
+    except (KeyError, IndexError, TypeError, ValueError, FileNotFoundError, zipfile.BadZipFile):
+        message = "is incomplete or damaged. Run its spec again with --force."
+        raise SpecError.about(folder, message) from None
+    run = record.read_json(folder / record.RUN) or {}
+    stored = {
+        name: digest for name, digest in run.get("checksums", {}).items() if not _is_drawn(name)
+    }
+    if not record.matches(folder, stored):
+        run["fingerprint"] = None  # edited tables must not pass for computed ones
+    record.seal(new, summary, run)

@@ -1,0 +1,50 @@
+"""The one short table that sums up a result, for the terminal, the report and a sweep."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sdeint_cli.outcome import Row
+from sdeint_cli.output.tables import iterate_table, read_table
+
+_FIXED = ("order", "ci_low", "ci_high")
+
+
+def headline_tables(folder: Path, summary: dict[str, Any]) -> dict[str, list[Row]]:
+    names = {
+        "convergence": ["orders"],
+        "simulate": ["invariants"],
+        "geometry": ["geometry"],
+        "work_precision": ["cheapest"],
+        "sweep": ["sweep"],
+    }[summary["study"]]
+    tables = {name: read_table(folder, name) for name in names}
+    if summary["study"] == "simulate":
+        last = {(r["method"], r["observable"]): r for r in iterate_table(folder, "statistics")}
+        tables = {"statistics": list(last.values())} | tables
+    return tables
+
+
+def shown(name: str, rows: Sequence[Row]) -> list[list[str]]:
+    """A table as rounded text, headings first. A geometry table has methods against properties."""
+    if name == "geometry":
+        wide: dict[str, Row] = {}
+        for row in rows:
+            defect = "" if row["defect"] is None else f" ({row['defect']:.0e})"
+            cells = wide.setdefault(row["method"], {"method": row["method"]})
+            cells[row["property"]] = row["holds"] + defect
+        rows = list(wide.values())
+    if not rows:
+        return []
+    always = ("order", "expected") if name == "orders" else ()
+    columns = [c for c in rows[0] if c in always or any(row[c] not in ("", None) for row in rows)]
+    digits = {c: ".3f" if name == "orders" and c in _FIXED else ".6g" for c in columns}
+    return [columns, *([_text(row.get(c), digits[c]) for c in columns] for row in rows)]
+
+
+def _text(value: Any, digits: str) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return (
+        "-" if value is None else format(value, digits) if isinstance(value, float) else str(value)
+    )

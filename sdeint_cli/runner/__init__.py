@@ -1,0 +1,1 @@
+"""Running a study to its result folder: workers, checkpoints, sweeps and estimates."""

@@ -1,0 +1,112 @@
+"""The merged result of the first chunks, kept on disk so that a run can go on from there."""
+
+import hashlib
+import io
+import json
+import os
+import time
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from sdeint_cli.errors import SpecError
+from sdeint_cli.output.record import FORMAT_VERSION
+from sdeint_cli.studies.base import Part, Study, Summary, read_pieces
+
+_SECONDS = 2.0
+
+
+class Checkpoint:
+    """A file holds a SHA-256 of the rest, then an .npz of the summary with a JSON header.
+
+    Streams only grow. The header has the length and CRC that each had at that moment.
+    """
+
+    def __init__(self, work: Path, fingerprint: str) -> None:
+        self.work, self.fingerprint, self.path = work, fingerprint, work / "checkpoint"
+        self.chunks, self.total = 0, Summary()
+        self._streams: dict[str, tuple[int, int]] = {}
+        self._whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
+        self.seconds = 0.0  # spent on saving
+
+    @property
+    def streams(self) -> dict[str, Path]:
+        return {name: self._stream(name) for name in self._streams}
+
+    def _stream(self, name: str) -> Path:
+        return self.work / f"stream-{Path(name).name}"
+
+    def resume(self) -> str | None:
+        """Take up saved work if it fits. Otherwise start afresh, and say why."""
+        try:
+            problem = self._load() if self.path.exists() else None
+        except SpecError:
+            raise
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            problem = "The checkpoint is damaged; computing from the start."
+        for path in {*self.work.glob("stream-*")} - {*self.streams.values()}:
+            path.unlink()
+        return problem
+
+    def _load(self) -> str | None:
+        stored = self.path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            raise ValueError("wrong checksum")
+        with np.load(io.BytesIO(stored[32:])) as archive:
+            total = dict(archive)
+        header = json.loads(total.pop("header").item())
+        if header["format_version"] > FORMAT_VERSION:
+            message = "is from a newer sdeint-cli. Upgrade, or start afresh with --force."
+            raise SpecError.about(self.path, message)
+        if header["fingerprint"] != self.fingerprint:
+            return "The checkpoint is for another spec or version; computing from the start."
+        for name, (length, crc) in header["streams"].items():
+            os.truncate(self._stream(name), length)
+            found = 0
+            for piece in read_pieces(self._stream(name)):
+                found = zlib.crc32(piece, found)
+            if found != crc:
+                raise ValueError("wrong checksum")
+        self.total, self._streams = total, header["streams"]
+        self.chunks = self._saved_chunks = header["chunks"]
+        return None
+
+    def add(self, study: Study, part: Part) -> None:
+        self._whole = False  # an interruption in here leaves a state that must not be saved
+        study.merge(self.total, self.chunks, part.summary)
+        for name, source in part.streams.items():
+            length, crc = self._streams.get(name, (0, 0))
+            with source, self._stream(name).open("ab") as file:
+                source.seek(0)
+                while piece := source.read(1 << 20):
+                    length, crc = length + file.write(piece), zlib.crc32(piece, crc)
+            self._streams[name] = length, crc
+        self.chunks += 1
+        self._whole = True
+
+    def save_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        if not self._whole or self.chunks == self._saved_chunks:
+            return
+        start, buffer = time.monotonic(), io.BytesIO()
+        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint}
+        header |= {"chunks": self.chunks, "streams": self._streams}
+        np.savez(buffer, header=json.dumps(header), **self.total)  # type: ignore[arg-type]
+        with (draft := self.work / "checkpoint.new").open("wb") as file:
+            file.write(hashlib.sha256(buffer.getbuffer()).digest())
+            file.write(buffer.getbuffer())
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path)
+        self.seconds += time.monotonic() - start
+        self._saved_chunks, self._due = self.chunks, time.monotonic() + _SECONDS
+
+    def discard(self) -> None:
+        for pattern in ("checkpoint*", "stream-*"):
+            for path in self.work.glob(pattern):
+                path.unlink()

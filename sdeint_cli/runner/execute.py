@@ -1,0 +1,117 @@
+"""One experiment, from its checked spec to its result folder."""
+
+import contextlib
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sdeint_cli.errors import RunError
+from sdeint_cli.jit.compiler import tally
+from sdeint_cli.outcome import Outcome
+from sdeint_cli.output import record, workspace
+from sdeint_cli.output.folder import illustrate, write_outcome
+from sdeint_cli.runner import estimate, provenance
+from sdeint_cli.runner.checkpoint import Checkpoint
+from sdeint_cli.runner.describe import equation
+from sdeint_cli.runner.options import Options
+from sdeint_cli.runner.pool import Pool, run_chunks
+from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies.registry import study_of
+
+
+@dataclass
+class Finished:
+    folder: Path
+    reused: bool = False
+    notes: list[str] = field(default_factory=list)  # about this run, not about its numbers
+
+
+@contextlib.contextmanager
+def writing(folder: Path) -> Iterator[Path]:
+    """The locked work folder, with errors of the system put in the user's terms."""
+    try:
+        with workspace.locked(folder) as work:
+            yield work
+    except OSError as error:
+        raise RunError(
+            f"cannot write {folder}: {error.strerror or error}. Earlier results are untouched. "
+            "Make room or choose another place with -o; the same command goes on from here."
+        ) from None
+
+
+def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) -> Finished:
+    fingerprint = provenance.fingerprint(experiment)
+    with writing(folder) as work:
+        record.find_summary(folder)  # a newer format is refused before any work
+        if not options.force and record.is_current(folder, fingerprint, options.plots):
+            return Finished(folder, reused=True)
+        study, checkpoint = study_of(experiment), Checkpoint(work, fingerprint)
+        if options.force:
+            checkpoint.discard()
+        notes, resumed = [checkpoint.resume()], checkpoint.chunks
+        if resumed:
+            notes.append(f"Resumed after {resumed:,} of {study.chunks:,} chunks.")
+        stored = sum(path.stat().st_size for path in checkpoint.streams.values())
+        estimate.check_fits(study, options.threads, folder, stored)
+        started, clock, before = (
+            datetime.now(UTC),
+            time.perf_counter(),
+            (tally.seconds, tally.compiled),
+        )
+        try:
+            run_chunks(study, pool, checkpoint, options.progress)
+            computed = time.perf_counter()
+            outcome = study.finish(checkpoint.total, checkpoint.streams)
+            with workspace.replacing(folder, work) as new:
+                summary = _fill(new, experiment, outcome, options.plots)
+                times = {"started": started.isoformat(timespec="seconds")}
+                times |= {"total": time.perf_counter() - clock, "paths": computed - clock}  # type: ignore[dict-item]
+                times |= {"compile": tally.seconds - before[0], "checkpoints": checkpoint.seconds}  # type: ignore[dict-item]
+                run = provenance.environment() | {"times": times, "fingerprint": fingerprint}
+                run |= {
+                    "workers": options.threads,
+                    "chunks": study.chunks,
+                    "resumed_chunks": resumed,
+                }
+                run |= {"kernels_compiled": tally.compiled - before[1], "solver": outcome.solver}
+                record.seal(
+                    new, summary, run | {key: summary[key] for key in ("warnings", "unmet")}
+                )
+        except BaseException:
+            with contextlib.suppress(OSError):
+                checkpoint.save()
+            raise
+        checkpoint.discard()
+    return Finished(folder, notes=list(filter(None, notes)))
+
+
+def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -> dict[str, Any]:
+    data, problem = experiment.data(), experiment.problem
+    if experiment.increments:  # a copy, so that the folder's spec runs wherever the folder goes
+        source = experiment.increments.path
+        data["increments"] = {
+            "file": "increments" + (".npy" if source.suffix == ".npy" else ".input")
+        }
+        shutil.copyfile(source, folder / data["increments"]["file"])
+    record.write_spec(folder, data)
+    write_outcome(folder, outcome)
+    summary = {
+        "name": experiment.name,
+        "description": experiment.spec.description,
+        "study": experiment.spec.study,
+        "equation": equation(experiment),
+        "variables": list(problem.variables),
+        "parameters": {name: float(value) for name, value in problem.parameters.items()},
+        "methods": list(experiment.methods),
+        "ode_orders": [method.order for method in experiment.methods.values()],
+        **outcome.details,
+        "warnings": outcome.warnings,
+        "unmet": outcome.unmet,
+    }
+    if plots:
+        illustrate(folder, summary)
+    return summary

@@ -1,0 +1,105 @@
+"""Chunks on threads, and the loop that takes their results in order from any kind of worker."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from sdeint_cli.engine.batch import Job, worker
+from sdeint_cli.runner.checkpoint import Checkpoint
+from sdeint_cli.studies.base import Part, Study
+
+
+class Task(Protocol):
+    job: Job
+
+    def result(self, timeout: float) -> list[Part]:
+        """Raises TimeoutError while the work goes on."""
+
+    def cancel(self) -> None: ...
+
+
+class Pool(Protocol):
+    @property
+    def window(self) -> int:
+        """How many tasks may be open: enough to keep all workers busy, few enough for memory."""
+
+    def chunks_per_task(self, study: Study) -> int: ...
+
+    def submit(self, study: Study, chunks: range, scratch: Path | None) -> Task: ...
+
+
+def compute(study: Study, chunks: range, scratch: Path | None, job: Job) -> list[Part]:
+    worker.job, parts = job, [Part(scratch=scratch) for _ in chunks]
+    for chunk, part in zip(chunks, parts, strict=True):
+        study.compute(study.samples(chunk), part)
+    return parts
+
+
+class _ThreadTask:
+    def __init__(self, future: Future[list[Part]], job: Job) -> None:
+        self.future, self.job = future, job
+
+    def result(self, timeout: float) -> list[Part]:
+        return self.future.result(timeout)
+
+    def cancel(self) -> None:
+        self.job.cancelled = True
+        self.future.cancel()
+
+
+class Threads:
+    def __init__(self, count: int) -> None:
+        self.window, self._executor = 2 * count, ThreadPoolExecutor(count)
+
+    def chunks_per_task(self, study: Study) -> int:
+        return 1
+
+    def submit(self, study: Study, chunks: range, scratch: Path | None) -> Task:
+        job = Job()
+        return _ThreadTask(self._executor.submit(compute, study, chunks, scratch, job), job)
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False)
+
+
+@contextmanager
+def _progress(study: Study, first: int, shown: bool) -> Iterator[Callable[[float], object]]:
+    if not (shown and sys.stderr.isatty()):
+        yield lambda chunks: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+    options = {"delay": 1, "leave": False, "bar_format": layout, "desc": study.experiment.name}
+    with tqdm(total=float(study.chunks), initial=first, **options) as bar:  # type: ignore[call-overload]
+        yield lambda chunks: bar.update(max(0, min(chunks, study.chunks) - bar.n))
+
+
+def run_chunks(study: Study, pool: Pool, checkpoint: Checkpoint, progress: bool) -> None:
+    """Merge all remaining chunks into the checkpoint."""
+    tasks: deque[Task] = deque()
+    submitted, total, size = checkpoint.chunks, study.chunks, pool.chunks_per_task(study)
+    try:
+        with _progress(study, submitted, progress) as show:
+            while checkpoint.chunks < total:
+                while submitted < total and len(tasks) < pool.window:
+                    chunks = range(submitted, min(submitted + size, total))
+                    tasks.append(pool.submit(study, chunks, checkpoint.work))
+                    submitted = chunks.stop
+                try:
+                    parts = tasks[0].result(timeout=0.2)
+                    tasks.popleft()
+                except TimeoutError:
+                    parts = []
+                for part in parts:
+                    checkpoint.add(study, part)
+                checkpoint.save_if_due()
+                under_way = sum(min(task.job.steps / study.steps_per_path, 1) for task in tasks)
+                show(checkpoint.chunks + under_way)
+    finally:
+        for task in tasks:
+            task.cancel()

@@ -1,0 +1,1 @@
+"""From YAML to a checked experiment, with every mistake traced to its line."""

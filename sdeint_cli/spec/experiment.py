@@ -1,0 +1,79 @@
+"""A spec after all checks: what the studies work from."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.problem import Problem
+from sdeint_cli.spec.increments import IncrementFile
+from sdeint_cli.spec.models import Spec
+
+# The keys that only some studies read.
+STUDY_KEYS = {
+    "reference": ("convergence", "work_precision"),
+    "observables": ("convergence", "simulate"),
+    "fit": ("convergence",),
+    "save": ("simulate",),
+    "save_every": ("simulate",),
+    "surfaces": ("simulate",),
+    "target_error": ("work_precision",),
+}
+
+
+@dataclass(frozen=True)
+class Reference:
+    method: Method
+    h: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    spec: Spec  # with every default filled in
+    name: str
+    problem: Problem
+    methods: dict[str, Method]  # by label
+    step_sizes: tuple[Fraction, ...]
+    t0: Fraction
+    t_end: Fraction
+    samples: int
+    reference: Reference | None  # None for the exact flow
+    observables: dict[str, Formula]
+    increments: IncrementFile | None
+
+    @property
+    def extended(self) -> bool:
+        return self.spec.precision == "extended"
+
+    @property
+    def discrete(self) -> bool:
+        return self.spec.increments.law == "discrete"
+
+    def data(self) -> dict[str, Any]:
+        """The spec as plain data, which gives the same numbers when it is run."""
+        unread = {key for key, studies in STUDY_KEYS.items() if self.spec.study not in studies}
+        return _short(self.spec.model_dump(by_alias=True, exclude=unread))
+
+    def digest(self) -> str:
+        """Changes with anything that the user gave."""
+        given = json.dumps([self.data(), self.increments and self.increments.digest])
+        return hashlib.sha256(given.encode()).hexdigest()
+
+
+def _short(data: Any, key: str = "") -> Any:
+    """Without empty keys, and with the shorthands that users write."""
+    if isinstance(data, list):
+        if key == "structure" and len(data) == 1:
+            return data[0][0]
+        return [row[0] for row in data] if key == "diffusion" else [_short(x, key) for x in data]
+    if not isinstance(data, dict) or key in ("parameters", "invariants", "holds"):
+        return data
+    items = {name: _short(value, name) for name, value in data.items()}
+    kept = {name: value for name, value in items.items() if value not in (None, [], {})}
+    if kept.get("symmetric") is False:
+        del kept["symmetric"]
+    lone = {"methods": "name", "method": "name", "reference": "method", "increments": "law"}
+    return kept[lone[key]] if list(kept) == [lone.get(key)] else kept

@@ -1,0 +1,57 @@
+"""A method of a spec, with its options."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.parser import parse_number
+from sdeint_cli.bseries.analysis import tableau_method, typed_precision
+from sdeint_cli.errors import InputError, quote, suggest
+from sdeint_cli.methods import registry
+from sdeint_cli.methods.base import Method
+from sdeint_cli.methods.composition import compose
+from sdeint_cli.methods.projection import project
+from sdeint_cli.problems.problem import Problem
+from sdeint_cli.spec.models import MethodSpec, TableauSpec
+
+
+def build(spec: MethodSpec, problem: Problem | None) -> Method:
+    """Without a problem, nothing is checked against one."""
+    if (spec.name is None) == (spec.tableau is None):
+        raise InputError("needs either a `name` or a `tableau`. Give one; rename with `label`.")
+    method = from_tableau(spec.tableau) if spec.tableau else registry.find(str(spec.name))
+    if spec.compose is not None:
+        method = compose(method, spec.compose)
+    if spec.symmetric and not spec.project:
+        raise InputError("chooses the symmetric projection. Add `project`.", "symmetric")
+    if spec.project:
+        for name in spec.project:
+            if problem and name not in problem.invariants:
+                remedy = suggest(name, problem.invariants)
+                raise InputError(f"the problem has no invariant {quote(name)}. {remedy}", "project")
+        method = project(method, tuple(spec.project), spec.symmetric)
+    if problem and (reason := method.misfit(problem)):
+        raise InputError(f"{method.name} does not fit this problem: {reason}")
+    return method
+
+
+def from_tableau(spec: TableauSpec) -> Method:
+    if not spec.b or spec.A is None:
+        raise InputError("needs `A` and `b`. Give both.", "tableau")
+    s = len(spec.b)
+    if s > limits.TABLEAU_STAGES:
+        raise InputError(f"has more than {limits.TABLEAU_STAGES} stages. Use fewer.", "tableau")
+    lengths = [len(row) for row in spec.A]
+    if lengths != [s] * s and lengths != list(range(s)):
+        message = f"does not match b. Give {s} rows of {s} entries, with zeros written out."
+        raise InputError(message, "tableau", "A")
+    rows = [[*map(parse_number, row), *[Fraction(0)] * (s - len(row))] for row in [*spec.A, spec.b]]
+    A, b = np.array(rows[:s], dtype=object), np.array(rows[s], dtype=object)
+    precision = typed_precision(text for row in [*spec.A, spec.b] for text in row)
+    if spec.c is not None:
+        slack = (precision + 1e-14) * 2 * abs(A).sum(axis=1)
+        c = np.array([parse_number(text) for text in spec.c], dtype=object)
+        if len(c) != s or (abs(c - A.sum(axis=1)) > slack).any():
+            raise InputError("differs from the row sums of A. Check both.", "tableau", "c")
+    return tableau_method(A, b, precision)

@@ -1,0 +1,208 @@
+"""The keys of a spec and the shapes of their values. Formulas stay text here."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.parser import parse_number
+from sdeint_cli.errors import InputError, quote, suggest
+from sdeint_cli.spec.document import fold
+
+T = TypeVar("T")
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        found = "nothing" if value is None else "a list" if isinstance(value, list) else "keys"
+        raise InputError(f"expected one value but found {found}. Write one, in quotes if need be.")
+    return value.strip()
+
+
+def _number(value: Any) -> str:
+    parse_number(_text(value))
+    return _text(value)
+
+
+def _whole(least: int, most: int) -> Callable[[Any], int]:
+    def check(value: Any) -> int:
+        number = parse_number(_text(value))
+        if number.denominator != 1 or not least <= number <= most:
+            raise InputError(
+                f"{quote(value)} will not do. Give a whole number, {least} to {most:,}."
+            )
+        if value.strip()[-4:] == ".000" and len(value.strip()) < 8:
+            raise InputError(f"the point in {quote(value)} may mark thousands. Leave it out.")
+        return int(number)
+
+    return check
+
+
+def _flag(value: Any) -> bool:
+    word = fold(_text(value))
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise InputError(f"{quote(value)} is neither true nor false. Write one of them.")
+    return word in ("true", "yes", "on")
+
+
+def _keyword(choices: Any) -> BeforeValidator:
+    def check(value: Any) -> str:
+        if fold(_text(value)) not in get_args(choices):
+            raise InputError(f"unknown value {quote(value)}. {suggest(value, get_args(choices))}")
+        return fold(value)
+
+    return BeforeValidator(check)
+
+
+def _auto_or_count(value: Any) -> int | str:
+    return "auto" if fold(_text(value)) == "auto" else _whole(1, limits.STEPS)(value)
+
+
+_SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"]})
+Text = Annotated[str, BeforeValidator(_text), _SCALAR]
+Number = Annotated[str, BeforeValidator(_number), _SCALAR]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+
+
+class _OneOrMore:
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        many = handler(schema)
+        return {"anyOf": [many, many["items"]]}
+
+
+Several = Annotated[
+    list[T], BeforeValidator(lambda x: x if isinstance(x, list) else [x]), _OneOrMore()
+]
+StudyName = Literal["convergence", "simulate", "geometry", "work_precision"]
+Fit = Literal["auto", "all"]
+Precision = Literal["double", "extended"]
+Save = Literal["statistics", "paths"]
+Calculus = Literal["ito", "stratonovich"]
+Law = Literal["gaussian", "discrete", "file"]
+Verdict = Literal["yes", "no", "undecided"]
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys. Every key has a default, so that checking can go on without it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    shorthand: ClassVar[str | None] = None  # the key that a lone value stands for
+    sections: ClassVar[dict[str, type["Section"]]] = {}
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
+        mapping = handler(schema)
+        return {"anyOf": [mapping, {"type": "string"}]} if cls.shorthand else mapping
+
+
+def _key(description: str, default: Any = None, **options: Any) -> Any:
+    return Field(default, description=description, **options)
+
+
+class ProblemSpec(Section):
+    shorthand = "name"
+    name: Text | None = _key("A built-in problem, which the other keys then change.")
+    description: Text | None = _key("A line for lists and reports.")
+    variables: Several[Text] | None = _key("The names of the state's components.")
+    parameters: dict[str, Text] = _key("Named constants.", {})
+    f: Several[Text] | None = _key("The field, one formula for each variable.")
+    hamiltonian: Text | None = _key("H, for the field f = B∇H.")
+    structure: Several[Several[Text]] | None = _key("canonical, or the rows of the matrix B.")
+    drift: Several[Text] | None = _key("The dt term of an SDE as textbooks write it.")
+    diffusion: Several[Several[Text]] | None = _key("Its dW term.")
+    calculus: Annotated[Calculus, _keyword(Calculus)] | None = _key("How to read the dW term.")
+    invariants: dict[str, Text] = _key("Conserved quantities by name.", {})
+    splitting: Several[Several[Text]] | None = _key("Fields whose sum is f.")
+    cutoff: Text = _key("true, or an invariant's name, for the smooth cutoff.", "false")
+    x0: Several[Text] | None = _key("The state at t0.")
+    lam: Text | None = _key("λ in f(X)(λ dt + σ∘dW); 1 by default.", alias="lambda")
+    sigma: Text | None = _key("σ in f(X)(λ dt + σ∘dW).")
+
+
+class TableauSpec(Section):
+    A: Several[Several[Number]] | None = _key("The rows of the matrix.")
+    b: Several[Number] | None = _key("The weights.")
+    c: Several[Number] | None = _key("The nodes; only checked against the row sums.")
+
+
+class MethodSpec(Section):
+    shorthand = "name"
+    sections = {"tableau": TableauSpec}
+    name: Text | None = _key("A built-in method.")
+    tableau: TableauSpec | None = _key("Your own Runge–Kutta method.")
+    compose: Annotated[int, BeforeValidator(_whole(2, limits.COMPOSED_ORDER))] | None = _key(
+        "Raise a symmetric method to this order."
+    )
+    project: Several[Text] = _key("Invariants to project onto after each step.", [])
+    symmetric: Flag = _key("Use the symmetric projection.", False)
+    label: Text | None = _key("The name in tables and plots.")
+
+
+class ReferenceSpec(Section):
+    shorthand = "method"
+    sections = {"method": MethodSpec}
+    method: MethodSpec | None = _key("exact, or a method.")
+    step_size: Number | None = _key("The method's step size.")
+
+
+class IncrementsSpec(Section):
+    shorthand = "law"
+    law: Annotated[Law, _keyword(Law)] | None = _key("gaussian or discrete.")
+    points: Annotated[int, BeforeValidator(_whole(1, limits.DISCRETE_POINTS))] | None = _key(
+        "How many values a discrete increment takes; by default as few as each method needs."
+    )
+    file: Text | None = _key("ΔW on the finest grid, one row for each sample.")
+
+
+class ExpectSpec(Section):
+    mean_square: dict[str, Several[Number]] = _key("For each method, a band for the order.", {})
+    weak: dict[str, Several[Number]] = _key("The same for the order of every observable.", {})
+    max_drift: dict[str, Number] = _key("For each invariant, a bound on its drift.", {})
+    holds: dict[str, dict[str, Annotated[Verdict, _keyword(Verdict)]]] = _key(
+        "For each method, the verdicts on its geometric properties.", {}
+    )
+
+
+class Spec(Section):
+    """An experiment for sdeint-cli."""
+
+    sections = {
+        "problem": ProblemSpec,
+        "methods": MethodSpec,
+        "reference": ReferenceSpec,
+        "increments": IncrementsSpec,
+        "expect": ExpectSpec,
+    }
+    name: Text | None = _key("The result folder's name; by default the file's stem.")
+    description: Text | None = _key("A line for lists and reports.")
+    study: Annotated[StudyName, _keyword(StudyName)] = _key("What to measure.", "convergence")
+    problem: ProblemSpec | None = _key("A built-in problem's name, or formulas.")
+    methods: Several[MethodSpec] | None = _key("Names, or mappings with options.")
+    step_sizes: Several[Text] | None = _key("A list, or halvings such as 2^-7 .. 2^-11.")
+    t0: Number = _key("The start time.", "0")
+    t_end: Number | None = _key("The end time.")
+    samples: Annotated[int, BeforeValidator(_whole(1, limits.SAMPLES)), _SCALAR] | None = _key(
+        "The number of paths; 1000 by default."
+    )
+    seed: Annotated[int, BeforeValidator(_whole(0, 2**63 - 1))] = _key("Chooses the paths.", 1)
+    reference: ReferenceSpec | None = _key("exact, or {method, step_size}.")
+    observables: Several[Text] | None = _key("Formulas g; the second moments by default.")
+    fit: Annotated[Fit, _keyword(Fit)] = _key("Whether to leave out unreliable points.", "auto")
+    increments: IncrementsSpec = _key(
+        "gaussian, discrete, or {file: PATH}.", IncrementsSpec.model_construct()
+    )
+    precision: Annotated[Precision, _keyword(Precision)] = _key("16 or 30 digits.", "double")
+    save: Annotated[Save, _keyword(Save)] = _key("simulate: whether to keep paths.", "statistics")
+    save_every: Annotated[int | str, BeforeValidator(_auto_or_count)] = _key(
+        "simulate: keep every K-th time.", "auto"
+    )
+    surfaces: Several[Text] = _key("simulate: invariants whose level sets to draw in 3D.", [])
+    target_error: Number | None = _key("work_precision: find the cheapest way to this error.")
+    allow_failures: Flag = _key("Accept results that are conditional on survival.", False)
+    expect: ExpectSpec = _key("What must hold for exit status 0.", ExpectSpec.model_construct())
+    sweep: dict[str, Several[Any]] = _key("Dotted keys, each with a list of values.", {})

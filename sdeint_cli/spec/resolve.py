@@ -1,0 +1,263 @@
+"""The checks of a spec that go beyond shapes, and the experiment that results."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.parser import parse, parse_number
+from sdeint_cli.errors import Findings, InputError, quote, suggest
+from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.problem import Problem
+from sdeint_cli.spec import method, problem
+from sdeint_cli.spec.document import fold
+from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment, Reference
+from sdeint_cli.spec.increments import IncrementFile, read_increments
+from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, ReferenceSpec, Spec
+
+_REQUIRED = {
+    "problem": "problem: rigid_body",
+    "methods": "methods: [gauss1, gauss2]",
+    "step_sizes": "step_sizes: 2^-5 .. 2^-9",
+    "t_end": "t_end: 1",
+}
+_EXPECT_STUDIES = {
+    "mean_square": ("convergence",),
+    "weak": ("convergence",),
+    "max_drift": ("simulate", "geometry"),
+    "holds": ("geometry",),
+}
+
+
+def check_folder_name(name: str) -> None:
+    _check_label(name)
+    if name.startswith(".") or set(name) & set("/\\") or len(name.encode()) > 200:
+        raise InputError(
+            f"{quote(name)} cannot name a folder. Leave out slashes and a leading dot; "
+            "choose the place with -o."
+        )
+
+
+def _check_label(label: str) -> None:
+    if not (0 < len(label) <= limits.NAME_CHARACTERS and label.isprintable()):
+        most = limits.NAME_CHARACTERS
+        raise InputError(f"{quote(label)} will not do. Use 1 to {most} printable characters.")
+
+
+def _halvings(text: str) -> list[Fraction]:
+    ends = [parse_number(end) for end in text.replace("…", "..").replace("...", "..").split("..")]
+    if min(ends) <= 0:
+        raise InputError(f"{quote(text)} is not positive. Give a positive step size.")
+    steps = [max(ends)]
+    while steps[-1] > min(ends):
+        steps.append(steps[-1] / 2)
+    if len(ends) > 2 or abs(steps[-1] / min(ends) - 1) > 1e-14:
+        raise InputError(
+            f"halving does not lead from one end of {quote(text)} to the other. "
+            "Change an end, or list the step sizes."
+        )
+    return steps
+
+
+class Resolver:
+    """Makes every check that the well-formed keys allow. `findings` gets the mistakes."""
+
+    def __init__(self, spec: Spec, stem: str, folder: Path, findings: Findings) -> None:
+        self.spec, self.stem, self.folder, self.findings = spec, stem, folder, findings
+        self.filled: dict[str, Any] = {}
+        self.problem: Problem | None = None
+        self.sound: Problem | None = None  # the problem, if nothing is wrong with it
+        self.span: Fraction | None = None
+
+    def resolve(self) -> Experiment | None:
+        spec = self.spec
+        for key, example in _REQUIRED.items():
+            if not getattr(spec, key):
+                self.findings.add(f"missing. Add it, for example `{example}`.", key)
+        for key, studies in STUDY_KEYS.items():
+            if key in spec.model_fields_set:
+                self.check_study(studies, key)
+        name = self.filled["name"] = self.stem if spec.name is None else spec.name
+        with self.findings.at("name"):
+            check_folder_name(name)
+        self.build_problem()
+        t0, t_end = parse_number(spec.t0), parse_number(spec.t_end or spec.t0)
+        if t_end > t0:
+            self.span = t_end - t0
+        elif spec.t_end:
+            self.findings.add(f"is not after t0 = {spec.t0}. Choose a later time.", "t_end")
+        methods, steps, observables = self.methods(), self.step_sizes(), self.observables()
+        reference = increments = None
+        with self.findings.at("reference"):
+            reference = self.reference(steps)
+        with self.findings.at("increments"):
+            increments = self.increments([*steps, *([reference.h] if reference else [])], reference)
+        samples = self.filled["samples"] = spec.samples or (
+            len(increments.dW) if increments else 1000
+        )
+        if increments and samples > len(increments.dW):
+            message = f"the file of increments has only {len(increments.dW)} rows. Ask for fewer."
+            self.findings.add(message, "samples")
+        self.check_surfaces()
+        self.check_expect(list(methods))
+        if spec.target_error and parse_number(spec.target_error) <= 0:
+            self.findings.add("is not positive. Give an error such as 1e-8.", "target_error")
+        if self.findings or self.sound is None:
+            return None
+        filled = spec.model_copy(update=self.filled)
+        return Experiment(
+            filled,
+            name,
+            self.sound,
+            methods,
+            steps,
+            t0,
+            t_end,
+            samples,
+            reference,
+            observables,
+            increments,
+        )
+
+    def check_study(self, studies: tuple[str, ...], *key: str) -> None:
+        if self.spec.study not in studies:
+            self.findings.add(
+                f"has no meaning in a {self.spec.study} study. "
+                f"Remove it, or set `study: {studies[0]}`.",
+                *key,
+            )
+
+    def build_problem(self) -> None:
+        if self.spec.problem is None:
+            return
+        inner = Findings()
+        with inner.at():
+            self.filled["problem"] = problem.completed(self.spec.problem, inner)
+            self.problem = problem.build(self.filled["problem"], inner)
+        if not inner and not any(error.key[:1] == ("problem",) for error in self.findings):
+            self.sound = self.problem
+        for error in inner:
+            self.findings.add(str(error), "problem", *error.key)
+
+    def methods(self) -> dict[str, Method]:
+        specs, found = self.spec.methods or [], dict[str, Method]()
+        if len(specs) > limits.METHODS:
+            self.findings.add(f"more than {limits.METHODS} methods. Use fewer.", "methods")
+            return found
+        for i, spec in enumerate(specs):
+            with self.findings.at("methods", i):
+                built = method.build(spec, self.sound)
+                label = built.name if spec.label is None else spec.label
+                _check_label(label)
+                if label.casefold() in map(str.casefold, found):
+                    raise InputError(f"{quote(label)} is listed twice. Give each its own `label`.")
+                found[label] = built
+        return found
+
+    def check_step(self, h: Fraction) -> None:
+        if h <= 0:
+            raise InputError("is not positive. Give a positive step size.")
+        if self.span and h > self.span * (1 + Fraction(1, 10**14)):
+            raise InputError(f"{float(h):g} is longer than the interval. Choose a smaller step.")
+        if self.span and self.span / h > limits.STEPS:
+            raise InputError(
+                f"{float(h):g} takes more than {limits.STEPS:,} steps. Choose a larger step."
+            )
+
+    def step_sizes(self) -> tuple[Fraction, ...]:
+        steps: list[Fraction] = []
+        for i, text in enumerate((self.spec.step_sizes or [])[: limits.STEP_SIZES + 1]):
+            with self.findings.at("step_sizes", i):
+                for h in _halvings(text):
+                    self.check_step(h)
+                    if h in steps:
+                        raise InputError(f"{float(h):g} is listed twice. Remove one.")
+                    steps.append(h)
+        if len(steps) > limits.STEP_SIZES:
+            self.findings.add(f"more than {limits.STEP_SIZES} of them. Use fewer.", "step_sizes")
+        elif len(steps) > 1 and self.spec.study == "simulate":
+            message = "a simulate study has one step size. Choose one, or put them under `sweep`."
+            self.findings.add(message, "step_sizes")
+        return tuple(sorted(steps, reverse=True))
+
+    def observables(self) -> dict[str, Formula]:
+        found: dict[str, Formula] = {}
+        if self.problem is None or self.spec.study not in STUDY_KEYS["observables"]:
+            return found
+        texts = self.spec.observables
+        texts = [f"{name}^2" for name in self.problem.variables] if texts is None else texts
+        self.filled["observables"] = texts
+        if not 0 < len(texts) <= limits.OBSERVABLES:
+            self.findings.add(f"give 1 to {limits.OBSERVABLES} formulas.", "observables")
+        names = {**self.problem.invariants, **self.problem.names}
+        for i, text in enumerate(texts[: limits.OBSERVABLES]):
+            with self.findings.at("observables", i):
+                if text in found:
+                    raise InputError(f"{quote(text)} is listed twice. Remove one.")
+                found[text] = parse(text, names, self.problem.parameters)
+        return found
+
+    def reference(self, steps: tuple[Fraction, ...]) -> Reference | None:
+        spec = self.spec.reference
+        if spec is None or (spec.method and fold(spec.method.name or "") in ("exact", "flow")):
+            exact = MethodSpec.model_construct(name="exact")
+            self.filled["reference"] = ReferenceSpec.model_construct(method=exact)
+            return None
+        if spec.method is None or spec.step_size is None:
+            raise InputError("write `exact`, or both keys: {method: gauss3, step_size: 2^-14}.")
+        built, h = method.build(spec.method, self.sound), parse_number(spec.step_size)
+        self.check_step(h)
+        if steps and h > steps[-1]:
+            raise InputError("is larger than a step size under test. Make it smaller.", "step_size")
+        if self.sound and built.expected_order(self.sound.sigma) == 0:
+            raise InputError(f"{built.name} does not converge to this SDE. Use `exact`.", "method")
+        return Reference(built, h)
+
+    def increments(
+        self, steps: list[Fraction], reference: Reference | None
+    ) -> IncrementFile | None:
+        spec = self.spec.increments
+        law = spec.law or ("file" if spec.file else "discrete" if spec.points else "gaussian")
+        if (law == "file") != bool(spec.file) or (spec.points and law != "discrete"):
+            raise InputError("write gaussian, discrete, {points: N} or {file: PATH}.")
+        if law == "discrete" and (reference or self.spec.study == "work_precision"):
+            raise InputError(
+                "discrete increments follow no Brownian path, so neither a fine-grid reference "
+                "nor a mean-square error exists. Use a convergence study with `reference: exact`."
+            )
+        filled = {"law": None if spec.file else law, "points": spec.points, "file": spec.file}
+        self.filled["increments"] = IncrementsSpec.model_construct(None, **filled)
+        if spec.file and steps and self.span:
+            return read_increments(self.folder / spec.file, self.span, steps)
+        return None
+
+    def check_surfaces(self) -> None:
+        for i, name in enumerate(self.spec.surfaces if self.sound else []):
+            assert self.sound
+            with self.findings.at("surfaces", i):
+                if self.sound.d != 3 or i > 2:
+                    raise InputError("up to three are drawn, for three variables. Remove it.")
+                self.check_invariant(name)
+
+    def check_invariant(self, name: str) -> None:
+        if self.sound and name not in self.sound.invariants:
+            remedy = suggest(name, self.sound.invariants)
+            raise InputError(f"the problem has no invariant {quote(name)}. {remedy}")
+
+    def check_expect(self, labels: list[str]) -> None:
+        complete = len(labels) == len(self.spec.methods or [])
+        for kind, studies in _EXPECT_STUDIES.items():
+            for name, wanted in getattr(self.spec.expect, kind).items():
+                self.check_study(studies, "expect", kind)
+                with self.findings.at("expect", kind, name):
+                    if kind == "max_drift":
+                        self.check_invariant(name)
+                    elif complete and name.casefold() not in map(str.casefold, labels):
+                        raise InputError(f"is not among the methods. {suggest(name, labels)}")
+                    if kind == "mean_square" and self.spec.increments.law == "discrete":
+                        raise InputError("discrete increments have no such error. Use `weak`.")
+                    if isinstance(wanted, list):
+                        band = [parse_number(text) for text in wanted]
+                        if len(band) != 2 or band[0] > band[1]:
+                            raise InputError("is no band. Write [lowest, highest].")

@@ -1,0 +1,1 @@
+"""Studies: each computes small summaries of chunks of paths, merges them and returns tables."""

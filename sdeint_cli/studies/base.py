@@ -1,0 +1,261 @@
+"""What all studies share: chunks, solvers, noise and the account of failed paths."""
+
+import math
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.formula import nodes
+from sdeint_cli.engine.batch import Batch, Driver, Solver, blocks
+from sdeint_cli.engine.brownian import Brownian
+from sdeint_cli.engine.causes import Cause
+from sdeint_cli.engine.exact import Flow, Lifetimes
+from sdeint_cli.engine.grid import Grid
+from sdeint_cli.engine.increments import Discrete, Replay
+from sdeint_cli.engine.stepper import Stepper
+from sdeint_cli.jit.compiler import PADDING
+from sdeint_cli.methods.base import Method
+from sdeint_cli.methods.flow import ExactFlow
+from sdeint_cli.outcome import Outcome, Row
+from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies.intervals import wilson
+
+Summary = dict[str, np.ndarray]
+Lost = tuple[np.ndarray, np.ndarray]  # for each path the time of its loss, or infinity, and why
+_CHUNK_NANOSECONDS = 3e8
+
+
+@dataclass
+class Part:
+    """The result of one chunk. A stream is appended to the file of its name."""
+
+    summary: Summary = field(default_factory=dict)
+    streams: dict[str, IO[bytes]] = field(default_factory=dict)
+    scratch: Path | None = None
+
+    def stream(self, name: str) -> IO[bytes]:
+        if name not in self.streams:
+            folder = str(self.scratch) if self.scratch else None
+            self.streams[name] = tempfile.SpooledTemporaryFile(1 << 20, dir=folder)  # noqa: SIM115
+        return self.streams[name]
+
+
+class Run(NamedTuple):
+    """One method with one step size."""
+
+    label: str
+    method: Method
+    grid: Grid
+    solver: Solver
+    driver: Driver
+
+
+def power_of_two_below(x: float) -> int:
+    return 1 << max(0, int(x).bit_length() - 1)
+
+
+def read_pieces(path: Path | None) -> Iterator[bytes]:
+    if path:
+        with path.open("rb") as file:
+            yield from iter(lambda: file.read(1 << 20), b"")
+
+
+class Study:
+    needs_flow = False
+    overhead = 1.0  # the time of the study, in units of the time of its steps
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.problem = experiment, experiment.problem
+        self.flow = Flow(self.problem, experiment.extended)
+        reference, file = experiment.reference, experiment.increments
+        steps = [*experiment.step_sizes, *([reference.h] if reference else [])]
+        span = experiment.t_end - experiment.t0
+        self.finest = self.grid(min(steps))
+        self.driver: Driver = (
+            Replay(file.dW, file.h) if file else Brownian(experiment.spec.seed, span, steps)
+        )
+        self.runs = [
+            run
+            for label, method in experiment.methods.items()
+            for run in self.make_runs(label, method, experiment.step_sizes)
+        ]
+        needed = (self.needs_flow and not reference) or any(
+            r.solver is self.flow for r in self.runs
+        )
+        self.lifetimes = Lifetimes(self.problem, float(span), self.flow if needed else None)
+
+    def grid(self, h: Fraction) -> Grid:
+        return Grid(self.experiment.t0, self.experiment.t_end, h)
+
+    def points(self, method: Method) -> int:
+        """Of a discrete increment: weak order p needs p + 1."""
+        order = method.expected_order(Fraction(1))
+        fewest = limits.DISCRETE_POINTS if order is None else max(2, order + 1)
+        return self.experiment.spec.increments.points or fewest
+
+    def make_runs(self, label: str, method: Method, step_sizes: Iterable[Fraction]) -> list[Run]:
+        experiment, exact = self.experiment, isinstance(method, ExactFlow)
+        solver = self.flow if exact else Stepper(self.problem, method, experiment.extended)
+        driver = self.driver
+        if experiment.discrete:
+            driver = Discrete(experiment.spec.seed, self.points(method))
+        return [Run(label, method, self.grid(h), solver, driver) for h in step_sizes]
+
+    @property
+    def steps_per_path(self) -> int:
+        """Of noise, which the runs on one grid share."""
+        return sum(grid.steps for _, grid in {(run.driver, run.grid) for run in self.runs})
+
+    @property
+    def nanoseconds_per_path(self) -> float:
+        """A rough guess from the spec alone, so that chunks are the same on every machine."""
+        size = (len(nodes(self.problem.f)) + 4 * self.problem.d) / 8
+        work = sum(run.grid.steps * max(run.method.order, 4) for run in self.runs)
+        return size * work * (30 if self.experiment.extended else 1)
+
+    def most_paths(self) -> float:
+        """In a chunk, for the sake of memory."""
+        return max(1024, min(16384, 2**18 / self.finest.steps, 2**17 / self.problem.d))
+
+    @property
+    def chunk_size(self) -> int:
+        affordable = _CHUNK_NANOSECONDS / self.nanoseconds_per_path
+        wanted = min(affordable, self.most_paths(), self.experiment.samples / 2)
+        return max(PADDING, power_of_two_below(wanted))
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.experiment.samples // self.chunk_size)
+
+    def samples(self, chunk: int) -> range:
+        size = self.chunk_size
+        return range(chunk * size, min((chunk + 1) * size, self.experiment.samples))
+
+    def footprint(self) -> tuple[float, float]:
+        """The bytes of the merged summary in memory, and of the results on disk."""
+        return 0, 0
+
+    def compute(self, samples: range, part: Part) -> None:
+        """Fill `part`. May run in any thread or process, and in any order."""
+        raise NotImplementedError
+
+    def merge(self, total: Summary, chunk: int, part: Summary) -> None:
+        """Called for the chunks in order, so that sums do not depend on the workers."""
+        total["counts"] = total.get("counts", 0) + part["counts"]
+
+    def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
+        outcome, n = Outcome(), self.experiment.samples
+        survival: list[Row] = []
+        for run, (failed, newton, halved) in zip(self.runs, total["counts"].tolist(), strict=True):
+            where = {"method": run.label, "step_size": float(run.grid.h)}
+            counts = {"newton_steps": newton, "halved_steps": halved, "failed_paths": failed}
+            outcome.solver.append(where | {"steps": n * run.grid.steps} | counts)
+            low, high = wilson(failed, n)
+            share = {"failed_share": failed / n, "ci_low": low, "ci_high": high}
+            survival.append(where | {"samples": n, "failed": failed} | share)
+        outcome.tables = {"failures": self._failures(streams.get("failures"))}
+        for label, method in self.experiment.methods.items():
+            outcome.warnings += [f"{label} {text}" for text in method.cautions(self.problem)]
+        self._report_halving(outcome)
+        worst = max(survival, key=lambda row: row["failed"])
+        outcome.details["conditional"] = bool(worst["failed"])
+        if worst["failed"]:
+            outcome.tables["survival"] = survival
+            self._report_failures(outcome, worst)
+        return outcome
+
+    def _report_halving(self, outcome: Outcome) -> None:
+        for label in dict.fromkeys(row["method"] for row in outcome.solver):
+            if rows := [r for r in outcome.solver if r["method"] == label and r["halved_steps"]]:
+                counts = ", ".join(
+                    f"{r['halved_steps']:,} of {r['steps']:,} at h = {r['step_size']:g}"
+                    for r in rows
+                )
+                outcome.warnings.append(
+                    f"{label} had to cut steps into halves ({counts}), which changes the method "
+                    "on those steps. Smaller step sizes avoid it."
+                )
+
+    def _report_failures(self, outcome: Outcome, worst: Row) -> None:
+        message = (
+            f"{worst['failed']:,} of {worst['samples']:,} paths failed for {worst['method']} at "
+            f"h = {worst['step_size']:g} ({worst['failed_share']:.2%}, 95% interval "
+            f"{worst['ci_low']:.2%} to {worst['ci_high']:.2%}). All results are conditional on "
+            "survival; see failures.csv and survival.csv."
+        )
+        if self.experiment.spec.allow_failures:
+            outcome.warnings.append(message)
+        else:
+            outcome.unmet.append(f"{message} Accept that with `allow_failures: true`.")
+
+    def _failures(self, path: Path | None) -> Iterator[Row]:
+        for piece in read_pieces(path):
+            for index, sample, t, cause in np.frombuffer(piece).reshape(-1, 4).tolist():
+                run = self.runs[int(index)]
+                where = {"method": run.label, "step_size": float(run.grid.h)}
+                yield where | {"sample": int(sample), "t": t, "cause": str(Cause(int(cause)))}
+
+    def exact_losses(self, samples: range) -> dict[Driver, Lost]:
+        """When and why the exact solution ends, for each driver in use."""
+        drivers = dict.fromkeys(run.driver for run in self.runs)
+        return {driver: self.lifetimes.find(driver, self.finest, samples) for driver in drivers}
+
+    def to_end(self, runs: list[Run], samples: range) -> list[tuple[Batch, np.ndarray]]:
+        """Each run's batch and W at t_end. Runs on one grid share the work on the noise."""
+        batches = [Batch(self.problem, run.grid, len(samples)) for run in runs]
+        ends: dict[tuple[Driver, Grid], np.ndarray] = {}
+        for key in dict.fromkeys((run.driver, run.grid) for run in runs):
+            sharing = [
+                (r, b) for r, b in zip(runs, batches, strict=True) if (r.driver, r.grid) == key
+            ]
+            for steps, w in blocks(*key, samples):
+                for run, batch in sharing:
+                    run.solver.advance(batch, w, steps, False)
+            ends[key] = w[-1:].copy()
+        return [
+            (batch, ends[run.driver, run.grid]) for run, batch in zip(runs, batches, strict=True)
+        ]
+
+    def losses(self, batch: Batch, exact: Lost) -> Lost:
+        """Each path's first loss so far, by the method or by the exact solution."""
+        grid, cause = batch.grid, batch.tally("cause")
+        time = np.where(cause > 0, grid.times(batch.tally("survived") + 1), np.inf)
+        exact_time = float(grid.t0) + exact[0]
+        return np.minimum(time, exact_time), np.where(exact_time <= time, exact[1], cause)
+
+    def account(
+        self, part: Part, samples: range, batches: list[Batch], exact: dict[Driver, Lost]
+    ) -> list[np.ndarray]:
+        """Record the failures and solver counts of finished batches. Returns who survived."""
+        counts, records, survivors = [], [], []
+        for index, (run, batch) in enumerate(zip(self.runs, batches, strict=True)):
+            time, cause = self.losses(batch, exact[run.driver])
+            broken = np.isinf(time) & ~np.isfinite(batch.state[0, :, : len(samples)]).all(axis=0)
+            time[broken], cause[broken] = float(run.grid.t_end), Cause.NOT_FINITE
+            alive = np.isinf(time)
+            failed = np.flatnonzero(~alive)
+            hard = [batch.tally(name)[alive].sum() for name in ("newton_steps", "halved_steps")]
+            counts.append([len(failed), *hard])
+            columns = (
+                np.full(len(failed), index),
+                failed + samples.start,
+                time[failed],
+                cause[failed],
+            )
+            records.append(np.column_stack(columns))
+            survivors.append(alive)
+        part.summary["counts"] = np.array(counts, dtype=np.int64)
+        if len(table := np.vstack(records)):
+            part.stream("failures").write(table[table[:, 1].argsort(kind="stable")].tobytes())
+        return survivors
+
+
+def finite(x: float) -> float | None:
+    """A number for a table; one that could not be computed is left empty."""
+    return float(x) if math.isfinite(x) else None

@@ -1,0 +1,58 @@
+"""What a reader must know before trusting a line of errors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies import fitting
+from sdeint_cli.studies.fitting import Line
+from sdeint_cli.studies.intervals import Estimate, effective_paths
+
+_FEWEST_SAMPLES = 100
+_FEWEST_EFFECTIVE = 10
+
+
+def has_heavy_tails(line: Line, used: np.ndarray, samples: int, order: int | None) -> bool:
+    """Whether the intervals may cover less than 90%; calibrated in benchmarks/coverage.py.
+
+    A sample that has missed the tail looks harmless, so the order counts as well as the data:
+    the error of order p is a polynomial of degree about 2p + 1 in the increments.
+    """
+    if samples < _FEWEST_SAMPLES * 4 ** max(0, min(order or 0, 6) - (2 if line.squared else 3)):
+        return True
+    return any(effective_paths(sums) < _FEWEST_EFFECTIVE for sums in line.sums[used])
+
+
+def concerns(
+    experiment: Experiment,
+    line: Line,
+    used: np.ndarray,
+    order: Estimate | None,
+    expected: int | None,
+) -> Iterator[str]:
+    more_digits = "" if experiment.extended else "`precision: extended` or "
+    closer = "More points in the increments' law cannot help; use a smooth observable."
+    advice = {
+        fitting.ROUND_OFF: f"errors have hit round-off. Use {more_digits}larger step sizes.",
+        fitting.REFERENCE: "errors are within the reference's own. "
+        + (closer if experiment.discrete else "Use `reference: exact` or a finer one."),
+        fitting.NOISE: "errors cannot be told from zero. Use more samples.",
+        fitting.NO_VALUE: "errors are missing: no path survived, or a value is not finite.",
+    }
+    kept = "`fit: all` keeps those points, which may bend the fit."
+    fate = kept if experiment.spec.fit == "all" else "Those points are left out of the fit."
+    for doubt in dict.fromkeys(filter(None, line.doubts())):
+        yield f"some {advice[doubt]} {fate}"
+    if order is None:
+        yield "no order is given, as too few step sizes are usable."
+    elif line.changes_sign(used):
+        yield "the error changes sign between step sizes, which bends the fit. Use smaller ones."
+    elif expected and max(order.value, order.high) < expected - 0.3:
+        yield (
+            "the order is below the theorem's. The steps may be too large, f may not be smooth, "
+            "or the errors' moments may not exist."
+        )
+    noisy = experiment.problem.sigma != 0 and used.any()
+    if noisy and has_heavy_tails(line, used, experiment.samples, expected):
+        yield "errors are heavy-tailed, so intervals may be too narrow. More samples are needed."
