@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 OUT ?= results
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install reproduce test lint bench clean
+.PHONY: install reproduce gallery test lint bench clean
 
 install: $(VENV)/.installed
 
@@ -20,6 +20,9 @@ $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
 
 reproduce: install
 	$(BIN)/sdeint-cli reproduce -o $(OUT)
+
+gallery: install
+	$(BIN)/sdeint-cli run experiments/gallery/*.yaml --force -o $(OUT)/gallery
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.numbers import Vector, vector
 from sdeint_cli.bseries.trees import Forest, forest
 from sdeint_cli.bseries.weights import TreeODE, Weights, weights
@@ -14,7 +15,7 @@ from sdeint_cli.methods.base import Method, Property
 from sdeint_cli.methods.runge_kutta import RungeKutta
 from sdeint_cli.problems.problem import Problem
 
-MOST_ORDER, MOST_PROPERTY_ORDER = 17, 13
+_QUICK_ORDER = 14  # properties are checked this far within seconds
 _ROUNDING = 2e-15
 
 
@@ -25,6 +26,10 @@ class Check:
     checked_to: int  # the number of nodes
     fails_at: int | None = None
     tree: str | None = None  # the first that fails
+
+    def holds(self, order: int) -> bool | None:
+        """None if the check ended too soon: a method of even order p is symmetric up to p + 1."""
+        return False if self.fails_at else True if self.checked_to >= order + 2 else None
 
 
 @dataclass(frozen=True)
@@ -41,11 +46,6 @@ class Analysis:
             else self.accuracy.fails_at - 1
         )
 
-    def holds(self, name: str) -> bool | None:
-        """None if the check ended before the method differs from the exact flow."""
-        check = self.properties[name]
-        return False if check.fails_at else True if check.checked_to > self.order else None
-
 
 def _failing(defect: Weights, precision: float) -> np.ndarray:
     return np.flatnonzero(~(abs(defect.value) <= (precision + _ROUNDING) * defect.sensitivity))
@@ -60,7 +60,7 @@ def _first_tree(trees: Forest, defect: Weights, precision: float) -> Check:
 def accuracy(method: Method, precision: float) -> tuple[Check, float | None]:
     """The conditions Φ(τ) = 1/γ(τ), and the 2-norm of α(Φ − 1/γ) on the first order that fails."""
     # The declared order only tells where to start looking.
-    nodes = method.order + 1 if method.order < MOST_ORDER else MOST_PROPERTY_ORDER
+    nodes = min(method.order + 1, limits.CHECKED_ORDER)
     while True:
         trees = forest(nodes)
         defect = weights(method, trees) - Weights(1 / trees.gamma, 1 / trees.gamma)
@@ -69,7 +69,7 @@ def accuracy(method: Method, precision: float) -> tuple[Check, float | None]:
             return check, float(
                 np.linalg.norm((defect.value / trees.symmetry)[trees.of_size(check.fails_at)])
             )
-        if nodes == MOST_ORDER or method.order >= MOST_ORDER:
+        if nodes == limits.CHECKED_ORDER:
             return check, None
         nodes += 1
 
@@ -128,12 +128,15 @@ def _energy(phi: Weights, nodes: int, precision: float) -> Check:
     return Check(nodes)
 
 
-def analyze(method: Method, precision: float = 0.0) -> Analysis:
+def _depth(order: int) -> int:
+    """Some methods nearly have a property up to twice their order."""
+    return min(max(2 * order + 2, 11), _QUICK_ORDER)
+
+
+def analyze(method: Method, precision: float = 0.0, up_to: int | None = None) -> Analysis:
     """`precision` is the relative uncertainty of the method's coefficients."""
     result = Analysis(*accuracy(method, precision), {})
-    trees = forest(
-        min(max(2 * result.order + 1, 9), 11 if result.order < 10 else MOST_PROPERTY_ORDER)
-    )
+    trees = forest(up_to or _depth(result.order))
     phi = weights(method, trees)
     properties = {
         "symmetric": _first_tree(trees, weights(method, trees, (1, -1)), precision),
@@ -176,7 +179,7 @@ def tableau_method(A: Vector, b: Vector, precision: float) -> Tableau:
     with np.errstate(all="ignore"):
         strict, lenient = (Analysis(*accuracy(method, p), {}).order for p in (0.0, precision))
         method = replace(method, order=lenient, precision=precision if lenient > strict else 0.0)
-        trees = forest(min(max(2 * lenient + 1, 9), MOST_PROPERTY_ORDER))
+        trees = forest(_depth(lenient))
         back = _first_tree(trees, weights(method, trees, (1, -1)), method.precision)
-    symmetric: set[Property] = set() if back.fails_at else {"symmetric"}
+    symmetric: set[Property] = {"symmetric"} if back.holds(lenient) else set()
     return replace(method, properties=frozenset(symmetric))

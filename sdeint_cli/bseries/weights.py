@@ -4,21 +4,18 @@ Butcher's system y_τ' = Π y_child, y(0) = 0, has one component for each tree, 
 1 of a B-series method gives Φ(τ) in that component. The whole system is one abstract number here.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
-from sdeint_cli.algebra.formula import Formula, lift, variable
+from sdeint_cli.algebra.formula import lift, variable
 from sdeint_cli.algebra.numbers import Number, Scalar, Vector, each, is_constant, vector
 from sdeint_cli.algebra.numbers import power as raised
 from sdeint_cli.bseries.trees import Forest
-from sdeint_cli.methods.base import Method
-from sdeint_cli.problems.problem import Field, Problem
-
-
-class NoBSeries(Exception):
-    """The method looks at more of the problem than f."""
+from sdeint_cli.methods.base import ODE, Method
+from sdeint_cli.problems.problem import Problem
 
 
 class Weights(Number):
@@ -33,7 +30,10 @@ class Weights(Number):
         if op == "neg":
             return Weights(-self.value, self.sensitivity)
         if op in ("add", "sub"):
-            a, b = args
+            shared = slice(
+                min(len(x.value) for x in args)
+            )  # an iteration may not have all trees yet
+            a, b = (x[shared] for x in args)
             value = a.value + b.value if op == "add" else a.value - b.value
             return Weights(value, a.sensitivity + b.sensitivity)
         c = float(next(filter(is_constant, args))) ** (1 if op == "mul" else -1)
@@ -51,6 +51,8 @@ class Weights(Number):
 
 
 class TreeODE:
+    """The part of the ODE protocol that B-series methods use."""
+
     def __init__(self, trees: Forest) -> None:
         self.trees, self._size = trees, trees.nodes
         # A method that chooses its quadrature by the degree of f sees that of Butcher's system.
@@ -84,33 +86,20 @@ class TreeODE:
 
     def solve(self, g: Callable[[Vector], Vector], guess: Vector, y: Vector, dmu: Scalar) -> Vector:
         """Iteration n settles the trees with n nodes, so larger ones wait for their turn."""
-        F, start = 0 * guess, y.copy()
+        F = 0 * guess
         for size in range(1, self.trees.nodes + 1):
             self._size = size
-            y[:] = each(self._resized, start)  # in place, as g holds on to this very array
             F = g(each(self._resized, F))
         return F
 
     def chain(self, method: Method, y: Vector, dmu: Scalar, gammas: Sequence[Fraction]) -> Vector:
         total = 0 * y
         for gamma in gammas:
-            total = total + method.increment(self, y + total, gamma * dmu)
+            total = total + method.increment(cast(ODE, self), y + total, gamma * dmu)
         return total
 
-    def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector:
-        raise NoBSeries
-
-    def grad_H(self, y: Vector) -> Vector:
-        raise NoBSeries
-
-    def B_times(self, y: Vector, g: Vector) -> Vector:
-        raise NoBSeries
-
-    def flow(self, field: Field, y: Vector, dmu: Scalar) -> Vector:
-        raise NoBSeries
-
-    def by_quadrature(self, step: Callable[[int], Vector], y: Vector) -> Vector:
-        return step(self.trees.nodes * 4)
+    def by_quadrature(self, step: Callable[[int], Vector], y: Vector, keeps_H: bool) -> Vector:
+        return step(self.trees.nodes * 3)
 
 
 def weights(method: Method, trees: Forest, steps: Sequence[int] = (1,)) -> Weights:

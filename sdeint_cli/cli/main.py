@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from sdeint_cli import __version__
-from sdeint_cli.cli import browse, results, running
+from sdeint_cli.cli import browse, results, running, theory
 from sdeint_cli.errors import RunError, SpecError
 
 
@@ -50,7 +50,7 @@ def cli() -> None:
     """
 
 
-for _module in (running, results, browse):
+for _module in (running, results, browse, theory):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

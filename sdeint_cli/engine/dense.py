@@ -57,6 +57,9 @@ class Branch:
         series = np.array(taylor_coefficients(self.f, self._y, p, self.constant), dtype=object)
         for k, term in enumerate(series):
             if not all(x.is_finite() for x in term):  # as for |x|^1.5 at 0: go on at lower order
+                if self.reach and not any(series[1]):  # come to rest in finite time, as √x does:
+                    self.end = Cause.DOMAIN  # from here the solution is not unique
+                    return
                 series[max(k, 1) :] = _ZERO
                 break
         radius = self._radius(series)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sdeint_cli.algebra.numbers import Vector, dot
+from sdeint_cli.algebra.numbers import Vector, dot, each, vector
 from sdeint_cli.engine.newton import MOST_ITERATIONS, MaskedMap
-from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.machine import Value, minimum
 from sdeint_cli.jit.reals import Reals, Variable
 
 
@@ -18,7 +18,8 @@ def fixed_point(
     A lane that has converged is frozen, so its result does not depend on its neighbours.
     """
     machine, eps = reals.machine, reals.eps
-    size = size + dmu * reals.size(np.atleast_2d(guess)[-1])
+    # The step adds to the size, but a wild guess must not loosen the tolerance.
+    size = size + each(minimum, dmu * reals.size(np.atleast_2d(guess)[-1]), vector([size.sum()]))
     total = size.sum()
     # Each component is held to its own round-off, down to 1e-30 of the whole vector.
     weights = dmu / (size + (total * 2.0**-100 + 1e-290))

@@ -59,8 +59,8 @@ def newton(
     M = machine.buffer(n * (n + 1))
     for _ in machine.while_(running.get):
         now, active = F.get(), running.get()
-        scale = size / dmu + reals.size(now) + _FLOOR * reals.size(guess)
-        total = scale.sum() + 1e-290
+        scale = size / dmu + reals.size(now)
+        total = select(scale.sum() > 0, scale.sum(), 1)
         scale = vector(select(s > total * 2.0**-100, s, _FLOOR * total) for s in scale.ravel())
         inverse = 1 / scale
         # Column −1 is the residual itself; the Jacobian's columns are forward differences.

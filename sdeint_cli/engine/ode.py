@@ -65,11 +65,11 @@ class LaneODE:
         B = self.problem.B
         return sparse_product(zip(B, self.evaluate(B.values(), y), strict=True), g)
 
-    def by_quadrature(self, step: Callable[[int], Vector], y: Vector) -> Vector:
+    def by_quadrature(self, step: Callable[[int], Vector], y: Vector, keeps_H: bool) -> Vector:
         usual, fine = (14, 32) if self.reals.extended else (8, 24)
         # Rounded, as it is when it passes through a cell in the careful kernel.
         increment = each(rounded, step(usual))
-        if self.problem.H is None:
+        if not keeps_H:
             return increment
         if self.careful:
             best = Variable(self.reals, increment)

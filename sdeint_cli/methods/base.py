@@ -40,8 +40,8 @@ class ODE(Protocol):
     def chain(self, method: "Method", y: Vector, dmu: Scalar, gammas: Sequence[Fraction]) -> Vector:
         """The increment of steps of γ_1 Δμ, γ_2 Δμ, ... in turn."""
 
-    def by_quadrature(self, step: Callable[[int], Vector], y: Vector) -> Vector:
-        """The increment `step(extra)`, with enough extra quadrature points to keep H."""
+    def by_quadrature(self, step: Callable[[int], Vector], y: Vector, keeps_H: bool) -> Vector:
+        """The increment `step(extra)` with extra quadrature points: enough to keep H, if it should."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,11 @@ class Method:
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         """y1 − y for one step of Δμ. The caller adds it, with compensated summation."""
         raise NotImplementedError
+
+    @property
+    def is_b_series(self) -> bool:
+        """Whether the step is made from f and its derivatives alone."""
+        return False
 
     def misfit(self, problem: Problem) -> str | None:
         """Why the method cannot solve this problem, and which method can."""
@@ -70,3 +75,9 @@ class Method:
                 "has order 0 here: it converges to the solution of another equation (for Euler's "
                 "method, the Itô one). Use a method of ODE order 2 or more, such as heun."
             )
+
+
+class BSeriesMethod(Method):
+    @property
+    def is_b_series(self) -> bool:
+        return True

@@ -18,6 +18,10 @@ class Composition(Method):
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         return ode.chain(self.base, y, dmu, self.gammas)
 
+    @property
+    def is_b_series(self) -> bool:
+        return self.base.is_b_series
+
     def misfit(self, problem: Problem) -> str | None:
         return self.base.misfit(problem)
 

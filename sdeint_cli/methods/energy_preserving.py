@@ -48,13 +48,18 @@ def coefficients(s: int, k: int) -> Coefficients:
 
 
 def with_quadrature(
-    ode: ODE, y: Vector, s: int, integrand: Field, step: Callable[[Coefficients], Vector]
+    ode: ODE,
+    y: Vector,
+    s: int,
+    integrand: Field,
+    step: Callable[[Coefficients], Vector],
+    keeps_H: bool,
 ) -> Vector:
     """The step with a Gauss rule that is exact for a polynomial, or else fine enough."""
     k = max(s, (degree(integrand) + 1) * s / 2)
     if k <= limits.QUADRATURE_POINTS:
         return step(coefficients(s, math.ceil(k)))
-    return ode.by_quadrature(lambda extra: step(coefficients(s, s + extra)), y)
+    return ode.by_quadrature(lambda extra: step(coefficients(s, s + extra)), y, keeps_H)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +75,7 @@ class EnergyPreserving(Method):
 
             return dmu * (rule.b @ ode.solve(stages, predict(ode.f, y, dmu, rule.c), y, dmu))
 
-        return with_quadrature(ode, y, self.s, ode.problem.grad_H, step)
+        return with_quadrature(ode, y, self.s, ode.problem.grad_H, step, keeps_H=True)
 
     def misfit(self, problem: Problem) -> str | None:
         if problem.H is None:

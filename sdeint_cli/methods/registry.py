@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 from sdeint_cli import limits
 from sdeint_cli.errors import InputError, quote, suggest
-from sdeint_cli.methods import energy_preserving, explicit, flow, implicit
+from sdeint_cli.methods import (
+    averaged,
+    derivative,
+    energy_preserving,
+    explicit,
+    flow,
+    implicit,
+    splitting,
+    taylor,
+)
 from sdeint_cli.methods.base import Method
 
 _STAGES = range(1, limits.COLLOCATION_STAGES + 1)
@@ -27,8 +36,21 @@ class Family:
 FAMILIES = [
     Family("EPs", "s", _STAGES, "2s", "s", energy_preserving.eps),
     Family("gauss", "s", _STAGES, "2s", "s", implicit.gauss),
+    Family("avf", "s", _STAGES, "2s", "s", averaged.avf),
+    Family("radau_iia", "s", _STAGES, "2s-1", "s-1", implicit.radau_iia),
+    Family("lobatto_iiia", "s", _STAGES[1:], "2s-2", "s-1", implicit.lobatto_iiia),
+    Family("lobatto_iiic", "s", _STAGES[1:], "2s-2", "s-1", implicit.lobatto_iiic),
+    Family("taylor", "p", range(1, limits.TAYLOR_ORDER + 1), "p", "floor(p/2)", taylor.taylor),
+    Family("hermite", "q", _STAGES, "2q", "q", derivative.hermite),
 ]
-SINGLE: list[Method] = [explicit.rk4, flow.flow]
+SINGLE: list[Method] = [
+    *explicit.METHODS,
+    implicit.midpoint,
+    derivative.tdrk4,
+    splitting.verlet,
+    splitting.strang,
+    flow.flow,
+]
 
 
 def names() -> Iterator[str]:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, Vector
-from sdeint_cli.methods.base import ODE, Method
+from sdeint_cli.methods.base import ODE, BSeriesMethod
 from sdeint_cli.methods.quadrature import predict
 
 
 @dataclass(frozen=True, eq=False)
-class RungeKutta(Method):
+class RungeKutta(BSeriesMethod):
     A: Vector  # (s, s)
     b: Vector  # (s,)
 

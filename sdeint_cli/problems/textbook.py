@@ -4,25 +4,26 @@ from dataclasses import replace
 from fractions import Fraction
 
 from sdeint_cli.algebra.dual import Dual, tangent
-from sdeint_cli.algebra.formula import ONE, ZERO, evaluate, factors, lift, variable
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, factors, lift, variable
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.identities import first_nonzero, values_nearby
+from sdeint_cli.problems.identities import values_nearby, vanishes
 from sdeint_cli.problems.problem import Field, Problem
 
 
 def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> Problem:
     """The problem with f, λ and σ. If it has a Hamiltonian, f stays B∇H."""
+    drift, diffusion = [[x] for x in a], [[x] for x in b]
     if ito:
         along_b = evaluate(b, [Dual(variable(j), x) for j, x in enumerate(b)], lift)
-        a = tuple(lift(x - lift(tangent(slope)) / 2) for x, slope in zip(a, along_b, strict=True))
-    f = problem.f or _without_factor(b if first_nonzero(problem, b) is not None else a)
-    lam, sigma = _ratio(problem, a, f), _ratio(problem, b, f)
+        drift = [[x, lift(-lift(tangent(slope)) / 2)] for x, slope in zip(a, along_b, strict=True)]
+    f = problem.f or _without_factor(a if vanishes(problem, diffusion) else b)
+    lam, sigma = _ratio(problem, drift, f), _ratio(problem, diffusion, f)
     if lam is None or sigma is None:
-        drift = "the Stratonovich drift a − b'b/2" if ito else "the drift"
+        name = "the Stratonovich drift a − b'b/2" if ito else "the drift"
         cause = (
-            f"{drift} and the diffusion are not both constant multiples of B∇H"
+            f"{name} and the diffusion are not both constant multiples of B∇H"
             if problem.f
-            else f"{drift} is not a constant multiple of the diffusion"
+            else f"{name} is not a constant multiple of the diffusion"
         )
         raise InputError(
             f"this SDE is not single-integrand: {cause}. "
@@ -38,11 +39,11 @@ def _without_factor(field: Field) -> Field:
     return tuple(rest if x is first else lift(x / scale) for x in field)
 
 
-def _ratio(problem: Problem, field: Field, f: Field) -> Fraction | None:
-    """The constant c with field = c·f, if there is one."""
-    if first_nonzero(problem, field) is None:
+def _ratio(problem: Problem, field: list[list[Formula]], f: Field) -> Fraction | None:
+    """The constant c with field = c·f, if there is one. Each component is a list of terms."""
+    if vanishes(problem, field):
         return Fraction(0)
-    points = values_nearby(problem, [*field, *f])
+    points = values_nearby(problem, [*(lift(sum(terms)) for terms in field), *f])
     pairs = [pair for v in points for pair in zip(v[: len(f)], v[len(f) :], strict=True)]
     top, bottom = max(pairs, key=lambda pair: abs(pair[1]), default=(0, 0))
     if not bottom:
@@ -50,5 +51,5 @@ def _ratio(problem: Problem, field: Field, f: Field) -> Fraction | None:
     c = Fraction(top) / Fraction(bottom)
     simple = c.limit_denominator(10**15)
     c = simple if abs(simple - c) <= abs(c) / 10**40 else c
-    difference = [lift(x - c * y) for x, y in zip(field, f, strict=True)]
-    return c if first_nonzero(problem, difference) is None else None
+    difference = [[*terms, -c * y] for terms, y in zip(field, f, strict=True)]
+    return c if vanishes(problem, difference) else None

@@ -105,7 +105,7 @@ def _check_size(text: str, source: str) -> None:
             (count, limits.YAML_VALUES, "values"),
         ):
             if amount > most:
-                line = event.start_mark and event.start_mark.line + 1
+                line = event.start_mark.line + 1 if event.start_mark else None
                 raise SpecError.about(source, f"more than {most:,} {what}. Simplify it.", line)
 
 

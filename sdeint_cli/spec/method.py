@@ -20,7 +20,10 @@ def build(spec: MethodSpec, problem: Problem | None) -> Method:
     """Without a problem, nothing is checked against one."""
     if (spec.name is None) == (spec.tableau is None):
         raise InputError("needs either a `name` or a `tableau`. Give one; rename with `label`.")
-    method = from_tableau(spec.tableau) if spec.tableau else registry.find(str(spec.name))
+    try:
+        method = from_tableau(spec.tableau) if spec.tableau else registry.find(str(spec.name))
+    except InputError as error:
+        raise InputError(str(error), *["tableau"] * bool(spec.tableau), *error.key) from None
     if spec.compose is not None:
         method = compose(method, spec.compose)
     if spec.symmetric and not spec.project:
@@ -38,14 +41,14 @@ def build(spec: MethodSpec, problem: Problem | None) -> Method:
 
 def from_tableau(spec: TableauSpec) -> Method:
     if not spec.b or spec.A is None:
-        raise InputError("needs `A` and `b`. Give both.", "tableau")
+        raise InputError("needs `A` and `b`. Give both.")
     s = len(spec.b)
     if s > limits.TABLEAU_STAGES:
-        raise InputError(f"has more than {limits.TABLEAU_STAGES} stages. Use fewer.", "tableau")
+        raise InputError(f"has more than {limits.TABLEAU_STAGES} stages. Use fewer.")
     lengths = [len(row) for row in spec.A]
     if lengths != [s] * s and lengths != list(range(s)):
         message = f"does not match b. Give {s} rows of {s} entries, with zeros written out."
-        raise InputError(message, "tableau", "A")
+        raise InputError(message, "A")
     rows = [[*map(parse_number, row), *[Fraction(0)] * (s - len(row))] for row in [*spec.A, spec.b]]
     A, b = np.array(rows[:s], dtype=object), np.array(rows[s], dtype=object)
     precision = typed_precision(text for row in [*spec.A, spec.b] for text in row)
@@ -53,5 +56,5 @@ def from_tableau(spec: TableauSpec) -> Method:
         slack = (precision + 1e-14) * 2 * abs(A).sum(axis=1)
         c = np.array([parse_number(text) for text in spec.c], dtype=object)
         if len(c) != s or (abs(c - A.sum(axis=1)) > slack).any():
-            raise InputError("differs from the row sums of A. Check both.", "tableau", "c")
+            raise InputError("differs from the row sums of A. Check both.", "c")
     return tableau_method(A, b, precision)

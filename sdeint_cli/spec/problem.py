@@ -228,7 +228,7 @@ class _Builder:
                 self.findings.add(message, "x0")
                 return
         entries = list(problem.B)
-        sums = [lift(problem.B[i, j] + problem.B.get((j, i), ZERO)) for i, j in entries]
+        sums = [(problem.B[i, j], problem.B.get((j, i), ZERO)) for i, j in entries]
         if (k := first_nonzero(problem, sums)) is not None:
             i, j = entries[k]
             self.findings.add(
@@ -246,9 +246,7 @@ class _Builder:
                     "invariants",
                     name,
                 )
-        rest = [
-            lift(f - sum(parts)) for f, *parts in zip(problem.f, *problem.splitting, strict=True)
-        ]
+        rest = zip((-x for x in problem.f), *problem.splitting, strict=True)
         if problem.splitting and (k := first_nonzero(problem, rest)) is not None:
             self.findings.add(
                 f"the parts do not sum to f in the component {problem.variables[k]}. "

@@ -8,7 +8,7 @@ import numpy as np
 from sdeint_cli.studies import intervals
 from sdeint_cli.studies.intervals import Estimate
 
-_MARGIN = 5  # a point counts if it is this far above what limits it
+MARGIN = 5  # a point counts if it is this far above what limits it
 ROUND_OFF, REFERENCE, NOISE, NO_VALUE = "round-off", "reference error", "noise", "no value"
 
 
@@ -37,9 +37,9 @@ class Line:
     def _doubt(self, error: Estimate, reference_error: float) -> str:
         if not math.isfinite(error.value):
             return NO_VALUE
-        if error.value <= _MARGIN * self.round_off:
+        if error.value <= MARGIN * self.round_off:
             return ROUND_OFF
-        if error.value <= _MARGIN * reference_error:
+        if error.value <= MARGIN * reference_error:
             return REFERENCE
         return NOISE if error.low == 0 else ""
 

@@ -59,7 +59,8 @@ class Simulate(TrajectoryStudy):
     def compute(self, samples: range, part: Part) -> None:
         shape = len(self.runs), self.measured.count, len(self.experiment.observables)
         count, mean, m2 = np.zeros((*shape[:2], 1)), np.zeros(shape), np.zeros(shape)
-        part.summary |= {"alive": count, "mean": mean, "m2": m2}
+        extremes = np.zeros((shape[0], 2, shape[2]))  # the largest of g and of −g at t_end
+        part.summary |= {"alive": count, "mean": mean, "m2": m2, "extremes": extremes}
         if samples.start == 0:
             few = min(len(samples), _PREVIEW_PATHS), min(self.problem.d, _PREVIEW_VARIABLES)
             part.summary["preview"] = np.zeros((len(self.runs), self.previewed.count, *few))
@@ -69,6 +70,9 @@ class Simulate(TrajectoryStudy):
                 at, alive = (stretch.run, places), stretch.alive[kept, None]
                 values = self.observe(stretch.states[kept])[:, 0, :, : len(samples)]
                 count[at], mean[at], m2[at] = _moments(values, alive)
+                if stretch.n[-1] == self.finest.steps:
+                    ends = np.array([values[-1], -values[-1]])
+                    extremes[stretch.run] = ends.max(axis=2, where=alive[-1], initial=-np.inf)
             if self.saved:
                 self._save(stretch, part, self.saved)
             if samples.start == 0:
@@ -89,8 +93,9 @@ class Simulate(TrajectoryStudy):
     def merge(self, total: Summary, chunk: int, part: Summary) -> None:
         super().merge(total, chunk, part)
         if chunk == 0:
-            total |= {key: part[key] for key in ("alive", "mean", "m2", "preview")}
+            total |= {key: part[key] for key in ("alive", "mean", "m2", "extremes", "preview")}
             return
+        total["extremes"] = np.maximum(total["extremes"], part["extremes"])
         with np.errstate(all="ignore"):  # the update of Chan, Golub and LeVeque
             both, gap = total["alive"] + part["alive"], part["mean"] - total["mean"]
             share = part["alive"] / np.maximum(both, 1)
@@ -105,6 +110,7 @@ class Simulate(TrajectoryStudy):
             outcome.warnings.append(
                 "an observable overflows or is undefined on some paths; its entries are empty."
             )
+        outcome.warnings += self._heavy_tails(total)
         if spec.save_every == "auto" and self.measured.k > 1:
             outcome.warnings.append(
                 f"statistics.csv holds one time in {self.measured.k:,}; `save_every: 1` keeps all."
@@ -119,6 +125,19 @@ class Simulate(TrajectoryStudy):
             formulas = {"H": spec.problem.hamiltonian, **spec.problem.invariants}  # type: ignore[union-attr]
             outcome.details["surfaces"] = {name: formulas[name] for name in spec.surfaces}
         return outcome
+
+    def _heavy_tails(self, total: Summary) -> Iterator[str]:
+        mean, (highest, lowest) = total["mean"][:, -1], total["extremes"].transpose(1, 0, 2)
+        with np.errstate(all="ignore"):
+            share = np.maximum(highest - mean, lowest + mean) ** 2 / total["m2"][:, -1]
+            # Scatter at round-off, as of an invariant, says nothing about tails.
+            heavy = (share > 0.25) & (highest + lowest > 1e-10 * abs(mean))
+        heavy &= total["alive"][:, -1] >= 100
+        for text in np.array(list(self.experiment.observables))[heavy.any(axis=0)][:5]:
+            yield (
+                f"one path carries over a quarter of the variance of {text} at t_end. Its mean may "
+                "not exist, or its interval may be too narrow. More samples are needed."
+            )
 
     def _paths(
         self, i: int, streams: Mapping[str, Path], saved: Thinning

@@ -6,17 +6,30 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sdeint_cli.output.figures import convergence, simulate, style, surfaces
+from sdeint_cli.output.figures import (
+    convergence,
+    overview,
+    simulate,
+    style,
+    surfaces,
+    work_precision,
+)
 
 
 def _figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
     study = summary["study"]
     if study == "convergence":
         yield from convergence.figures(folder)
+        yield from overview.staircase(folder, summary)
+    if study == "geometry":
+        yield from overview.properties(folder)
+        yield from simulate.drift(folder)
     if study == "simulate":
         yield from simulate.statistics(folder, summary)
         yield from simulate.paths(folder, summary)
         yield from simulate.drift(folder)
+    if study == "work_precision":
+        yield from work_precision.figures(folder)
     if summary.get("surfaces"):
         yield from surfaces.figures(folder, summary)
 

@@ -1,0 +1,65 @@
+"""A method or a problem alone, as the analysis commands take them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sdeint_cli.errors import Findings
+from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.problem import Problem
+from sdeint_cli.spec import document, method, problem
+from sdeint_cli.spec.models import MethodSpec, ProblemSpec, Section, TableauSpec
+from sdeint_cli.spec.shapes import tidy, validate
+
+T = TypeVar("T")
+
+
+def _document(source: str) -> document.Document:
+    """A file, or else the text itself: a name, or a mapping in braces."""
+    if source.lower().endswith((".yaml", ".yml")) or (len(source) < 250 and Path(source).is_file()):
+        return document.read(Path(source))
+    given = document.parse(source, "argument", Path())
+    given.lines.clear()
+    return given
+
+
+def _build(
+    given: document.Document, data: Any, model: type[Section], build: Callable[[Any], T], *key: str
+) -> T:
+    findings = given.findings
+    spec = validate(tidy(data, model, findings, key), model, findings, key)
+    if not findings:
+        with findings.at(*key):
+            built = build(spec)
+    if findings:
+        raise given.fail(findings)
+    return built
+
+
+def _keys(data: Any) -> dict[str, Any]:
+    return (
+        {document.fold(key): value for key, value in data.items()} if isinstance(data, dict) else {}
+    )
+
+
+def load_method(source: str) -> Method:
+    given = _document(source)
+    if _keys(given.data).keys() & {"a", "b"}:
+        return _build(given, given.data, TableauSpec, method.from_tableau)
+    return _build(given, given.data, MethodSpec, lambda spec: method.build(spec, None))
+
+
+def load_problem(source: str) -> Problem:
+    """From a built-in problem's name, a problem's file, or a whole spec."""
+    given, findings = _document(source), Findings()
+    key = ("problem",) if "problem" in _keys(given.data) else ()
+
+    def build(spec: ProblemSpec) -> Problem:
+        built = problem.build(problem.completed(spec, findings), findings)
+        for error in findings:
+            given.findings.add(str(error), *key, *error.key)
+        return built
+
+    return _build(
+        given, _keys(given.data)["problem"] if key else given.data, ProblemSpec, build, *key
+    )
