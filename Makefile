@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 OUT ?= results
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install reproduce gallery test lint bench clean
+.PHONY: install reproduce gallery test lint bench coverage clean
 
 install: $(VENV)/.installed
 
@@ -32,8 +32,18 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: install
-	$(BIN)/python -m benchmarks.speed
+# The peers are no dependencies of ours, so they get an environment of their own.
+.venv-bench/.installed: pyproject.toml benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --only-binary heyoka -e . -r benchmarks/peers.txt
+	@touch $@
+
+bench: .venv-bench/.installed
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 \
+	  .venv-bench/bin/python -m benchmarks.speed
+
+coverage: install
+	$(BIN)/python -m benchmarks.coverage
 
 clean:
 	rm -rf .venv* .hypothesis .*_cache

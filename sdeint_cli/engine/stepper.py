@@ -41,8 +41,9 @@ class Stepper:
     ) -> None:
         self.problem, self.method, self.extended, self.dual = problem, method, extended, dual
         self._constants = ConstantTable(problem)
-        # A second vector in flight hides latency, until the formulas outgrow the registers.
-        small = not (extended or dual) and len(nodes(problem.f)) < 80
+        # A second vector in flight hides latency, until formulas or stages outgrow the registers.
+        few_stages = method.is_explicit or method.order * problem.d <= 8
+        small = few_stages and not (extended or dual) and len(nodes(problem.f)) < 80
         self.quick = Kernel(partial(self._body, False), vectors=2 if small else 1)
         self.careful = Kernel(partial(self._body, True))
 

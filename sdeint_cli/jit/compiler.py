@@ -67,7 +67,7 @@ def _target_machine() -> Any:
     return host.create_target_machine(target().cpu, target().features, opt=2, jit=True)
 
 
-def _compile(ir: str) -> bytes:
+def optimised(ir: str) -> Any:
     machine, module = _target_machine(), llvm.parse_assembly(ir)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
@@ -77,8 +77,7 @@ def _compile(ir: str) -> bytes:
     passes.add_aggressive_dce_pass()
     passes.add_loop_rotate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    tally.compiled += 1
-    return machine.emit_object(module)
+    return module
 
 
 def _load(ir: str) -> int:
@@ -87,7 +86,8 @@ def _load(ir: str) -> int:
     if key not in _LOADED:
         code = disk.load(key)
         if code is None:
-            code = _compile(ir)
+            code = _target_machine().emit_object(optimised(ir))
+            tally.compiled += 1
             disk.store(key, code)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -41,7 +41,7 @@ class ODE(Protocol):
         """The increment of steps of γ_1 Δμ, γ_2 Δμ, ... in turn."""
 
     def by_quadrature(self, step: Callable[[int], Vector], y: Vector, keeps_H: bool) -> Vector:
-        """The increment `step(extra)` with extra quadrature points: enough to keep H, if it should."""
+        """The increment `step(extra)`, with enough extra quadrature points to keep H if asked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,10 @@ class Method:
     @property
     def is_b_series(self) -> bool:
         """Whether the step is made from f and its derivatives alone."""
+        return False
+
+    @property
+    def is_explicit(self) -> bool:
         return False
 
     def misfit(self, problem: Problem) -> str | None:

@@ -10,6 +10,8 @@ from sdeint_cli.methods.base import ODE, BSeriesMethod
 class TwoDerivative(BSeriesMethod):
     """Two explicit stages of order 4 (Chan and Tsai, 2010)."""
 
+    is_explicit = True
+
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         _, y_1, y_2 = ode.taylor(y, 2)
         _, _, u_2 = ode.taylor(y + dmu * (y_1 / 2 + dmu * y_2 / 4), 2)

@@ -5,6 +5,8 @@ from sdeint_cli.methods.base import ODE, BSeriesMethod
 
 
 class Taylor(BSeriesMethod):
+    is_explicit = True
+
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         return dmu * horner(ode.taylor(y, self.order)[1:], dmu)
 

@@ -27,9 +27,15 @@ def numerics() -> str:
     return f"{sdeint_cli.__version__}+{digest.hexdigest()[:12]}"
 
 
+def numerics_of_machine() -> str:
+    """All that the numbers depend on, beside the spec."""
+    fma = "with" if target().has_fma else "without"
+    return f"sdeint-cli {numerics()} and NumPy {np.__version__} on a CPU {fma} FMA"
+
+
 def fingerprint(experiment: Experiment) -> str:
     """Equal for two runs only if they give the same numbers."""
-    parts = experiment.digest(), numerics(), np.__version__, target().has_fma
+    parts = experiment.digest(), numerics_of_machine()
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 

@@ -63,7 +63,7 @@ class WorkPrecision(PairedStudy):
         known = [row for row in rows if row["error"] is not None]
         if any(row["error"] <= fitting.MARGIN * floor for row in known):
             outcome.warnings.append(
-                f"errors near {floor:.0e} are those of round-off or of the reference, not of a method."
+                f"errors near {floor:.0e} come from round-off or the reference, not a method."
             )
         cheapest = [_cheapest(known, target) for target in self._targets(known)]
         if cheapest and "method" not in cheapest[0]:

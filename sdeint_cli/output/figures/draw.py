@@ -11,8 +11,7 @@ from sdeint_cli.output.figures import (
     overview,
     simulate,
     style,
-    surfaces,
-    work_precision,
+    surfaces, sweep, work_precision,
 )
 
 
@@ -30,6 +29,8 @@ def _figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figur
         yield from simulate.drift(folder)
     if study == "work_precision":
         yield from work_precision.figures(folder)
+    if study == "sweep":
+        yield from sweep.figures(folder, summary)
     if summary.get("surfaces"):
         yield from surfaces.figures(folder, summary)
 

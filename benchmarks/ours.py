@@ -1,0 +1,81 @@
+"""Our side of the benchmark, and the machine's limit."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.engine.batch import Batch, blocks
+from sdeint_cli.jit import compiler
+from sdeint_cli.jit.compiler import Kernel, Pointer
+from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.spec.load import load
+from sdeint_cli.studies.registry import study_of
+
+T = 0.5
+FMA_CHAINS = 12
+
+
+class Ours:
+    """Calling it gives the end states (d, paths), noise included, as a study computes them."""
+
+    def __init__(self, problem: Any, method: str, steps: int, paths: int) -> None:
+        spec = {"problem": problem, "method": method, "step_size": f"{T}/{steps}", "t_end": T}
+        self.study, self.paths = study_of(load(spec | {"samples": 10**9})), paths
+        (self.run,) = self.study.runs
+        self.x0 = np.array([float(x) for x in self.study.problem.x0])
+
+    def __call__(self) -> np.ndarray:
+        size, ends = self.study.chunk_size, []
+        for first in range(0, self.paths, size):
+            samples = range(first, min(first + size, self.paths))
+            ((batch, _),) = self.study.to_end([self.run], samples)
+            ends.append(batch.state[0, :, : len(samples)])
+        return np.hstack(ends)
+
+    def dmu(self) -> np.ndarray:
+        """The same steps (steps, paths), for a peer."""
+        parts = blocks(self.run.driver, self.run.grid, range(self.paths))
+        dW = np.vstack([np.diff(w[:, : self.paths], axis=0) for _, w in parts])
+        return float(self.run.grid.h) + 0.5 * dW
+
+    def kernel_alone(self) -> tuple[Callable[[], object], float]:
+        """The stepping without the noise, and its multiplies and FMAs per path and step.
+
+        Only iterations that a path needs count, not those it waits through for its neighbours.
+        """
+        noise = list(blocks(self.run.driver, self.run.grid, range(self.paths)))
+
+        def advance(careful: bool = False) -> Batch:
+            batch = Batch(self.study.problem, self.run.grid, self.paths)
+            batch.careful = careful
+            for steps, w in noise:
+                self.run.solver.advance(batch, w, steps, False)
+            return batch
+
+        evaluations = advance(careful=True).tally("evaluations").mean() / self.run.grid.steps
+        iterations = (evaluations - 2) / (self.run.method.order // 2)
+        advance()
+        module = compiler.optimised(self.run.solver.quick.ir)
+        counts = [len(re.findall(r"= fmul|fmuladd", str(b))) for b in module.get_function("kernel").blocks]
+        return advance, max(counts) * iterations + sum(counts) - max(counts)
+
+
+def _fma_loop(tracer: Tracer, data: Pointer, rounds: Value) -> None:
+    rows = Memory(data, stride=tracer.lanes)
+    a, chains = rows[FMA_CHAINS], [tracer.cell(rows[i]) for i in range(FMA_CHAINS)]
+    for _ in tracer.range(0, rounds):
+        for cell in chains:
+            cell.set(apply("fmuladd", cell.get(), a, a))
+    for i, cell in enumerate(chains):
+        rows[i] = cell.get()
+
+
+_FMA_LOOP = Kernel(_fma_loop)
+
+
+def fma_loop(rounds: int) -> None:
+    _FMA_LOOP(np.zeros(8 * (FMA_CHAINS + 1)), rounds)
