@@ -84,6 +84,9 @@ class TreeODE:
             ys.append(fs[k] / (k + 1))
         return [vector([x]) for x in ys]
 
+    def leading_terms(self, y: Vector, p: int) -> list[Vector]:
+        return self.taylor(y, 1)
+
     def solve(self, g: Callable[[Vector], Vector], guess: Vector, y: Vector, dmu: Scalar) -> Vector:
         """Iteration n settles the trees with n nodes, so larger ones wait for their turn."""
         F = 0 * guess

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdeint_cli.algebra.numbers import Vector, dot, each, vector
 from sdeint_cli.engine.newton import MOST_ITERATIONS, MaskedMap
-from sdeint_cli.jit.machine import Value, minimum
+from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals, Variable
 
 
@@ -24,9 +24,8 @@ def fixed_point(
     # Each component is held to its own round-off, down to 1e-30 of the whole vector.
     weights = dmu / (size + (total * 2.0**-100 + 1e-290))
     F, running = Variable(reals, guess), machine.cell(lanes)
-    solved = machine.cell(machine.constant(False, "mask"))
     last, before_last = (Variable(Reals(machine), np.full(2, math.inf, object)) for _ in range(2))
-    count = machine.cell(machine.constant(0))
+    count = machine.cell(machine.constant(0, "index"))
     for _ in machine.while_(running.get):
         old, active = F.get(), running.get()
         new = g(old, active)
@@ -36,12 +35,11 @@ def fixed_point(
         # Against two iterations back, since the change of an oscillating system falls unevenly.
         earlier_error, earlier_length = before_last.get()
         falling = (error < earlier_error) | (length < earlier_length)
-        going = falling & (count.get() < MOST_ITERATIONS)
-        at_round_off = (length * dmu <= total * (8 * guess.size * eps)) & (error <= eps * 2.0**20)
-        done = (error <= eps) | (~going & at_round_off)
-        solved.set(solved.get() | (active & done))
-        running.set(active & going & ~done)
-        before_last.set(last.get())
-        last.set(np.array([error, length]) / 2)
+        running.set(select(count.get() < MOST_ITERATIONS, active & falling & (error > eps), False))
+        before_last.set(last.get() / 2)
+        last.set(np.array([error, length]), where=active)
         count.set(count.get() + 1)
-    return F.get(), solved.get()
+    error, length = last.get()
+    # An iteration that has stopped improving is done if rounding explains what is left.
+    at_round_off = (length * dmu <= total * (8 * guess.size * eps)) & (error <= eps * 2.0**20)
+    return F.get(), lanes & ((error <= eps) | at_round_off)

@@ -73,15 +73,15 @@ class LaneODE:
             return increment
         if self.careful:
             best = Variable(self.reals, increment)
-            coarse = self.active & self.cause.get().equals(0) & self._loses_energy(y, increment)
+            coarse = self.active & self.cause.get().equals(0) & self.loses_energy(y, increment)
             for _ in self.machine.when(coarse):
                 with self.only(coarse):
                     best.set(step(fine), where=coarse)
             increment = best.get()
-        self.reject(self._loses_energy(y, increment), Cause.ENERGY)
+        self.reject(self.loses_energy(y, increment), Cause.ENERGY)
         return increment
 
-    def _loses_energy(self, y: Vector, increment: Vector) -> Value:
+    def loses_energy(self, y: Vector, increment: Vector) -> Value:
         assert self.problem.H is not None
         formulas = self.problem.H, rounding_scale(self.problem.H)
         y1 = y + increment
@@ -107,6 +107,9 @@ class LaneODE:
     def taylor(self, y: Vector, p: int) -> list[Vector]:
         self.count(p)
         return taylor_coefficients(self.problem.f, y, p, self.constant)
+
+    def leading_terms(self, y: Vector, p: int) -> list[Vector]:
+        return self.taylor(y, p)
 
     def flow(self, field: Field, y: Vector, dmu: Scalar) -> Vector:
         increment, reached, terms = subflow(self.reals, field, self.constant, y, dmu, self.active)

@@ -63,8 +63,9 @@ def target() -> Target:
 
 
 def _target_machine() -> Any:
+    """Level 1: higher ones take longer, and their code is no faster."""
     host = llvm.Target.from_triple(llvm.get_process_triple())
-    return host.create_target_machine(target().cpu, target().features, opt=2, jit=True)
+    return host.create_target_machine(target().cpu, target().features, opt=1, jit=True)
 
 
 def optimised(ir: str) -> Any:

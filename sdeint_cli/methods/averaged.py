@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, Vector
-from sdeint_cli.methods.base import ODE, BSeriesMethod
+from sdeint_cli.methods.base import ODE, BSeriesMethod, predict
 from sdeint_cli.methods.energy_preserving import Coefficients, with_quadrature
-from sdeint_cli.methods.quadrature import predict
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,7 @@ class AveragedVectorField(BSeriesMethod):
             def stages(F: Vector) -> Vector:
                 return rule.average @ np.array([ode.f(u) for u in y + dmu * (rule.to_points @ F)])
 
-            return dmu * (rule.b @ ode.solve(stages, predict(ode.f, y, dmu, rule.c), y, dmu))
+            return dmu * (rule.b @ ode.solve(stages, predict(ode, y, dmu, rule.c), y, dmu))
 
         problem = ode.problem
         keeps_H = problem.H is not None and not any(x.varies for x in problem.B.values())

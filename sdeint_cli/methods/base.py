@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, Protocol
 
+import numpy as np
+
 from sdeint_cli.algebra.formula import Formula
-from sdeint_cli.algebra.numbers import Scalar, Vector
+from sdeint_cli.algebra.numbers import Scalar, Vector, power
 from sdeint_cli.problems.problem import Field, Problem
 
 Property = Literal["symmetric", "symplectic", "energy", "quadratic"]
@@ -33,6 +35,9 @@ class ODE(Protocol):
 
     def taylor(self, y: Vector, p: int) -> list[Vector]:
         """y_0, ..., y_p with φ_μ(y) ≈ Σ y_k μ^k."""
+
+    def leading_terms(self, y: Vector, p: int) -> list[Vector]:
+        """As `taylor`, but it may stop after y_1."""
 
     def flow(self, field: Field, y: Vector, dmu: Scalar) -> Vector:
         """The increment of the exact flow of another field, to round-off."""
@@ -85,3 +90,10 @@ class BSeriesMethod(Method):
     @property
     def is_b_series(self) -> bool:
         return True
+
+
+def predict(ode: ODE, y: Vector, dmu: Scalar, c: Vector) -> Vector:
+    """Starting values for stages at the nodes c: the slope of the flow's Taylor polynomial."""
+    series = ode.leading_terms(y, min(len(c) + 1, 8))[1:]
+    terms = [y_k * (k * power(dmu, k - 1)) for k, y_k in enumerate(series, start=1)]
+    return np.array([sum(c_i**k * term for k, term in enumerate(terms)) for c_i in c])

@@ -16,13 +16,12 @@ import numpy as np
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import degree
 from sdeint_cli.algebra.numbers import Scalar, Vector
-from sdeint_cli.methods.base import ODE, Method
+from sdeint_cli.methods.base import ODE, Method, predict
 from sdeint_cli.methods.quadrature import (
     exact,
     lagrange,
     lagrange_integrals,
     nodes,
-    predict,
     weights,
 )
 from sdeint_cli.problems.problem import Field, Problem
@@ -68,12 +67,16 @@ class EnergyPreserving(Method):
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         def step(rule: Coefficients) -> Vector:
+            to_nodes, to_points = dmu * rule.to_nodes, dmu * rule.to_points
+
             def stages(F: Vector) -> Vector:
-                G = rule.average @ np.array([ode.grad_H(u) for u in y + dmu * (rule.to_points @ F)])
-                U = y + dmu * (rule.to_nodes @ F)
+                U = y + to_nodes @ F
+                if len(to_points) == self.s:  # ∇H is linear: its averages are its values at U
+                    return np.array([ode.f(u) for u in U])
+                G = rule.average @ np.array([ode.grad_H(u) for u in y + to_points @ F])
                 return np.array([ode.B_times(u, g) for u, g in zip(U, G, strict=True)])
 
-            return dmu * (rule.b @ ode.solve(stages, predict(ode.f, y, dmu, rule.c), y, dmu))
+            return dmu * (rule.b @ ode.solve(stages, predict(ode, y, dmu, rule.c), y, dmu))
 
         return with_quadrature(ode, y, self.s, ode.problem.grad_H, step, keeps_H=True)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -63,10 +62,3 @@ def weights(c: Nodes) -> Vector:
 def exact(array: Any) -> Vector:
     """Coefficients as fractions, so that zeros and ones fold away."""
     return each(to_fraction, np.array(array, dtype=object))
-
-
-def predict(f: Any, y: Vector, dmu: Any, c: Sequence[Fraction] | Vector) -> Vector:
-    """Starting values for the slopes at the nodes c, right up to O(Δμ²)."""
-    start = f(y)
-    change = f(y + dmu * start) - start
-    return np.array([start + c_i * change for c_i in c])

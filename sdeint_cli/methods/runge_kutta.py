@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, Vector
-from sdeint_cli.methods.base import ODE, BSeriesMethod
-from sdeint_cli.methods.quadrature import predict
+from sdeint_cli.methods.base import ODE, BSeriesMethod, predict
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +18,15 @@ class RungeKutta(BSeriesMethod):
         return not np.triu(self.A).any()
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
-        def stages(F: Vector) -> Vector:
-            return np.array([ode.f(u) for u in y + dmu * (self.A @ F)])
-
         if self.is_explicit:
             F = np.zeros((len(self.b), len(y)), dtype=object)
             for i, a in enumerate(self.A):
                 F[i] = ode.f(y + dmu * (a @ F))
         else:
-            F = ode.solve(stages, predict(ode.f, y, dmu, self.A.sum(axis=1)), y, dmu)
+            A = dmu * self.A
+
+            def stages(F: Vector) -> Vector:
+                return np.array([ode.f(u) for u in y + A @ F])
+
+            F = ode.solve(stages, predict(ode, y, dmu, self.A.sum(axis=1)), y, dmu)
         return dmu * (self.b @ F)
