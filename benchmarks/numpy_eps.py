@@ -1,7 +1,7 @@
 """EPs on the rigid body as one would write it in NumPy, vectorised over paths.
 
-H is quadratic, so the method is Gauss collocation. Starting values, tolerance and compensated
-summation are those of our kernel. As a script, this does the paper's study.
+H is quadratic, so the method is Gauss collocation. Tolerance and compensated summation are those
+of our kernel; starting values come from an Euler step. As a script, this does the paper's study.
 """
 
 import numpy as np

@@ -57,10 +57,13 @@ class Ours:
             return batch
 
         evaluations = advance(careful=True).tally("evaluations").mean() / self.run.grid.steps
-        iterations = (evaluations - 2) / (self.run.method.order // 2)
+        stages = self.run.method.order // 2
+        iterations = (evaluations - (stages + 1)) / stages  # less the terms of the starting values
         advance()
         module = compiler.optimised(self.run.solver.quick.ir)
-        counts = [len(re.findall(r"= fmul|fmuladd", str(b))) for b in module.get_function("kernel").blocks]
+        counts = [
+            len(re.findall(r"= fmul|fmuladd", str(b))) for b in module.get_function("kernel").blocks
+        ]
         return advance, max(counts) * iterations + sum(counts) - max(counts)
 
 

@@ -36,13 +36,17 @@ class _Steps(diffrax.AbstractPath):
         return self.spread(self.dmu[jnp.asarray(t0).astype(int)])
 
 
-def diffrax_forms(field: Any, x0: np.ndarray, solver: str, dmu: np.ndarray) -> Iterator[tuple[str, Work, float]]:
+def diffrax_forms(
+    field: Any, x0: np.ndarray, solver: str, dmu: np.ndarray
+) -> Iterator[tuple[str, Work, float]]:
     steps, paths = dmu.shape
 
     def solve(f: Any, y0: Any, path: _Steps) -> Any:
         term = diffrax.ControlTerm(lambda t, y, args: f(y), path)
         method = getattr(diffrax, solver)()
-        return diffrax.diffeqsolve(term, method, 0.0, steps, 1.0, y0, max_steps=steps, adjoint=diffrax.ForwardMode()).ys
+        return diffrax.diffeqsolve(
+            term, method, 0.0, steps, 1.0, y0, max_steps=steps, adjoint=diffrax.ForwardMode()
+        ).ys
 
     def stacked(y: Any) -> Any:
         return jnp.asarray(field(jnp, y))
@@ -61,7 +65,9 @@ def diffrax_forms(field: Any, x0: np.ndarray, solver: str, dmu: np.ndarray) -> I
 
     def rows(dmu: Any) -> Any:
         path = _Steps(dmu, lambda h: (h,) * len(x0))
-        return jnp.vstack(solve(lambda y: lineax.DiagonalLinearOperator(field(jnp, y)), tuple(y0), path))
+        return jnp.vstack(
+            solve(lambda y: lineax.DiagonalLinearOperator(field(jnp, y)), tuple(y0), path)
+        )
 
     forms = {"vmap": mapped, "wide state": wide} | ({"tuple of rows": rows} if len(x0) < 10 else {})
     for name, function in forms.items():
@@ -125,7 +131,9 @@ def heyoka_forms(mu: np.ndarray) -> Iterator[tuple[str, Work, float]]:
 def heyoka_dense(mu: np.ndarray) -> tuple[Work, float]:
     """Our own idea in heyoka: one solve each way, read at every μ."""
     x, start = heyoka.make_vars("x1", "x2", "x3"), time.perf_counter()
-    solver = heyoka.taylor_adaptive(list(zip(x, problems.rigid_body(None, x), strict=True)), numpy_eps.X0)
+    solver = heyoka.taylor_adaptive(
+        list(zip(x, problems.rigid_body(None, x), strict=True)), numpy_eps.X0
+    )
 
     def work() -> np.ndarray:
         ends = np.empty((len(mu), 3))

@@ -45,7 +45,9 @@ class Line:
         goal = ""
         if self.target is not None:
             met = self.ratio <= self.target if self.at_most else self.ratio >= self.target
-            goal = f"{'≤' if self.at_most else '≥'} {self.target:g}, {'met' if met else '**missed**'}"
+            goal = (
+                f"{'≤' if self.at_most else '≥'} {self.target:g}, {'met' if met else '**missed**'}"
+            )
         ratio = f"{float(f'{self.ratio:.3g}'):,g}"
         return [self.work, self.ours, self.other, ratio, goal, self.compilation]
 
@@ -77,7 +79,9 @@ def race(work: str, ours: Ours, others: Iterable[Peer], target: float | None = N
     ratio = median(times[best]) / median(times["ours"])
     other = f"{spread(times[best], 'ns', 1e9)}, {best}"
     compilation = f"{compiled:.2f} s; {compilations[best]:.2f} s"
-    return Line(work, spread(times["ours"], "ns", 1e9), other, ratio, target, compilation=compilation)
+    return Line(
+        work, spread(times["ours"], "ns", 1e9), other, ratio, target, compilation=compilation
+    )
 
 
 def steps_of_methods() -> Iterator[Line]:
@@ -88,20 +92,33 @@ def steps_of_methods() -> Iterator[Line]:
         others.append((f"NumPy, {n} paths", lambda own=own: numpy_eps.solve(3, own)[0], 0.0))
         others.append((f"JAX, {n} paths", *peers.jax_eps3(own)))
     yield race("`EPs3`, rigid body, against NumPy", ours, others[::2], 15)
-    yield race("`EPs3`, rigid body, against the faster of NumPy and JAX", Ours("rigid_body", "EPs3", STEPS, 8192), others, 40)
+    yield race(
+        "`EPs3`, rigid body, against the faster of NumPy and JAX",
+        Ours("rigid_body", "EPs3", STEPS, 8192),
+        others,
+        40,
+    )
     cases = [("rigid_body", 10), ("pendulum", 5), ("lotka_volterra", None), ("kepler", None)]
     for name, target in [*cases, ("chain_field", None)]:
         is_chain = name == "chain_field"
-        ours = Ours(problems.chain(50) if is_chain else name, "dopri5", STEPS, 512 if is_chain else 8192)
+        ours = Ours(
+            problems.chain(50) if is_chain else name, "dopri5", STEPS, 512 if is_chain else 8192
+        )
         forms = [
             (f"{form}, {n} paths", *rest)
             for n in (ours.paths // 8, ours.paths)
-            for form, *rest in peers.diffrax_forms(getattr(problems, name), ours.x0, "Dopri5", ours.dmu()[:, :n])
+            for form, *rest in peers.diffrax_forms(
+                getattr(problems, name), ours.x0, "Dopri5", ours.dmu()[:, :n]
+            )
         ]
         title = "chain, d = 100" if is_chain else name.replace("_", " ")
         yield race(f"`dopri5`, {title}", ours, forms, target)
     ours = Ours("rigid_body", "heun", STEPS, 8192)
-    yield race("`heun`, rigid body", ours, [("sdeint stratHeun", peers.sdeint_heun(ours.dmu()[:, :8], T), 0.0)])
+    yield race(
+        "`heun`, rigid body",
+        ours,
+        [("sdeint stratHeun", peers.sdeint_heun(ours.dmu()[:, :8], T), 0.0)],
+    )
 
 
 def time_to_accuracy() -> Iterator[Line]:
@@ -125,25 +142,44 @@ def time_to_accuracy() -> Iterator[Line]:
     times = interleaved(sides[0] | sides[1], ROUNDS)
     best = [min(side, key=lambda name: median(times[name])) for side in sides]
     cells = [f"{spread(times[name], 'ms', 1e3)}, {name}" for name in best]
-    yield Line("mean-square error 1e-10, 10,000 paths", *cells, median(times[best[1]]) / median(times[best[0]]), 20)
+    yield Line(
+        "mean-square error 1e-10, 10,000 paths",
+        *cells,
+        median(times[best[1]]) / median(times[best[0]]),
+        20,
+    )
 
 
 def exact_ends() -> Iterator[Line]:
+    unused = [Ours("rigid_body", "flow", 1, 100_000) for _ in range(1 + 2 * ROUNDS)]
+
     def ours() -> np.ndarray:
-        fresh = Ours("rigid_body", "flow", 1, 100_000)  # so that the ODE is solved every time
+        fresh = unused.pop()  # so that the ODE is solved every time
         fresh.study.exact_losses(range(1))
         return fresh()
 
     (expected, compiled), mu = first_call(ours), Ours("rigid_body", "flow", 1, 100_000).dmu()[0]
     dense = [("heyoka, one dense solve", *peers.heyoka_dense(mu))]
-    for title, forms, target in (("batch mode", list(peers.heyoka_forms(mu)), 1), ("dense output", dense, None)):
+    for title, forms, target in (
+        ("batch mode", list(peers.heyoka_forms(mu)), 1),
+        ("dense output", dense, None),
+    ):
         for _, work, _ in forms:
             np.testing.assert_allclose(work(), expected, atol=1e-14)
         times = interleaved({"ours": ours} | {name: work for name, work, _ in forms}, ROUNDS)
         name, _, theirs = min(forms, key=lambda form: median(times[form[0]]))
         cells = spread(times["ours"], "ms", 1e3), f"{spread(times[name], 'ms', 1e3)}, {name}"
-        ratio, compilation = median(times[name]) / median(times["ours"]), f"{compiled:.2f} s; {theirs:.2f} s"
-        yield Line(f"exact end states of 100,000 paths, against {title}", *cells, ratio, target, compilation=compilation)
+        ratio, compilation = (
+            median(times[name]) / median(times["ours"]),
+            f"{compiled:.2f} s; {theirs:.2f} s",
+        )
+        yield Line(
+            f"exact end states of 100,000 paths, against {title}",
+            *cells,
+            ratio,
+            target,
+            compilation=compilation,
+        )
 
 
 def peak() -> Iterator[Line]:
@@ -154,20 +190,32 @@ def peak() -> Iterator[Line]:
     kernel = operations * STEPS * ours.paths / np.array(times["kernel"])
     limit = rounds * FMA_CHAINS * compiler.target().width / np.array(times["loop"])
     cells = spread(kernel, "G/s", 1e-9), f"{spread(limit, 'G/s', 1e-9)}, bare FMA loop"
-    yield Line("`EPs3` kernel, multiplies and FMAs", *cells, median(kernel) / median(limit), 0.5, is_race=False)
+    yield Line(
+        "`EPs3` kernel, multiplies and FMAs",
+        *cells,
+        median(kernel) / median(limit),
+        0.5,
+        is_race=False,
+    )
 
 
 def scaling(scratch: Path) -> Iterator[Line]:
     def study(samples: int, h: str, workers: int = 1) -> Any:
         spec = {"problem": "rigid_body", "method": "EPs3", "step_size": h, "t_end": T}
         options = Options(scratch, workers, force=True, plots=False)
-        return partial(lambda specs: list(run_all(specs, options)), [load(spec | {"samples": samples})])
+        return partial(
+            lambda specs: list(run_all(specs, options)), [load(spec | {"samples": samples})]
+        )
 
     def loops(workers: int) -> None:
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(fma_loop, [25 * 10**6] * 8))
 
-    works = {"base": study(2**14, "1/512"), "samples": study(10 * 2**14, "1/512"), "steps": study(2**14, "1/5120")}
+    works = {
+        "base": study(2**14, "1/512"),
+        "samples": study(10 * 2**14, "1/512"),
+        "steps": study(2**14, "1/5120"),
+    }
     works["base"]()
     times = interleaved(works, 5)
     for name in ("samples", "steps"):
@@ -175,7 +223,9 @@ def scaling(scratch: Path) -> Iterator[Line]:
         ratio = median(times[name]) / median(times["base"])
         yield Line(f"10× the {name}", *cells, ratio, 11, at_most=True, is_race=False)
     pin(CORES[:2])
-    works = {f"ours{n}": study(2**17, "1/1024", n) for n in (1, 2)} | {f"loop{n}": partial(loops, n) for n in (1, 2)}
+    works = {f"ours{n}": study(2**17, "1/1024", n) for n in (1, 2)} | {
+        f"loop{n}": partial(loops, n) for n in (1, 2)
+    }
     times = interleaved(works, ROUNDS)
     pin(CORES[:1])
     ours, loop = (np.divide(times[f"{name}1"], times[f"{name}2"]) for name in ("ours", "loop"))
@@ -189,15 +239,27 @@ def start_up(scratch: Path) -> Iterator[Line]:
         subprocess.run(words, env=environment, cwd=ROOT, check=True, capture_output=True)
 
     paper = *COMMAND, "run", "rigid_body_convergence", "--force", "--no-plots", "-o", str(scratch)
-    works = {"first run": partial(command, *paper), "kernels cached": partial(command, *paper, cache=str(scratch / "cache"))}
+    works = {
+        "first run": partial(command, *paper),
+        "kernels cached": partial(command, *paper, cache=str(scratch / "cache")),
+    }
     works["kernels cached"]()
     dW = (Ours("rigid_body", "rk4", 2**13, 200).dmu() - 2.0**-14) / 0.5
     rows = read_table(scratch / "rigid_body_convergence", "errors")
-    np.testing.assert_allclose(numpy_eps.study(dW), [row["error"] for row in rows if not row["observable"]], rtol=0.02)
-    times = interleaved(works | {"script": partial(command, sys.executable, "-m", "benchmarks.numpy_eps")}, 5)
+    np.testing.assert_allclose(
+        numpy_eps.study(dW), [row["error"] for row in rows if not row["observable"]], rtol=0.02
+    )
+    times = interleaved(
+        works | {"script": partial(command, sys.executable, "-m", "benchmarks.numpy_eps")}, 5
+    )
     for name in works:
         cells = spread(times[name], "s"), f"{spread(times['script'], 's')}, NumPy script"
-        yield Line(f"the paper's study, process start to tables, {name}", *cells, median(times["script"]) / median(times[name]), 4)
+        yield Line(
+            f"the paper's study, process start to tables, {name}",
+            *cells,
+            median(times["script"]) / median(times[name]),
+            4,
+        )
 
 
 def large() -> Iterator[Line]:
@@ -205,16 +267,33 @@ def large() -> Iterator[Line]:
     for masses in (51, 52, 53):  # sizes not met before, or our kernel would be at hand
         peers.jax.clear_caches()
         ours.append(seconds(lambda: Ours(problems.chain(masses), "dopri5", 1, 32)()))  # noqa: B023
-        theirs.append(min(t for _, _, t in peers.diffrax_forms(problems.chain_field, small.x0, "Dopri5", np.zeros((STEPS, 512)))))
+        theirs.append(
+            min(
+                t
+                for _, _, t in peers.diffrax_forms(
+                    problems.chain_field, small.x0, "Dopri5", np.zeros((STEPS, 512))
+                )
+            )
+        )
     cells = spread(ours, "s"), f"{spread(theirs, 's')}, diffrax's quickest compilation"
-    yield Line("d = 100, `dopri5`, from formulas to ready", *cells, median(theirs) / median(ours), 1)
+    yield Line(
+        "d = 100, `dopri5`, from formulas to ready", *cells, median(theirs) / median(ours), 1
+    )
     works = {str(d): Ours(problems.chain(d // 2), "dopri5", STEPS, 512) for d in (50, 200)}
     for work in works.values():
         work()
     times = interleaved(works, ROUNDS)
     cells = [spread(times[d], "ns", 1e9 / STEPS / 512) for d in ("200", "50")]
     ratio = median(times["200"]) / median(times["50"])
-    yield Line("a step at d = 200 (linear is 4, d² is 16)", cells[0], f"{cells[1]}, d = 50", ratio, 8, at_most=True, is_race=False)
+    yield Line(
+        "a step at d = 200 (linear is 4, d² is 16)",
+        cells[0],
+        f"{cells[1]}, d = 50",
+        ratio,
+        8,
+        at_most=True,
+        is_race=False,
+    )
 
 
 def plot(lines: list[Line]) -> None:
@@ -224,12 +303,23 @@ def plot(lines: list[Line]) -> None:
         axes, ratios = figure.add_subplot(), np.array([line.ratio for line in lines])
         names = [line.work.replace("`", "") for line in lines]
         axes.barh(names, ratios - 1, left=1, color=np.where(ratios > 1, "#9ec3e6", "#d55e00"))
-        axes.plot([line.target for line in lines], names, "k|", markersize=14, markeredgewidth=2, label="target")
+        axes.plot(
+            [line.target for line in lines],
+            names,
+            "k|",
+            markersize=14,
+            markeredgewidth=2,
+            label="target",
+        )
         for name, line in zip(names, lines, strict=True):
             place = 1.15 * max(line.ratio, line.target or 1)
             axes.text(place, name, f"{float(f'{line.ratio:.2g}'):,g}×", va="center", fontsize=10)
         axes.axvline(1, color="black", linewidth=0.8)
-        axes.set(xscale="log", xlim=(0.2, 5 * ratios.max()), xlabel="times faster than the peer's best form")
+        axes.set(
+            xscale="log",
+            xlim=(0.2, 5 * ratios.max()),
+            xlabel="times faster than the peer's best form",
+        )
         axes.invert_yaxis()
         axes.legend(loc="lower right")
         figure.savefig(ROOT / "docs" / "performance.png", dpi=150)
@@ -240,7 +330,15 @@ def main() -> None:
     pin(CORES[:1])
     with tempfile.TemporaryDirectory() as folder:
         scratch, lines = Path(folder), []
-        parts = [steps_of_methods(), time_to_accuracy(), exact_ends(), start_up(scratch), large(), peak(), scaling(scratch)]
+        parts = [
+            steps_of_methods(),
+            time_to_accuracy(),
+            exact_ends(),
+            start_up(scratch),
+            large(),
+            peak(),
+            scaling(scratch),
+        ]
         for part in parts:
             for line in part:
                 print(line.cells(), file=sys.stderr)

@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,12 @@ def process(*args, env=None, **options):
     environment = os.environ | (env or {})
     command = [*COMMAND, *map(str, args)]
     return subprocess.run(command, capture_output=True, text=True, env=environment, **options)
+
+
+def wait_for(condition, child):
+    while not condition():
+        assert child.poll() is None, "the process ended too soon"
+        time.sleep(0.002)
 
 
 def write_spec(name="spec", **keys):

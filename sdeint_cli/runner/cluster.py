@@ -71,7 +71,9 @@ class _DaskTask:
             raise
         except Exception as error:  # lost connections and killed workers come in many types
             raise _lost(error) from None
-        return [Part(summary, {k: io.BytesIO(x) for k, x in data.items()}) for summary, data in results]
+        return [
+            Part(summary, {k: io.BytesIO(x) for k, x in data.items()}) for summary, data in results
+        ]
 
     def cancel(self) -> None:
         with contextlib.suppress(Exception):
@@ -80,7 +82,7 @@ class _DaskTask:
 
 def _lost(cause: object) -> RunError:
     return RunError(
-        f"the cluster failed: {quote(cause, 300)}. Once it works, the same command goes on from here."
+        f"the cluster failed: {quote(cause, 300)}. Mend it; the same command goes on from here."
     )
 
 
@@ -97,7 +99,9 @@ class Cluster:
         """Follows a cluster that grows or shrinks, and gives up on one without workers."""
         self._looked = monotonic()
         try:
-            threads = sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=10).values())
+            threads = sum(
+                self._client.sync(self._client.scheduler.ncores, callback_timeout=10).values()
+            )
         except Exception as error:
             raise _lost(error) from None
         if threads:
@@ -121,7 +125,9 @@ class Cluster:
         arguments = json.dumps(data), provenance.numerics_of_machine(), file and file.digest
         try:
             key = f"sdeint-{uuid.uuid4().hex}"
-            future = self._client.submit(remote_chunks, *arguments, chunks.start, chunks.stop, key=key)
+            future = self._client.submit(
+                remote_chunks, *arguments, chunks.start, chunks.stop, key=key
+            )
         except Exception as error:
             raise _lost(error) from None
         return _DaskTask(self, future)

@@ -11,7 +11,9 @@ from sdeint_cli.output.figures import (
     overview,
     simulate,
     style,
-    surfaces, sweep, work_precision,
+    surfaces,
+    sweep,
+    work_precision,
 )
 
 

@@ -41,13 +41,20 @@ def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure
     for axes, (title, table) in zip(panels, titled.items(), strict=False):
         for i, method in enumerate(methods):
             own, look = [row for row in table if row["method"] == method], style.look(i)
-            x = np.array([position[row["folder"]] for row in own]) + 0.3 * ((i + 0.5) / len(methods) - 0.5)
-            y, low, high = (np.array([row.get(c) for row in own], dtype=float) for c in (value, "ci_low", "ci_high"))
+            x = np.array([position[row["folder"]] for row in own]) + 0.3 * (
+                (i + 0.5) / len(methods) - 0.5
+            )
+            y, low, high = (
+                np.array([row.get(c) for row in own], dtype=float)
+                for c in (value, "ci_low", "ci_high")
+            )
             axes.plot(x, y, linestyle="", label=style.text(method), **look)
             axes.vlines(x, low, high, color=look["color"], linewidth=0.9)
         every = -(-len(labels) // _MOST_LABELS)
         axes.set_xticks(range(0, len(labels), every), labels[::every], rotation=90 * upright)
         axes.set(title=title, ylabel=value, xlabel=style.text(", ".join(keys), 44))
-        axes.set(xlim=(-0.5, len(labels) - 0.5), yscale="linear" if value in ("order", "mean") else "log")
+        axes.set(
+            xlim=(-0.5, len(labels) - 0.5), yscale="linear" if value in ("order", "mean") else "log"
+        )
     style.legend_below(figure, panels[0])
     yield "sweep", figure

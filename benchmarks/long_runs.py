@@ -1,0 +1,138 @@
+"""`make bench-long`: memory, checkpoints and Dask, for docs/long-runs.md."""
+
+import json
+import os
+import pickle
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import distributed
+
+from benchmarks.common import COMMAND, interleaved, publish, setting, spread
+from sdeint_cli.runner import provenance
+from sdeint_cli.runner.cluster import remote_chunks
+from sdeint_cli.spec.load import load
+from sdeint_cli.studies.registry import study_of
+
+SPEC = {"problem": "rigid_body", "method": "rk4", "step_sizes": "2^-5 .. 2^-7", "t_end": 0.5}
+LONG = SPEC | {"method": "EPs3", "step_sizes": "2^-7 .. 2^-11", "samples": 1_200_000}
+PATHS = {"study": "simulate", "save": "paths", "step_sizes": "2^-3"}
+
+
+def start(folder: Path, spec: dict, *options: str) -> subprocess.Popen:
+    (folder / "spec.yaml").write_text(json.dumps(spec))
+    command = [*COMMAND, "run", "spec.yaml", "--force", "--no-plots", "--quiet", *options]
+    return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+
+
+def peak_memory(folder: Path, spec: dict) -> float:
+    """In MB. The kernel's figure for a child starts at its parent's, so it is read from /proc."""
+    child, peak = start(folder, spec), 0.0
+    while child.poll() is None:
+        status = Path(f"/proc/{child.pid}/status").read_text().partition("VmHWM:")[2].split()
+        peak = float(status[0]) * 1024 / 1e6 if status else peak
+        time.sleep(0.005)
+    assert child.returncode == 0
+    return peak
+
+
+def memory(folder: Path) -> Iterator[list[str]]:
+    long_path = PATHS | {"samples": 2, "step_sizes": "5e-7"}
+    cases = {
+        "convergence, 1e6 → 1e7 samples": ({"samples": 1e6}, {"samples": 1e7}),
+        "convergence, 1e6 → 1e7 steps": (
+            {"samples": 64, "step_sizes": "5e-7"},
+            {"step_sizes": "5e-8"},
+        ),
+        "saved paths, 1e6 → 1e7 samples": (PATHS | {"samples": 1e6}, {"samples": 1e7}),
+        "saved paths, 1e6 → 1e7 steps": (long_path, {"step_sizes": "5e-8"}),
+    }
+    for name, (base, change) in cases.items():
+        small, large = (peak_memory(folder, SPEC | keys) for keys in (base, base | change))
+        yield [f"peak memory, {name}", f"{small:.0f} → {large:.0f} MB ({large / small - 1:+.0%})"]
+
+
+def cluster(folder: Path) -> Iterator[list[str]]:
+    records, tables = {}, {}
+
+    def run(name: str, *options: str) -> None:
+        assert start(folder, LONG, "--workers", "2", *options).wait() == 0
+        records[name] = json.loads((folder / "results/spec/run.json").read_text())["times"]
+        tables[name] = [
+            (folder / f"results/spec/{t}.csv").read_bytes() for t in ("errors", "orders")
+        ]
+
+    works = {
+        "threads": partial(run, "threads"),
+        "dask": partial(run, "dask", "--scheduler", "local"),
+    }
+    times = interleaved(works, 3)
+    assert tables["threads"] == tables["dask"]
+    yield ["2.4 billion `EPs3` path-steps, two threads", spread(times["threads"], "s")]
+    ratio = median(times["dask"]) / median(times["threads"])
+    yield [
+        "the same on two Dask workers, start-up included",
+        f"{spread(times['dask'], 's')} ({ratio:.2f}×)",
+    ]
+    yield [
+        "share of that run spent on checkpoints",
+        f"{records['threads']['checkpoints'] / records['threads']['total']:.2%}",
+    ]
+
+
+def per_task() -> Iterator[list[str]]:
+    experiment = load(LONG)
+    sent = json.dumps(experiment.data()), provenance.numerics_of_machine(), None, 0, 1
+    returned, study, begun = remote_chunks(*sent), study_of(experiment), time.perf_counter()
+    remote_chunks(*sent)
+    seconds = time.perf_counter() - begun
+    yield [f"one chunk of that run ({study.chunk_size:,} paths)", f"{seconds * 1e3:.0f} ms"]
+    yield [
+        "bytes out for a task; back for a chunk",
+        f"{len(pickle.dumps(sent)):,}; {len(pickle.dumps(returned)):,}",
+    ]
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "n_workers": 2,
+        "threads_per_worker": 1,
+    }
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**local) as workers, distributed.Client(workers) as client:
+        begun = time.process_time()
+        for _ in range(10):
+            futures = [client.submit(len, sent, pure=False) for _ in range(100)]
+            assert all(future.result() for future in futures)
+        yield [
+            "CPU time of scheduler and client for a task",
+            f"{time.process_time() - begun:.2f} ms",
+        ]
+
+
+def interruption(folder: Path) -> Iterator[list[str]]:
+    child = start(folder, SPEC | {"samples": 1, "step_sizes": "1e-10"})
+    time.sleep(3)
+    begun = time.perf_counter()
+    os.kill(child.pid, signal.SIGINT)
+    assert child.wait() == 130
+    yield [
+        "Ctrl-C to exit, within one path of 5e9 steps",
+        f"{(time.perf_counter() - begun) * 1e3:.0f} ms",
+    ]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        rows = [*memory(folder), *interruption(folder), *cluster(folder), *per_task()]
+    publish("long-runs.md", [["quantity", "measured"], *rows], setting("sdeint-cli", "distributed"))
+
+
+if __name__ == "__main__":
+    main()
