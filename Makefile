@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 OUT ?= results
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install reproduce gallery test lint bench coverage clean
+.PHONY: install reproduce gallery test lint bench bench-long coverage clean
 
 install: $(VENV)/.installed
 
@@ -31,6 +31,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # The peers are no dependencies of ours, so they get an environment of their own.
 .venv-bench/.installed: pyproject.toml benchmarks/peers.txt
@@ -41,6 +42,9 @@ lint: $(VENV)/.lint
 bench: .venv-bench/.installed
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 \
 	  .venv-bench/bin/python -m benchmarks.speed
+
+bench-long: $(VENV)/.test
+	$(BIN)/python -m benchmarks.long_runs
 
 coverage: install
 	$(BIN)/python -m benchmarks.coverage

@@ -1,3 +1,26 @@
-"""Integrators and experiments for single-integrand Stratonovich SDEs."""
+"""Integrators and experiments for single-integrand Stratonovich SDEs.
+
+The names in __all__ are the public API; every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from sdeint_cli.errors import NumericalWarning, RunError, SpecError
+
+if TYPE_CHECKING:
+    from sdeint_cli.api import Result, Solution, run, solve
 
 __version__ = "0.1.0"
+__all__ = ["NumericalWarning", "Result", "RunError", "Solution", "SpecError", "run", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    """The numerics load at first use, so that the command's help does not wait for them."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("sdeint_cli.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

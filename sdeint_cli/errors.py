@@ -49,6 +49,10 @@ class RunError(RuntimeError):
     """A valid spec could not be run to its end."""
 
 
+class NumericalWarning(UserWarning):
+    """Something that a reader of the numbers must know."""
+
+
 class Findings(list[InputError]):
     """Collects input errors, so that all of them can be reported at once."""
 

@@ -60,6 +60,11 @@ def parameter(name: str) -> Formula:
     return _node("parameter", value=name)
 
 
+def opaque(dimension: int) -> Formula:
+    """Stands for a function of all variables that is not known as a formula."""
+    return _node("opaque", *map(variable, range(dimension)))
+
+
 ZERO, ONE = lift(0), lift(1)
 
 

@@ -1,5 +1,7 @@
 """The entry point: commands, and errors as messages with an exit status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -8,7 +10,7 @@ from typing import Any
 import click
 
 from sdeint_cli import __version__
-from sdeint_cli.cli import browse, results, running, theory
+from sdeint_cli.cli import authoring, browse, results, running, theory
 from sdeint_cli.errors import RunError, SpecError
 
 
@@ -50,7 +52,7 @@ def cli() -> None:
     """
 
 
-for _module in (running, results, browse, theory):
+for _module in (running, results, browse, theory, authoring):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 
@@ -63,4 +65,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Imports and tracing make many objects but little garbage, so looking for it is wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     cli(prog_name="sdeint-cli")

@@ -21,6 +21,7 @@ from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals, Variable, round_off
 from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.problem import Problem
 
 _ACCURACY = {False: Accuracy(20, Decimal("1e-20")), True: Accuracy(34, Decimal("1e-35"))}
@@ -181,7 +182,10 @@ class Lifetimes:
 
     def _search(self) -> Flow | None:
         with self._lock:
-            may_end = not (self._searched or self.thorough) and degree(self.problem.f) > 1
+            unknown = not (
+                self._searched or self.thorough or isinstance(self.problem, FunctionProblem)
+            )
+            may_end = unknown and degree(self.problem.f) > 1
             if may_end and Flow(self.problem, False, rough=True).search(*self.range):
                 self.flow = Flow(self.problem, False)
             if not self._searched and self.flow:

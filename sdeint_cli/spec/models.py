@@ -101,6 +101,8 @@ class Section(BaseModel):
 
 
 def _key(description: str, default: Any = None, **options: Any) -> Any:
+    if isinstance(default, BaseModel):  # an empty section, which the schema need not show
+        return Field(default_factory=lambda: default, description=description)
     return Field(default, description=description, **options)
 
 
@@ -163,7 +165,7 @@ class ExpectSpec(Section):
     mean_square: dict[str, Several[Number]] = _key("For each method, a band for the order.", {})
     weak: dict[str, Several[Number]] = _key("The same for the order of every observable.", {})
     max_drift: dict[str, Number] = _key("For each invariant, a bound on its drift.", {})
-    holds: dict[str, dict[str, Annotated[Verdict, _keyword(Verdict)]]] = _key(
+    holds: dict[str, dict[str, Annotated[Verdict, _keyword(Verdict), _SCALAR]]] = _key(
         "For each method, the verdicts on its geometric properties.", {}
     )
 
@@ -189,7 +191,9 @@ class Spec(Section):
     samples: Annotated[int, BeforeValidator(_whole(1, limits.SAMPLES)), _SCALAR] | None = _key(
         "The number of paths; 1000 by default."
     )
-    seed: Annotated[int, BeforeValidator(_whole(0, 2**63 - 1))] = _key("Chooses the paths.", 1)
+    seed: Annotated[int, BeforeValidator(_whole(0, 2**63 - 1)), _SCALAR] = _key(
+        "Chooses the paths.", 1
+    )
     reference: ReferenceSpec | None = _key("exact, or {method, step_size}.")
     observables: Several[Text] | None = _key("Formulas g; the second moments by default.")
     fit: Annotated[Fit, _keyword(Fit)] = _key("Whether to leave out unreliable points.", "auto")

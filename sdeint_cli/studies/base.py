@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -16,6 +17,7 @@ from sdeint_cli.engine.batch import Batch, Driver, Solver, blocks
 from sdeint_cli.engine.brownian import Brownian
 from sdeint_cli.engine.causes import Cause
 from sdeint_cli.engine.exact import Flow, Lifetimes
+from sdeint_cli.engine.functions import FunctionStepper
 from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.increments import Discrete, Replay
 from sdeint_cli.engine.stepper import Stepper
@@ -23,6 +25,7 @@ from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.flow import ExactFlow
 from sdeint_cli.outcome import Outcome, Row
+from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.intervals import wilson
 
@@ -72,7 +75,6 @@ class Study:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, self.problem = experiment, experiment.problem
-        self.flow = Flow(self.problem, experiment.extended)
         reference, file = experiment.reference, experiment.increments
         steps = [*experiment.step_sizes, *([reference.h] if reference else [])]
         span = experiment.t_end - experiment.t0
@@ -86,7 +88,7 @@ class Study:
             for run in self.make_runs(label, method, experiment.step_sizes)
         ]
         needed = (self.needs_flow and not reference) or any(
-            r.solver is self.flow for r in self.runs
+            isinstance(r.solver, Flow) for r in self.runs
         )
         self.lifetimes = Lifetimes(self.problem, float(span), self.flow if needed else None)
 
@@ -99,10 +101,20 @@ class Study:
         fewest = limits.DISCRETE_POINTS if order is None else max(2, order + 1)
         return self.experiment.spec.increments.points or fewest
 
+    def solver(self, method: Method) -> Solver:
+        if isinstance(self.problem, FunctionProblem):
+            return FunctionStepper(self.problem, method)
+        if isinstance(method, ExactFlow):
+            return self.flow
+        return Stepper(self.problem, method, self.experiment.extended)
+
+    @cached_property
+    def flow(self) -> Flow:
+        """First asked for while the study is set up, so all threads share one."""
+        return Flow(self.problem, self.experiment.extended)
+
     def make_runs(self, label: str, method: Method, step_sizes: Iterable[Fraction]) -> list[Run]:
-        experiment, exact = self.experiment, isinstance(method, ExactFlow)
-        solver = self.flow if exact else Stepper(self.problem, method, experiment.extended)
-        driver = self.driver
+        experiment, solver, driver = self.experiment, self.solver(method), self.driver
         if experiment.discrete:
             driver = Discrete(experiment.spec.seed, self.points(method))
         return [Run(label, method, self.grid(h), solver, driver) for h in step_sizes]

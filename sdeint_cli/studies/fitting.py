@@ -55,7 +55,7 @@ class Line:
         x = np.log(self.h[used])
         x -= x.mean()
         k = x / (x @ x) / (2 if self.squared else 1)
-        return intervals.log_combination(k, self.sums[used], self.counts[used])
+        return intervals.log_combination(k, self.sums[used], self.counts[used], self.squared)
 
     def changes_sign(self, used: np.ndarray) -> bool:
         return len({x.value > 0 for x, use in zip(self.signed, used, strict=True) if use}) > 1

@@ -70,13 +70,20 @@ def mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
         return _jackknife(value.item(), changes)
 
 
-def log_combination(k: np.ndarray, sums: np.ndarray, counts: np.ndarray) -> Estimate:
+def log_combination(k: np.ndarray, sums: np.ndarray, counts: np.ndarray, squares: bool) -> Estimate:
     """Σ k_h log|mean_h|, such as the slope of a regression."""
     with np.errstate(all="ignore"):
         means, changes = _means(sums, counts)
-        logs = np.log(abs(np.hstack([means, 1 + changes / means])))
-        value, *moved = (k[:, None] * logs).sum(axis=0)
-        return _jackknife(float(value), np.array(moved))
+        terms = k[:, None] * np.log(abs(np.hstack([means, 1 + changes / means])))
+        value, *moved = terms.sum(axis=0)
+        value, _, high = _jackknife(float(value), np.array(moved))
+        # Each mean of squares may be too low, which moves the sum in the direction of its k.
+        _, below, above = np.array(
+            [_jackknife(0, x, squares) for x in terms[:, 1:] * np.sign(k)[:, None]]
+        ).T
+        excess = np.nan_to_num(above + below)
+        down, up = (math.hypot(high - value, *excess[side]) for side in (k < 0, k > 0))
+        return Estimate(value, value - down, value + up)
 
 
 def root_mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:

@@ -83,9 +83,7 @@ class Simulate(TrajectoryStudy):
 
     def _save(self, stretch: Stretch, part: Part, saved: Thinning) -> None:
         kept, places = saved.pick(stretch.n)
-        alive = stretch.alive[kept]
-        states = np.where(alive[:, None, None], stretch.states[kept, ..., : alive.shape[1]], np.nan)
-        for name, x in zip(("x", "x_low"), states.transpose(1, 3, 0, 2), strict=False):
+        for name, x in zip(("x", "x_low"), stretch.by_path(kept), strict=False):
             _write_rows(part.stream(f"{name}-{stretch.run}"), x, places.start, saved.count)
         w = stretch.w[kept].T[:, :, None]
         _write_rows(part.stream(f"w-{stretch.run}"), w, places.start, saved.count)

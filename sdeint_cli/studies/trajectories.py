@@ -25,6 +25,12 @@ class Stretch(NamedTuple):
     w: np.ndarray  # (times, paths)
     alive: np.ndarray  # (times, paths)
 
+    def by_path(self, kept: np.ndarray) -> np.ndarray:
+        """The states at these indices as (parts, paths, times, d); NaN once a path is lost."""
+        alive = self.alive[kept]
+        states = np.where(alive[:, None, None], self.states[kept, ..., : alive.shape[1]], np.nan)
+        return states.transpose(1, 3, 0, 2)
+
 
 class TrajectoryStudy(Study):
     overhead = 1.5

@@ -1,0 +1,107 @@
+"""The same methods, solver and escalation as in a kernel, for a problem of Python functions."""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from sdeint_cli.algebra.numbers import Vector, vector
+from sdeint_cli.engine.batch import Batch
+from sdeint_cli.engine.ode import LaneODE
+from sdeint_cli.engine.stepper import step_terms
+from sdeint_cli.engine.stepping import Lanes
+from sdeint_cli.errors import SpecError
+from sdeint_cli.jit.arrays import ArrayMachine
+from sdeint_cli.jit.compiler import rows
+from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.reals import Reals
+from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.functions import FunctionProblem, OverPaths
+from sdeint_cli.problems.problem import Field
+
+_NODES, _WEIGHTS = leggauss(24)
+_NEEDS_FORMULAS = (
+    "needs the derivatives or the flow of f, which a Python function does not give. "
+    "Give f as formulas, or use a Runge–Kutta method such as gauss2."
+)
+
+
+def _values(machine: ArrayMachine, array: np.ndarray) -> Vector:
+    return vector(
+        Value(machine, "real", row) for row in array.reshape(-1, array.shape[-1])
+    ).reshape(array.shape[:-1])
+
+
+class _FunctionODE(LaneODE):
+    problem: FunctionProblem
+    machine: ArrayMachine
+
+    def _array(self, y: Vector) -> np.ndarray:
+        return np.array(
+            np.broadcast_arrays(self.active.data, *(self.machine.constant(x).data for x in y))[1:]
+        )
+
+    def _call(self, function: OverPaths | None, y: Vector) -> Vector:
+        assert function
+        return _values(self.machine, function(self._array(y)))
+
+    def f(self, y: Vector) -> Vector:
+        if self.problem.field_function:
+            return self._call(self.problem.field_function, y)
+        return self.B_times(y, self.grad_H(y))
+
+    def grad_H(self, y: Vector) -> Vector:
+        return self._call(self.problem.gradient_function, y)
+
+    def B_times(self, y: Vector, g: Vector) -> Vector:
+        if self.problem.structure_function:
+            return self._call(self.problem.structure_function, y) @ g
+        return super().B_times(y, g)
+
+    def leading_terms(self, y: Vector, p: int) -> list[Vector]:
+        return [y, self.f(y)]
+
+    def taylor(self, y: Vector, p: int) -> list[Vector]:
+        raise SpecError.about("method", _NEEDS_FORMULAS)
+
+    def flow(self, field: Field, y: Vector, dmu: Value) -> Vector:
+        raise SpecError.about("method", _NEEDS_FORMULAS)
+
+    def loses_energy(self, y: Vector, increment: Vector) -> Value:
+        """H itself is not given, so its change is ∫ ∇H·dy along the chord, by a finer rule."""
+        assert self.problem.gradient_function
+        start, step = self._array(y)[:, None], self._array(increment)[:, None]
+        points = start + step * (_NODES[:, None] + 1) / 2
+        slopes = self.problem.gradient_function(points.reshape(len(y), -1)).reshape(points.shape)
+        change = _WEIGHTS / 2 @ (slopes * step).sum(axis=0)
+        scale = (abs(slopes) * (abs(start) + abs(step))).sum(axis=0).max(axis=0)
+        return Value(self.machine, "mask", ~(abs(change) <= 16 * self.reals.eps * scale))
+
+
+class _FunctionLanes(Lanes):
+    ode_type = _FunctionODE
+
+
+class FunctionStepper:
+    def __init__(self, problem: FunctionProblem, method: Method) -> None:
+        self.problem, self.method = problem, method
+
+    def advance(self, batch: Batch, w: np.ndarray, steps: range, record: bool) -> np.ndarray:
+        machine, n, problem = ArrayMachine(), batch.count, self.problem
+        y, compensation = _values(machine, batch.state[..., :n].copy())
+        tallies = list(_values(machine, batch.tallies[:, :n].copy()))
+        lanes = _FunctionLanes(
+            problem, self.method, Reals(machine), lambda x: x.value, y, compensation, tallies
+        )
+        sigma, drift, last_drift = step_terms(problem.lam, problem.sigma, batch.grid)[:, 0]
+        out = rows(len(steps), 1, problem.d, n)
+        with np.errstate(all="ignore"):
+            for k, dW in enumerate(np.diff(w[:, :n], axis=0)):
+                is_last = steps[k] == batch.grid.steps - 1
+                lanes.careful_step(
+                    Value(machine, "real", (last_drift if is_last else drift) + sigma * dW)
+                )
+                out[k, 0, :, :n] = [x.data for x in lanes.y.get()]
+        batch.state[..., :n] = [
+            [x.data for x in part.get()] for part in (lanes.y, lanes.compensation)
+        ]
+        batch.tallies[:, :n] = [cell.get().data for cell in lanes.tallies.values()]
+        return out

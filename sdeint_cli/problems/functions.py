@@ -1,0 +1,101 @@
+"""A problem given by Python functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdeint_cli.algebra.formula import ZERO, lift, opaque
+from sdeint_cli.errors import InputError
+from sdeint_cli.problems.problem import Field, Problem, canonical_structure
+
+Function = Callable[[np.ndarray], Any]
+OverPaths = Callable[[np.ndarray], np.ndarray]  # points (d, n) to values (..., n)
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionProblem(Problem):
+    """Its formulas are placeholders that only say "some function of all variables"."""
+
+    field_function: OverPaths | None = None
+    gradient_function: OverPaths | None = None
+    structure_function: OverPaths | None = None  # None if B is constant
+
+    @property
+    def grad_H(self) -> Field:
+        return self.f
+
+
+def _filled(result: Any, shape: tuple[int, ...], n: int) -> np.ndarray:
+    """Nested rows, in which a constant may stand for all paths, as one array."""
+    if not shape:
+        return np.broadcast_to(np.asarray(result, dtype=float), (n,))
+    if shape == (1,) and (np.ndim(result) == 0 or len(result) == n > 1):
+        result = [result]
+    if len(result) != shape[0]:
+        raise ValueError(f"it returned {len(result)} entries for {shape[0]} variables")
+    return np.array([_filled(row, shape[1:], n) for row in result])
+
+
+def over_paths(function: Function, shape: tuple[int, ...], x0: np.ndarray, name: str) -> OverPaths:
+    """The function for many points: in one call if that gives the same as a call for each.
+
+    np.linalg.norm(x), for one, would silently mix the paths.
+    """
+
+    def together(x: np.ndarray) -> np.ndarray:
+        return _filled(function(x.copy()), shape, x.shape[1])
+
+    def one_by_one(x: np.ndarray) -> np.ndarray:
+        def at(point: np.ndarray) -> np.ndarray:
+            try:
+                return _filled(function(point.copy()), shape, 1)
+            except (ArithmeticError, ValueError):  # the math module's way to say NaN
+                return np.full((*shape, 1), np.nan)
+
+        return np.concatenate([at(point) for point in x.T], axis=-1)
+
+    try:
+        finite = np.isfinite(_filled(function(x0.copy()), shape, 1)).all()
+    except (TypeError, ValueError, IndexError, ArithmeticError) as error:
+        message = f"fails at x0: {error}. It must map an array of shape ({len(x0)},) to {shape}."
+        raise InputError(message, name) from error
+    if not finite:
+        raise InputError("is not finite at x0. Check x0.", name)
+    offsets = np.random.default_rng(0).uniform(0, 0.01, (len(x0), len(x0) + 2))
+    points = x0[:, None] + offsets * np.where(x0, x0, abs(x0).max() or 1)[:, None]
+    with np.errstate(all="ignore"):
+        expected = one_by_one(points)
+        try:
+            agrees = np.allclose(together(points), expected, rtol=1e-11, atol=0)
+        except (TypeError, ValueError, IndexError):
+            agrees = False
+    return together if agrees else one_by_one
+
+
+def from_functions(base: Problem, f: Function | None, grad_H: Function | None, B: Any) -> Problem:
+    """`base` has x0, λ and σ. B is a function, a constant matrix, or None for the canonical one."""
+    d, x0 = base.d, np.array([float(x) for x in base.x0])
+    shared: dict[str, Any] = {
+        key: getattr(base, key) for key in ("variables", "parameters", "x0", "lam", "sigma")
+    }
+    shared["f"] = (opaque(d),) * d
+    if f is not None:
+        return FunctionProblem(**shared, field_function=over_paths(f, (d,), x0, "f"))
+    assert grad_H is not None
+    shared |= {"H": opaque(d), "gradient_function": over_paths(grad_H, (d,), x0, "grad_H")}
+    if B is None or (isinstance(B, str) and B == "canonical"):
+        if d % 2:
+            raise InputError(
+                "is needed for an odd number of variables. Give the matrix B.", "structure"
+            )
+        return FunctionProblem(**shared, B=canonical_structure(d))
+    structure = over_paths(B if callable(B) else lambda x: B, (d, d), x0, "structure")
+    at = structure(np.column_stack([x0, x0 * 1.01 + 1e-3 * np.arange(d)]))
+    if abs(at + at.transpose(1, 0, 2)).max() > 1e-14 * abs(at).max():
+        raise InputError("is not skew-symmetric. Check the signs.", "structure")
+    if callable(B):
+        return FunctionProblem(**shared, B={(0, 0): opaque(d)}, structure_function=structure)
+    entries = {(i, j): lift(x) for (i, j), x in np.ndenumerate(at[..., 0])}
+    return FunctionProblem(**shared, B={index: x for index, x in entries.items() if x is not ZERO})
