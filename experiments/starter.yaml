@@ -6,8 +6,8 @@ problem:  # dX = f(X)(lambda dt + sigma dW), in Stratonovich's sense
   x0: [1, 0]
   lambda: 1
   sigma: 0.5
-methods: [heun, rk4, gauss3]
+methods: [heun, rk4, gauss2]
 step_sizes: 2^-4 .. 2^-8
 t_end: 1
-samples: 2000
+samples: 10000
 observables: [q, p]

@@ -45,8 +45,8 @@ def wait_for(condition, child):
         time.sleep(0.002)
 
 
-def write_spec(name="spec", **keys):
-    path = Path(f"{name}.yaml")
+def write_spec(stem="spec", /, **keys):
+    path = Path(f"{stem}.yaml")
     keys = {key: value for key, value in (SMALL | keys).items() if value is not None}
     path.write_text(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True), encoding="utf-8")
     return path

@@ -90,7 +90,9 @@ def _is_number(token: str) -> bool:
 def _number(token: str) -> Formula:
     with precise.context() as context:
         value = +Decimal(token)
-        return lift(checked(Decimal("Infinity") if context.flags[Underflow] else value))
+        return lift(
+            checked(Decimal("Infinity") if context.flags[Underflow] or value.is_nan() else value)
+        )
 
 
 def _is_name(token: str) -> bool:

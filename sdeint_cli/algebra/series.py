@@ -28,6 +28,13 @@ def _plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, l
                 slopes[x] = [lift(g) for g in partials(x.op, x.args, x)]
 
 
+def operation_count(f: Sequence[Formula], p: int) -> int:
+    """Roughly: p for each linear node, and p² for each that takes a convolution."""
+    order = [x for x in _plan(tuple(f))[0] if x.varies]
+    linear = sum(x.op in ("variable", "add") or not x.args[0].varies for x in order)
+    return linear * p + (len(order) - linear) * p * p
+
+
 def taylor_coefficients(
     f: Sequence[Formula], y: Sequence | Vector, p: int, constant: Constants
 ) -> list[Vector]:

@@ -1,7 +1,10 @@
 """Taylor methods: y1 = Σ_{k ≤ p} y_k Δμ^k, with the Taylor coefficients y_k of the flow."""
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.numbers import Scalar, Vector, horner
+from sdeint_cli.algebra.series import operation_count
 from sdeint_cli.methods.base import ODE, BSeriesMethod
+from sdeint_cli.problems.problem import Problem
 
 
 class Taylor(BSeriesMethod):
@@ -9,6 +12,14 @@ class Taylor(BSeriesMethod):
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         return dmu * horner(ode.taylor(y, self.order)[1:], dmu)
+
+    def misfit(self, problem: Problem) -> str | None:
+        if operation_count(problem.f, self.order) > limits.KERNEL_INSTRUCTIONS:
+            return (
+                f"it would take more than {limits.KERNEL_INSTRUCTIONS:,} instructions. "
+                "Choose a lower order, or dop853."
+            )
+        return None
 
 
 def taylor(p: int) -> Taylor:

@@ -48,7 +48,7 @@ def _check_label(label: str) -> None:
 def _halvings(text: str) -> list[Fraction]:
     ends = [parse_number(end) for end in text.replace("…", "..").replace("...", "..").split("..")]
     if min(ends) <= 0:
-        raise InputError(f"{quote(text)} is not positive. Give a positive step size.")
+        raise InputError(f"{quote(text)} is not positive. Give a step size, with a decimal point.")
     steps = [max(ends)]
     while steps[-1] > min(ends):
         steps.append(steps[-1] / 2)
