@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 OUT ?= results
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install reproduce gallery test lint bench bench-long coverage clean
+.PHONY: install reproduce gallery test test-install test-oldest lint bench bench-long coverage clean
 
 install: $(VENV)/.installed
 
@@ -14,7 +14,16 @@ $(VENV)/.installed: pyproject.toml
 	$(PIP) -e .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.test $(VENV)/.test-install:
+	.ci/install-check
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet -e '.[test]' \
+	  $$(sed -n '/^dependencies/,/^cluster/s/.*"\([a-z]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml)
+	.venv-oldest/bin/python -m pytest -q -n auto
+
+lint: $(VENV)/.%: $(VENV)/.installed
 	$(PIP) -e '.[$*]'
 	@touch $@
 
@@ -26,6 +35,15 @@ gallery: install
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto
+
+test-install:
+	.ci/install-check
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet -e '.[test]' \
+	  $$(sed -n '/^dependencies/,/^cluster/s/.*"\([a-z]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml)
+	.venv-oldest/bin/python -m pytest -q -n auto
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """`make bench`: our speed beside the peers', written to docs/performance.md."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -55,7 +56,8 @@ class Line:
 def pin(cores: list[int]) -> None:
     """Every thread of this process, the libraries' too."""
     for thread in os.listdir("/proc/self/task"):
-        os.sched_setaffinity(int(thread), cores)
+        with contextlib.suppress(ProcessLookupError):  # it has just ended
+            os.sched_setaffinity(int(thread), cores)
 
 
 def first_call(ours: Any) -> tuple[np.ndarray, float]:

@@ -94,6 +94,10 @@ def test_a_bad_spec(keys, message):
     assert text.startswith("error: spec.yaml:")
 
 
+def test_a_key_of_another_study_gets_a_note():
+    assert "`fit` has no effect" in run(study="geometry", fit="all").result.stderr
+
+
 def test_list():
     methods = {row["name"]: row for row in json.loads(cli("list", "methods", "--json").stdout)}
     assert (methods["EPs8"]["order"], methods["EPs8"]["stochastic_order"]) == (16, 8)

@@ -78,6 +78,13 @@ def test_coarser_steps_sum_the_file():
     np.testing.assert_allclose(replayed, run().column("errors", "error"), rtol=1e-7)
 
 
+def test_a_replayed_path_that_passes_the_blow_up_and_returns():
+    np.save("dw.npy", [[0, 0], [40, -40]])
+    problem = {"name": "fatigue_crack", "x0": 0.1}
+    folder = simulate(problem, "flow", 0.25, 0.5, 2, increments={"file": "dw.npy"}, status=1)
+    assert [(row["sample"], row["t"]) for row in folder.rows("failures")] == [(1, 0.25)]
+
+
 PLAIN = "0.125,-0.25,0.5,0.0625\n-0.5,0.75,0.001,1.5\n"
 FORMS = {
     "plain": PLAIN.encode(),

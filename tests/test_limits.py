@@ -80,8 +80,8 @@ def test_a_value_past_the_limits(keys, message):
 def test_a_kernel_past_the_limit(monkeypatch):
     problem = scalar("+".join(f"sin({n}*x)" for n in range(1, 400)), 1)
     assert "more than 400,000 instructions" in refusal(problem=problem, methods="taylor30")
-    monkeypatch.setattr(limits, "KERNEL_INSTRUCTIONS", 2000)
-    assert "2,000 instructions" in cli("run", write_spec(methods="EPs8"), status=1).stderr
+    monkeypatch.setattr(limits, "KERNEL_INSTRUCTIONS", 500)
+    assert "500 instructions" in cli("run", write_spec(methods="EPs8"), status=1).stderr
 
 
 def test_labels_stay_text():

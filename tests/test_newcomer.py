@@ -79,8 +79,10 @@ def test_the_report_in_a_browser():
     # The page forbids scripts, so a copy without that rule carries the probe.
     probe = """<script>onload = () => document.title = JSON.stringify([
         [...document.images].map(i => i.naturalWidth > 0), !!document.getElementById("injected"),
-        document.documentElement.scrollWidth <= innerWidth, document.querySelectorAll("tr").length > 8,
-        ["Equation", "has order 0", "How to reproduce", "id=injected"].map(x => document.body.innerText.includes(x))
+        document.documentElement.scrollWidth <= innerWidth,
+        document.querySelectorAll("tr").length > 8,
+        ["Equation", "has order 0", "How to reproduce", "id=injected"]
+          .map(x => document.body.innerText.includes(x))
     ])</script>"""
     Path("probe.html").write_text(re.sub("<meta http-equiv[^>]*>", probe, page), encoding="utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"

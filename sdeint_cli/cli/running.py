@@ -112,6 +112,8 @@ def validate(specs: Sequence[str], settings: Sequence[str]) -> None:
     for source, spec in zip(specs, load_all(specs, settings, distinct=False), strict=True):
         experiments = _experiments(spec)
         click.echo(printable("\n  ".join([f"{source}: valid", *equation(experiments[0])])))
+        for note in experiments[0].notes:
+            click.echo(f"note: {note}", err=True)
         for label, method in experiments[0].methods.items():
             for text in method.cautions(experiments[0].problem):
                 click.echo(printable(f"warning: {label} {text}"), err=True)

@@ -173,10 +173,9 @@ class Lifetimes:
     the search for an end has a budget, and beyond it only the methods' own failures show.
     """
 
-    def __init__(self, problem: Problem, span: float, flow: Flow | None) -> None:
+    def __init__(self, problem: Problem, span: float, largest_w: float, flow: Flow | None) -> None:
         self.problem, self.flow, self.thorough = problem, flow, flow is not None
-        drift, spread = float(problem.lam) * span, 8 * abs(float(problem.sigma)) * math.sqrt(span)
-        # μ leaves this range with a chance below 1e-14.
+        drift, spread = float(problem.lam) * span, abs(float(problem.sigma)) * largest_w
         self.range = min(drift, 0) - spread, max(drift, 0) + spread
         self._lock, self._searched = threading.Lock(), False
 

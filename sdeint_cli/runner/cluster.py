@@ -26,7 +26,8 @@ _MOST_CHUNKS = 64
 
 
 @lru_cache(maxsize=2)
-def _study(spec: str) -> Study:
+def _study(spec: str, digest: str | None) -> Study:
+    """The digest is part of the key, as a file of increments may change between two runs."""
     experiment = load(json.loads(spec))
     assert isinstance(experiment, Experiment)
     return study_of(experiment)
@@ -36,7 +37,7 @@ def remote_chunks(spec: str, numerics: str, digest: str | None, start: int, stop
     """Runs on a worker. It checks itself, since a worker may join at any time."""
     _check_worker("a worker", provenance.numerics_of_machine(), numerics)
     try:
-        study = _study(spec)
+        study = _study(spec, digest)
     except SpecError as error:
         raise RunError(f"a worker cannot load the spec; do all share its files? {error}") from None
     if (file := study.experiment.increments) and file.digest != digest:

@@ -48,11 +48,11 @@ def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) 
     with writing(folder) as work:
         record.find_summary(folder)  # a newer format is refused before any work
         if not options.force and record.is_current(folder, fingerprint, options.plots):
-            return Finished(folder, reused=True)
+            return Finished(folder, reused=True, notes=experiment.notes)
         study, checkpoint = study_of(experiment), Checkpoint(work, fingerprint)
         if options.force:
             checkpoint.discard()
-        notes, resumed = [checkpoint.resume()], checkpoint.chunks
+        notes, resumed = [*experiment.notes, checkpoint.resume()], checkpoint.chunks
         if resumed:
             notes.append(f"Resumed after {resumed:,} of {study.chunks:,} chunks.")
         stored = sum(path.stat().st_size for path in checkpoint.streams.values())

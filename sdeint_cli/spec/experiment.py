@@ -52,10 +52,18 @@ class Experiment:
     def discrete(self) -> bool:
         return self.spec.increments.law == "discrete"
 
+    @property
+    def _unread(self) -> set[str]:
+        return {key for key, studies in STUDY_KEYS.items() if self.spec.study not in studies}
+
+    @property
+    def notes(self) -> list[str]:
+        ignored = sorted(self._unread & self.spec.model_fields_set)
+        return [f"`{key}` has no effect in a {self.spec.study} study." for key in ignored]
+
     def data(self) -> dict[str, Any]:
         """The spec as plain data, which gives the same numbers when it is run."""
-        unread = {key for key, studies in STUDY_KEYS.items() if self.spec.study not in studies}
-        return _short(self.spec.model_dump(by_alias=True, exclude=unread))
+        return _short(self.spec.model_dump(by_alias=True, exclude=self._unread))
 
     def digest(self) -> str:
         """Changes with anything that the user gave."""

@@ -26,6 +26,7 @@ class IncrementFile:
     digest: str
     h: Fraction
     dW: np.ndarray  # (samples, steps); a .npy file is mapped, not loaded
+    largest_w: float
 
 
 def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> IncrementFile:
@@ -51,15 +52,26 @@ def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> I
                 f"has {len(dW)} rows of {dW.shape[1]} increments, but the step size {float(h):g} "
                 f"takes {steps} steps. Give one row of {steps} for each sample."
             )
-        for first in range(0, len(dW), batch := max(1, 2**20 // steps)):
-            if len(bad := np.argwhere(~np.isfinite(dW[first : first + batch]))):
-                raise InputError(f"row {first + bad[0][0] + 1} is not finite. Correct it.")
+        largest_w = _largest_w(dW)
     except InputError as error:
         raise InputError(f"{quote(path, 200)}: {error}", "file") from None
     except (OSError, ValueError, KeyError, EOFError, csv.Error, zipfile.BadZipFile) as error:
         message = f"{quote(path, 200)} cannot be read ({error}). Save it as .npy or CSV."
         raise InputError(message, "file") from None
-    return IncrementFile(path, digest, h, dW)
+    return IncrementFile(path, digest, h, dW, largest_w)
+
+
+def _largest_w(dW: np.ndarray) -> float:
+    largest, batch = 0.0, max(1, 2**20 // dW.shape[1])
+    for first in range(0, len(dW), batch):
+        with np.errstate(all="ignore"):
+            reach = abs(np.cumsum(dW[first : first + batch], axis=1, dtype=float)).max(axis=1)
+        if not np.isfinite(reach).all():
+            raise InputError(
+                f"row {first + np.isfinite(reach).argmin() + 1} is not finite. Correct it."
+            )
+        largest = max(largest, float(reach.max()))
+    return largest
 
 
 def _from_numpy(path: Path, h: float) -> np.ndarray:

@@ -103,7 +103,10 @@ def _sweep(spec: Document, stem: str) -> Sweep:
     errors = [c.experiment for c in combinations if isinstance(c.experiment, SpecError)]
     if len(errors) == len(combinations):
         raise errors[0]
-    return Sweep(name, spec.data | {"name": name}, combinations)
+    data, increments = spec.data | {"name": name}, spec.data.get("increments")
+    if isinstance(increments, dict) and isinstance(increments.get("file"), str):
+        data["increments"] = {"file": str((spec.folder / increments["file"]).resolve())}
+    return Sweep(name, data, combinations)
 
 
 def _combination(base: Document, stem: str, values: dict[str, Any]) -> Combination:

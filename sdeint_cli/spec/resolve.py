@@ -1,5 +1,6 @@
 """The checks of a spec that go beyond shapes, and the experiment that results."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -75,9 +76,10 @@ class Resolver:
         for key, example in _REQUIRED.items():
             if not getattr(spec, key):
                 self.findings.add(f"missing. Add it, for example `{example}`.", key)
-        for key, studies in STUDY_KEYS.items():
-            if key in spec.model_fields_set:
-                self.check_study(studies, key)
+        # These ask for files that would not come; other unread keys only get a note.
+        for key, wanted in (("save", spec.save == "paths"), ("surfaces", bool(spec.surfaces))):
+            if wanted:
+                self.check_study(STUDY_KEYS[key], key)
         name = self.filled["name"] = self.stem if spec.name is None else spec.name
         with self.findings.at("name"):
             check_folder_name(name)
@@ -199,6 +201,8 @@ class Resolver:
         return found
 
     def reference(self, steps: tuple[Fraction, ...]) -> Reference | None:
+        if self.spec.study not in STUDY_KEYS["reference"]:
+            return None
         spec = self.spec.reference
         if spec is None or (spec.method and fold(spec.method.name or "") in ("exact", "flow")):
             exact = MethodSpec.model_construct(name="exact")
@@ -245,6 +249,16 @@ class Resolver:
             remedy = suggest(name, self.sound.invariants)
             raise InputError(f"the problem has no invariant {quote(name)}. {remedy}")
 
+    def check_properties(self, names: Iterable[str]) -> None:
+        known = ["symmetric", "symplectic", "volume", "poisson"]
+        for name in names:
+            if name.startswith("invariant:"):
+                self.check_invariant(name.removeprefix("invariant:"))
+            elif name not in known:
+                raise InputError(
+                    f"unknown property. {suggest(name, [*known, 'invariant:H'])}", name
+                )
+
     def check_expect(self, labels: list[str]) -> None:
         complete = len(labels) == len(self.spec.methods or [])
         for kind, studies in _EXPECT_STUDIES.items():
@@ -257,6 +271,8 @@ class Resolver:
                         raise InputError(f"is not among the methods. {suggest(name, labels)}")
                     if kind == "mean_square" and self.spec.increments.law == "discrete":
                         raise InputError("discrete increments have no such error. Use `weak`.")
+                    if isinstance(wanted, dict):
+                        self.check_properties(wanted)
                     if isinstance(wanted, list):
                         band = [parse_number(text) for text in wanted]
                         if len(band) != 2 or band[0] > band[1]:

@@ -90,7 +90,11 @@ class Study:
         needed = (self.needs_flow and not reference) or any(
             isinstance(r.solver, Flow) for r in self.runs
         )
-        self.lifetimes = Lifetimes(self.problem, float(span), self.flow if needed else None)
+        # A Brownian path leaves 8 standard deviations with a chance below 1e-14.
+        largest_w = max(8 * math.sqrt(span), file.largest_w if file else 0)
+        self.lifetimes = Lifetimes(
+            self.problem, float(span), largest_w, self.flow if needed else None
+        )
 
     def grid(self, h: Fraction) -> Grid:
         return Grid(self.experiment.t0, self.experiment.t_end, h)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.outcome import Outcome, Row
+from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import fitting, reliability
 from sdeint_cli.studies.base import Run, Summary, finite
 from sdeint_cli.studies.discrete import law_errors
@@ -17,6 +18,11 @@ from sdeint_cli.studies.paired import COUNT, SQUARE, WEAK, PairedStudy
 
 
 class Convergence(PairedStudy):
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment)
+        if experiment.discrete:  # it fails if the flow ends too soon, which is better known now
+            law_errors(self, self.tested[:1])
+
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         outcome, experiment = super().finish(total, streams), self.experiment
         rounding, reference_error = self.floors(total["sums"])

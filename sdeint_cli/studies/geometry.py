@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sdeint_cli.errors import suggest
 from sdeint_cli.methods.flow import ExactFlow
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
@@ -122,10 +121,7 @@ class Geometry(TrajectoryStudy):
         for label, wanted in self.experiment.spec.expect.holds.items():
             for name, verdict in wanted.items():
                 if name not in self.structure.properties:
-                    remedy = suggest(name, self.structure.properties)
-                    outcome.unmet.append(
-                        f"{label}: {name} does not apply to this problem. {remedy}"
-                    )
+                    outcome.unmet.append(f"{label}: {name} does not apply to this problem.")
                 elif (given := verdicts[label.casefold(), name]) != verdict:
                     outcome.unmet.append(f"{label}: {name} is '{given}'; expected '{verdict}'.")
         return outcome
