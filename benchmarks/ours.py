@@ -8,6 +8,7 @@ import numpy as np
 
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.engine.batch import Batch, blocks
+from sdeint_cli.engine.ode import UNCHECKED
 from sdeint_cli.jit import compiler
 from sdeint_cli.jit.compiler import Kernel, Pointer
 from sdeint_cli.jit.machine import Value
@@ -45,7 +46,7 @@ class Ours:
     def kernel_alone(self) -> tuple[Callable[[], object], float]:
         """The stepping without the noise, and its multiplies and FMAs per path and step.
 
-        Only iterations that a path needs count, not those it waits through for its neighbours.
+        Iterations that a converged path waits through for its neighbours do not count.
         """
         noise = list(blocks(self.run.driver, self.run.grid, range(self.paths)))
 
@@ -61,10 +62,16 @@ class Ours:
         iterations = (evaluations - (stages + 1)) / stages  # less the terms of the starting values
         advance()
         module = compiler.optimised(self.run.solver.quick.ir)
-        counts = [
-            len(re.findall(r"= fmul|fmuladd", str(b))) for b in module.get_function("kernel").blocks
-        ]
-        return advance, max(counts) * iterations + sum(counts) - max(counts)
+        # Blocks that jump to themselves are the two iterations: unchecked, then checked.
+        loops, once = [], 0
+        for block in module.get_function("kernel").blocks:
+            count = len(re.findall(r"= fmul|fmuladd", text := str(block)))
+            if count and re.search(rf"br .*label %{re.escape(block.name)}[,\n]", text + "\n"):
+                loops.append(count)
+            else:
+                once += count
+        unchecked, checked = loops
+        return advance, once + UNCHECKED * unchecked + (iterations - UNCHECKED) * checked
 
 
 def _fma_loop(tracer: Tracer, data: Pointer, rounds: Value) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 _1, _2, _3 = 1 / 0.345, 1 / 0.653, 1.0
 
 
-def chain(masses: int) -> dict[str, Any]:
+def chain(masses: int, softness: int = 4) -> dict[str, Any]:
     """Fermi–Pasta–Ulam oscillators with fixed ends."""
     q, p = ([f"{letter}{i}" for i in range(masses)] for letter in "qp")
     springs = [f"({b} - {a})" for a, b in zip(["0", *q], [*q, "0"], strict=True)]
-    terms = [f"{x}^2/2" for x in p + springs] + [f"{x}^4/4" for x in springs]
+    terms = [f"{x}^2/2" for x in p + springs] + [f"{x}^4/{softness}" for x in springs]
     x0 = (np.sin(np.arange(2 * masses)) / 4).tolist()
     return {"variables": q + p, "hamiltonian": " + ".join(terms), "x0": x0, "sigma": 0.5}
 

@@ -266,9 +266,9 @@ def start_up(scratch: Path) -> Iterator[Line]:
 
 def large() -> Iterator[Line]:
     ours, theirs, small = [], [], Ours(problems.chain(50), "dopri5", 1, 512)
-    for masses in (51, 52, 53):  # sizes not met before, or our kernel would be at hand
+    for softness in (5, 6, 7, 9, 10):  # formulas not met before, or our kernel would be at hand
         peers.jax.clear_caches()
-        ours.append(seconds(lambda: Ours(problems.chain(masses), "dopri5", 1, 32)()))  # noqa: B023
+        ours.append(seconds(lambda: Ours(problems.chain(50, softness), "dopri5", 1, 32)()))  # noqa: B023
         theirs.append(
             min(
                 t

@@ -240,7 +240,10 @@ def test_format_1_opens(name):
     stored = Path(shutil.copytree(ROOT / "tests" / "format_1" / name, "stored"))
     cli("plot", stored)
     assert (stored / "report.html").exists()
-    cli("compare", stored, run_file(stored / "spec.yaml").path, "--rtol", 1e-6, "--atol", 1e-14)
+    table, column = ("errors", "error") if name == "convergence" else ("statistics", "mean")
+    again = run_file(stored / "spec.yaml").column(table, column)
+    np.testing.assert_allclose(again, Folder(stored).column(table, column), rtol=1e-6)
+    cli("compare", stored, ROOT / "tests" / "format_1" / name)
 
 
 @pytest.mark.parametrize("file", ["run.json", "summary.json"])

@@ -7,15 +7,22 @@ import numpy as np
 from sdeint_cli.algebra.numbers import Vector, dot, each, vector
 from sdeint_cli.engine.newton import MOST_ITERATIONS, MaskedMap
 from sdeint_cli.jit.machine import Value, minimum, select
-from sdeint_cli.jit.reals import Reals, Variable
+from sdeint_cli.jit.reals import Reals, Variable, rounded
 
 
 def fixed_point(
-    reals: Reals, g: MaskedMap, guess: Vector, size: Vector, dmu: Value, lanes: Value
+    reals: Reals,
+    g: MaskedMap,
+    guess: Vector,
+    size: Vector,
+    dmu: Value,
+    lanes: Value,
+    unchecked: int,
 ) -> tuple[Vector, Value]:
     """The solution in the given lanes, and the mask of those where it was found.
 
     A lane that has converged is frozen, so its result does not depend on its neighbours.
+    The first `unchecked` iterations skip the test, which costs as much as a cheap g does.
     """
     machine, eps = reals.machine, reals.eps
     # The step adds to the size, but a wild guess must not loosen the tolerance.
@@ -26,9 +33,11 @@ def fixed_point(
     F, running = Variable(reals, guess), machine.cell(lanes)
     last, before_last = (Variable(Reals(machine), np.full(2, math.inf, object)) for _ in range(2))
     count = machine.cell(machine.constant(0, "index"))
+    for _ in machine.range(0, unchecked) if unchecked else ():
+        F.set(g(F.get(), lanes))
     for _ in machine.while_(running.get):
         old, active = F.get(), running.get()
-        new = g(old, active)
+        new = each(rounded, g(old, active))
         F.set(new, where=active)
         change = np.atleast_2d(reals.size(new - old)).sum(axis=0)
         error, length = dot(change, weights), change.sum()

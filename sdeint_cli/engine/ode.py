@@ -1,11 +1,12 @@
 """The ODE as methods see it inside a kernel: one path in each lane."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 
 from sdeint_cli.algebra import dual
-from sdeint_cli.algebra.calculus import rounding_scale
+from sdeint_cli.algebra.calculus import degree, rounding_scale
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import Constants, Formula, evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, each
@@ -19,6 +20,7 @@ from sdeint_cli.jit.reals import Reals, Variable, rounded
 from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.problem import Field, Problem, sparse_product
 
+UNCHECKED = 4  # iterations; at usual step sizes some lane of a vector needs five or more
 _MOST_NEWTON_UNKNOWNS = 600  # the matrix takes 23 MB at 8 lanes; larger systems go on to halving
 
 
@@ -136,7 +138,10 @@ class LaneODE:
                 return g(F)
 
         reals = self.reals.plain
-        F, solved = fixed_point(reals, masked, guess, size, dmu, self.active)
+        is_cheap = not reals.extended and guess.size <= 32 and degree(self.problem.f) < math.inf
+        F, solved = fixed_point(
+            reals, masked, guess, size, dmu, self.active, UNCHECKED if is_cheap else 0
+        )
         if self.careful and guess.size <= _MOST_NEWTON_UNKNOWNS:
             best, found, hard = Variable(reals, F), self.machine.cell(solved), self.active & ~solved
             for _ in self.machine.when(hard):

@@ -4,6 +4,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.numbers import Scalar, Vector, horner
 from sdeint_cli.algebra.series import operation_count
 from sdeint_cli.methods.base import ODE, BSeriesMethod
+from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.problem import Problem
 
 
@@ -14,6 +15,8 @@ class Taylor(BSeriesMethod):
         return dmu * horner(ode.taylor(y, self.order)[1:], dmu)
 
     def misfit(self, problem: Problem) -> str | None:
+        if isinstance(problem, FunctionProblem):
+            return "it needs derivatives. Give f as formulas, or use dop853."
         if operation_count(problem.f, self.order) > limits.KERNEL_INSTRUCTIONS:
             return (
                 f"it would take more than {limits.KERNEL_INSTRUCTIONS:,} instructions. "
