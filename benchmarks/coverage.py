@@ -12,7 +12,7 @@ from sdeint_cli.spec.load import load
 from sdeint_cli.studies.base import Part, Summary
 from sdeint_cli.studies.registry import study_of
 
-SEEDS, TRUE_SAMPLES = range(2001, 2401), 2_000_000
+SEEDS, TRUE_SAMPLES = range(3001, 3401), 2_000_000
 SPEC = {
     "problem": "rigid_body",
     "methods": ["EPs1", "EPs2", "EPs3"],

@@ -114,6 +114,8 @@ def test_files_as_spreadsheets_save_them(form):
         (PLAIN.replace("0.75", ""), "line 2, entry 2"),
         (PLAIN.replace("0.75", "nan"), "row 2 is not finite"),
         ("0,0.1,0.2,0.3,0.4\n", "line 1 has 5 increments"),
+        (PLAIN.replace("-0.5,", "#N/A,"), "line 2, entry 1"),
+        (f"dW2,dW1,dW3,dW4\n{PLAIN}", "out of order"),
         ("", "has 0 rows"),
         (PLAIN, "has only 2 rows"),
     ],

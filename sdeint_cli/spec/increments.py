@@ -104,7 +104,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]
         cells = [cell.strip(" \t\xa0\x1a") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("#"):
+        if cells and not re.match(r"#( |$)", cells[0]):  # a comment, but not #N/A
             yield line, cells
 
 
@@ -121,7 +121,14 @@ def _from_table(path: Path, encoding: str, steps: int) -> np.ndarray:
         values, rows, indexed = array.array("d"), 0, False
         for line, cells in _rows(file, delimiter):
             numbers = [_number(cell, delimiter) for cell in cells]
-            if not rows and _is_heading(numbers):
+            if not rows and _is_heading(numbers) and not re.match("#[A-Z]", cells[0]):
+                numbered = [
+                    int(m[1]) for cell in cells if (m := re.search(r"^[^0-9]*([0-9]{1,12})$", cell))
+                ]
+                if len(numbered) == steps and numbered != sorted(numbered):
+                    raise InputError(
+                        f"line {line} numbers the columns out of order. Sort them by time."
+                    )
                 # Only a heading tells a column of row numbers from a path W that starts at 0.
                 indexed = len(cells) == steps + 1 and cells[0].casefold() in _INDEX_HEADINGS
                 continue

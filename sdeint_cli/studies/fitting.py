@@ -54,7 +54,7 @@ class Line:
             return None
         x = np.log(self.h[used])
         x -= x.mean()
-        k = x / (x @ x) / (2 if self.squared else 1)
+        k = x / (x @ x)
         return intervals.log_combination(k, self.sums[used], self.counts[used], self.squared)
 
     def changes_sign(self, used: np.ndarray) -> bool:

@@ -44,46 +44,45 @@ def _means(sums: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return mean, (mean * counts - sums) / (n - counts)
 
 
-def _jackknife(value: float, changes: np.ndarray, skewed: bool = False) -> Estimate:
-    """`skewed` is for a mean of squares, which a sample tends to underestimate."""
-    largest = float(abs(changes).max())
-    if not (math.isfinite(largest) and math.isfinite(value)):
-        return Estimate(value)
-    influence = (changes.mean() - changes) / (largest or 1)
-    if not influence.any():  # all paths agree, as for σ = 0
-        return Estimate(value, value, value)
-    m2, m3, m4 = (float((influence**k).sum()) for k in (2, 3, 4))
-    error = largest * math.sqrt(m2 * (1 - 1 / len(changes)))
-    carriers = m2 * m2 / m4  # how many groups carry the variance
-    if skewed:
+class _Spread(NamedTuple):
+    error: float  # the standard error
+    carriers: float = math.inf  # how many groups carry the variance
+    skewness: float = 0.0
+
+    @classmethod
+    def of(cls, changes: np.ndarray) -> "_Spread":
+        """From how an estimate changes when each group is left out."""
+        largest = float(abs(changes).max())
+        if not math.isfinite(largest):
+            return cls(math.nan)
+        influence = (changes.mean() - changes) / (largest or 1)
+        if not influence.any():  # all paths agree, as for σ = 0
+            return cls(0.0)
+        m2, m3, m4 = (float((influence**k).sum()) for k in (2, 3, 4))
+        return cls(largest * math.sqrt(m2 * (1 - 1 / len(changes))), m2 * m2 / m4, m3 / m2**1.5)
+
+    @property
+    def either_way(self) -> float:
+        return student(max(self.carriers, 2)) * self.error
+
+    @property
+    def missed_tail(self) -> float:
+        """How far upward the log of a root mean square may be, as samples tend to miss its tail."""
         # Three times the Cornish–Fisher term, since samples understate their own skewness.
-        reach = student(2 * carriers) + max(m3, 0) / m2**1.5 * (2 * Z * Z + 1) / 2
-        below = max(Z, student(max(len(changes) - 1, 2)))
-        return Estimate(value, value - below * error, value + reach * error)
-    reach = student(max(carriers, 2))
-    return Estimate(value, value - reach * error, value + reach * error)
+        reach = student(2 * self.carriers) + max(self.skewness, 0) * (2 * Z * Z + 1) / 2
+        # Only a path far out in the tail gives more, and then the tail has not been missed.
+        return min(reach * self.error, math.log(5))
+
+
+def _plain(groups: int) -> float:
+    return student(max(groups - 1, 2))
 
 
 def mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
     with np.errstate(all="ignore"):
         value, changes = _means(sums, counts)
-        return _jackknife(value.item(), changes)
-
-
-def log_combination(k: np.ndarray, sums: np.ndarray, counts: np.ndarray, squares: bool) -> Estimate:
-    """Σ k_h log|mean_h|, such as the slope of a regression."""
-    with np.errstate(all="ignore"):
-        means, changes = _means(sums, counts)
-        terms = k[:, None] * np.log(abs(np.hstack([means, 1 + changes / means])))
-        value, *moved = terms.sum(axis=0)
-        value, _, high = _jackknife(float(value), np.array(moved))
-        # Each mean of squares may be too low, which moves the sum in the direction of its k.
-        _, below, above = np.array(
-            [_jackknife(0, x, squares) for x in terms[:, 1:] * np.sign(k)[:, None]]
-        ).T
-        excess = np.nan_to_num(above + below)
-        down, up = (math.hypot(high - value, *excess[side]) for side in (k < 0, k > 0))
-        return Estimate(value, value - down, value + up)
+        centre, reach = value.item(), _Spread.of(changes).either_way
+        return Estimate(centre, centre - reach, centre + reach)
 
 
 def root_mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
@@ -93,8 +92,26 @@ def root_mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
         value = float(np.sqrt(square.item()))
         if not 0 < value < math.inf:
             return Estimate(value, value, value)
-        log = _jackknife(0.0, np.log1p(changes / square) / 2, skewed=True)
-        return Estimate(*(value * np.exp(log)).tolist())
+        spread = _Spread.of(np.log1p(changes / square) / 2)
+        return Estimate(
+            *(value * np.exp([0, -_plain(len(sums)) * spread.error, spread.missed_tail])).tolist()
+        )
+
+
+def log_combination(k: np.ndarray, sums: np.ndarray, counts: np.ndarray, squares: bool) -> Estimate:
+    """Σ k_h log|mean_h|, or of the roots of means of squares: the slope of a regression."""
+    with np.errstate(all="ignore"):
+        means, changes = _means(sums, counts)
+        logs = np.log(abs(np.hstack([means, 1 + changes / means]))) / (2 if squares else 1)
+        total = (k[:, None] * logs).sum(axis=0)
+        value, spread = float(total[0]), _Spread.of(total[1:])
+        if not squares:
+            return Estimate(value, value - spread.either_way, value + spread.either_way)
+        # Each point may be too low, which moves the sum in the direction of its k.
+        plain, points = _plain(sums.shape[1]), map(_Spread.of, logs[:, 1:])
+        excess = k * [math.sqrt(max(x.missed_tail**2 - (plain * x.error) ** 2, 0)) for x in points]
+        down, up = (math.hypot(plain * spread.error, *excess[side]) for side in (k < 0, k > 0))
+        return Estimate(value, value - down, value + up)
 
 
 def absolute(signed: Estimate) -> Estimate:

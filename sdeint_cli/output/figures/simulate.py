@@ -49,7 +49,7 @@ def drift(folder: Path) -> Iterator[tuple[str, Figure]]:
             axes.plot(_column(rows, "t"), so_far, label=style.text(method), **style.line_look(i))
         axes.set(xlabel="$t$", yscale="log", title=f"largest drift of {style.symbol(name)} so far")
         low, high = axes.get_ylim()
-        axes.set_ylim(min(low, floor / 2), max(high, 100 * floor))
+        axes.set_ylim(min(low, floor / 2), max(5 * high, 100 * floor))
     style.legend_below(figure, panels[0])
     yield "drift", figure
 

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 MOST_PANELS = 12
 _COLOURS = ["#00417a", "#d55e00", "#009e73", "#000000", "#cc79a7", "#3a9ad9", "#b8860b"]
@@ -90,6 +90,14 @@ def step_axis(axes: Axes, steps: Sequence[float]) -> None:
     axes.set_xticks(ticks, [f"$2^{{{math.log2(h):.0f}}}$" if dyadic else f"{h:.3g}" for h in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("step size $h$")
+
+
+def plain_log_ticks(axes: Axes) -> None:
+    """On a short logarithmic x axis, Matplotlib's own minor labels run into each other."""
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def save(figure: Figure, path: Path, conditional: bool) -> None:

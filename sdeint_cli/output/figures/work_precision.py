@@ -21,5 +21,6 @@ def figures(folder: Path) -> Iterator[tuple[str, Figure]]:
             look.update(markevery=1, label=style.text(method))
             axes.plot([row[cost] for row in rows], [row["error"] for row in rows], **look)
         axes.set(xscale="log", yscale="log", xlabel=label, ylabel="mean-square error")
+        style.plain_log_ticks(axes)
     style.legend_below(figure, panels[0])
     yield "work_precision", figure
