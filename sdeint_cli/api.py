@@ -98,11 +98,13 @@ def solve(
     splitting: Sequence[Sequence[str]] | None = None,
     save_every: int = 1,
     allow_failures: bool = False,
+    vectorized: bool = False,
 ) -> Solution:
     """Sample paths of dX = f(X)(lam dt + sigma∘dW).
 
     Give `f` or `hamiltonian` as formulas, or `f` or `grad_H` as a function of an array of shape
-    (d,). `structure` is B in f = B∇H. The variables are x, or x1, x2, ..., unless named.
+    (d,), or with `vectorized` of shape (d, paths).
+    `structure` is B in f = B∇H. The variables are x, or x1, x2, ..., unless named.
     """
     if sum(given is not None for given in (f, hamiltonian, grad_H)) != 1:
         raise SpecError.about("solve", "give exactly one of f, hamiltonian and grad_H.")
@@ -130,7 +132,9 @@ def solve(
     experiment = load(spec | counts | {"allow_failures": allow_failures})
     assert isinstance(experiment, Experiment)
     if by_functions:
-        experiment = _with_functions(experiment, f if callable(f) else None, grad_H, structure)
+        experiment = _with_functions(
+            experiment, f if callable(f) else None, grad_H, structure, vectorized
+        )
     arrays, outcome = paths_in_memory(experiment)
     if outcome.unmet:
         raise RunError(
@@ -141,10 +145,10 @@ def solve(
 
 
 def _with_functions(
-    experiment: Experiment, f: Function | None, grad_H: Function | None, B: Any
+    experiment: Experiment, f: Function | None, grad_H: Function | None, B: Any, vectorized: bool
 ) -> Experiment:
     try:
-        problem = from_functions(experiment.problem, f, grad_H, B)
+        problem = from_functions(experiment.problem, f, grad_H, B, vectorized)
         for method in experiment.methods.values():
             if isinstance(method, Projection):
                 raise InputError("a projection needs formulas. Give the problem as such.", "method")

@@ -80,6 +80,15 @@ def test_a_function_need_not_be_vectorised(f):
     np.testing.assert_allclose(solution.x, radius[..., None] * [0.6, 0.8], rtol=1e-8)
 
 
+def test_paths_are_kept_apart_where_no_trial_could_tell():
+    keys = COMMON | {"x0": 0.1, "samples": 200, "method": "rk4"}
+    expected = solve("x/max(1, abs(x))", **keys).x
+    np.testing.assert_allclose(solve(lambda x: x / max(1, np.linalg.norm(x)), **keys).x, expected)
+    np.testing.assert_allclose(
+        solve(lambda x: x / np.maximum(1, abs(x)), vectorized=True, **keys).x, expected
+    )
+
+
 def test_eps_with_functions_is_the_true_method():
     x = solve(**LOTKA_VOLTERRA, method="EPs1", lam=0.1, sigma=0, t_end=1, step_size=1).x
     np.testing.assert_allclose(
@@ -111,6 +120,8 @@ def test_failed_paths_are_never_silent():
         ({"f": lambda x: [1, 2, 3]}, "3 entries for 2 variables"),
         ({"f": lambda t, x: x}, "fails at x0"),
         ({"grad_H": np.sin, "structure": [[0, 1], [1, 0]]}, "skew"),
+        ({"f": lambda x: 1j * x}, "complex"),
+        ({"f": lambda x: x * x.sum(), "vectorized": True}, "separate points"),
         ({}, "exactly one"),
     ],
 )

@@ -1,5 +1,7 @@
 """The exact reference, extended precision, and paths that blow up."""
 
+import math
+
 import mpmath
 import numpy as np
 import pytest
@@ -71,6 +73,31 @@ def test_the_flow_crosses_a_kink():
     assert one_step(scalar("1 + abs(x)", -1), "flow", 2)[0] == pytest.approx(
         np.exp(2) / 2 - 1, 1e-15
     )
+
+
+@pytest.mark.parametrize(
+    ("g", "integral"),
+    [
+        ("exp(-100*(x - 30)^2)", np.sqrt(np.pi) / 10),
+        ("max(0, 1 - 4*abs(x - 33.5))", 0.25),
+        ("1/cosh(9*(x - 41))^2", 2 / 9),
+        ("1/(1 + (x - 29)^40)", np.pi / 20 / np.sin(np.pi / 40)),
+    ],
+)
+def test_the_flow_does_not_jump_over_a_distant_feature(g, integral):
+    problem = {"variables": ["x", "y"], "f": [1, g], "x0": [0, 1]}
+    assert one_step(problem, "flow", 60)[1] == pytest.approx(1 + integral, rel=1e-14)
+
+
+def test_the_flow_follows_a_component_down_to_1e_minus_43_and_back():
+    problem = {"variables": ["x", "y"], "f": [1, "(x - 100)*y/50"], "x0": [0, 1]}
+    assert one_step(problem, "flow", 200)[1] == pytest.approx(1, rel=1e-15)
+
+
+def test_the_flow_starts_components_that_are_high_powers_of_mu():
+    names = [f"x{k}" for k in range(30)]
+    x = one_step({"variables": names, "f": [0, *names[:-1]], "x0": [1] + [0] * 29}, "flow", 10)
+    np.testing.assert_allclose(x, [10**k / math.factorial(k) for k in range(30)], rtol=1e-14)
 
 
 @pytest.mark.parametrize("mu", RIGID_BODY)
@@ -151,6 +178,12 @@ def test_leaving_the_domain():
     (row,) = folder.rows("failures")
     assert row["t"] == pytest.approx(2, abs=1e-6)
     assert "domain" in row["cause"]
+
+
+@pytest.mark.parametrize("f", ["sqrt(1 - x^2)", "(1 - x^2)^0.7/(1 - x^2)^0.2"])
+def test_a_flow_that_touches_the_edge_of_its_domain(f):
+    folder = simulate(scalar(f, 0, sigma=0), "flow", 0.25, 3, status=1)
+    assert folder.column("failures", "t")[0] == pytest.approx(np.pi / 2, abs=1e-6)
 
 
 def test_tables_say_that_they_are_conditional():

@@ -56,6 +56,13 @@ def test_verdicts_do_not_depend_on_units(unit):
     assert folder.column("geometry", "holds").tolist() == ["no"] + ["yes"] * 4 + ["no"] * 5
 
 
+@pytest.mark.parametrize(("offset", "q"), [(0, 1e-5), (1e14, 1)])
+def test_a_constant_in_an_invariant_earns_no_yes(offset, q):
+    problem = {"name": "pendulum", "hamiltonian": f"p^2/2 - cos(q) + {offset}", "x0": [q, 0]}
+    folder = geometry(problem, ["heun", "verlet"])
+    assert "yes" not in folder.column("geometry", "holds", property="invariant:H")
+
+
 def test_only_properties_of_the_flow_are_examined():
     def properties(problem):
         return set(geometry(problem, "rk4").column("geometry", "property"))

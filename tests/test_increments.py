@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 from support import refusal, run, run_file, scalar, simulate
 
 ENUMERATED = {
@@ -42,6 +43,19 @@ def test_the_error_of_the_law_with_a_short_last_step():
     assert folder.column("errors", "error")[0] == pytest.approx(
         np.e * (np.exp(0.125) - discrete), 1e-10
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "g"), [("abs(x)", abs), ("tanh(5*x)^2", lambda x: np.tanh(5 * x) ** 2)]
+)
+def test_the_error_of_the_law_for_a_kinked_or_steep_observable(text, g):
+    keys = {"methods": "heun", "step_sizes": [1 / 16, 1 / 256], "t_end": 1, "observables": text}
+    folder = run(problem=scalar("1", 0, sigma=1, **{"lambda": 0}), increments="discrete", **keys)
+    normal = 2 * integrate.quad(lambda x: g(x) * stats.norm.pdf(x), 0, 12, epsabs=1e-13)[0]
+    for row, n in zip(folder.rows("errors"), (16, 256), strict=True):
+        k = np.arange(n + 1)
+        exact = abs(stats.binom.pmf(k, n, 0.5) @ g((2 * k - n) / np.sqrt(n)) - normal)
+        assert row["ci_low"] - 1e-13 <= exact <= row["ci_high"] + 1e-13 < 1.01 * exact
 
 
 def test_discrete_increments_take_their_values():
@@ -92,6 +106,7 @@ FORMS = {
     "UTF-16 with tabs": PLAIN.replace(",", "\t").encode("utf-16"),
     "header": f"dW1,dW2,dW3,dW4\n{PLAIN}".encode(),
     "title and empty rows": f"Größen; 2026,,,\n,,,\na,b,c,d\n{PLAIN},,,\n\n".encode("cp1252"),
+    "times as header": f"0.25,0.5,0.75,1\n{PLAIN}".encode(),
     "semicolons": PLAIN.replace(",", ";").replace(".", ",").encode(),
     "quoted decimal commas": b'"0,125","-0,25","0,5","0,0625"\n"-0,5","0,75","1,0E-03","1,5"\n',
     "spaces and Unicode minus": PLAIN.replace(",", "  ").replace("-", "−").encode(),

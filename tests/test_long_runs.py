@@ -152,6 +152,15 @@ def test_users_files_stay_and_stale_results_go(atomic, monkeypatch):
     assert not {*RESULT.path.glob("statistics.csv"), *RESULT.path.glob("paths/rk4.npz")}
 
 
+def test_running_and_plotting_from_inside_the_result_folder():
+    write_spec()
+    finish()
+    (RESULT.path / "run.json").write_text('{"format_version": 1, "checksums": 3}')
+    for command in (["run", "spec.yaml", "-o", ".."], ["plot", "."]):
+        done = process(*command, cwd=RESULT.path)
+        assert done.returncode == 0, done.stderr
+
+
 def test_a_kill_between_the_two_renames_loses_nothing():
     write_spec()
     finish()

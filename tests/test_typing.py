@@ -107,6 +107,10 @@ def test_a_number_in_a_block_and_in_braces(text, value):
         ("[1, 0.5]", "[1, 0,5]", ":6: problem.x0: a comma between digits"),
         ("[0.125, 0.0625]", "[0,125]", "decimal"),
         ("k*x", "1/2x", "two ways"),
+        ("k*x", "e^-2x", "two ways"),
+        ("k*x", "x^1/2", "x^(1/2)"),
+        ("[x, y]", "x, y", "needs brackets"),
+        ("t_end", "T", "Did you mean 't_end'"),
         ("k*x", "kx", "Did you mean 'k*x'?"),
         ("k*x", "sin x", "needs brackets"),
         ("k*x", "sin^2(x)", "sin(x)^2"),
@@ -217,6 +221,15 @@ def test_all_mistakes_are_reported_at_once_with_their_lines():
         ["spec.yaml:11", "sede"],
         ["spec.yaml:12", "samples"],
     ]
+
+
+def test_one_mistake_gives_one_message():
+    assert message("[1, 0.5]", "{x: 1, y: 2}").count("\n") == 0
+
+
+def test_commas_without_spaces_part_entries():
+    method = "[{tableau: {A: [[0,0,0],[1/2,0,0],[-1,2,0]], b: [1/6,2/3,1/6]}}]"
+    assert loaded("[rk4]", method).methods["tableau"].order == 3
 
 
 FORMULAS = st.recursive(

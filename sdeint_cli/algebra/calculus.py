@@ -46,7 +46,3 @@ def degree(formulas: Iterable[Formula]) -> float:
 
 def variables_in(formulas: Iterable[Formula]) -> set[int]:
     return {x.value for x in nodes(formulas) if x.op == "variable"}
-
-
-def is_piecewise(formulas: Iterable[Formula]) -> bool:
-    return any(x.varies and x.op in ("abs", "if_positive") for x in nodes(formulas))

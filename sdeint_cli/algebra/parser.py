@@ -165,7 +165,12 @@ class _Parser:
     def raised(self, base: Formula) -> Formula:
         if not self.take("^"):
             return base
+        if self.tokens[-2:] == ["/", "1"] or self.tokens[-3:] == ["/", "1", "-"]:
+            raise InputError("x^1/2 is x/2. For a root, write x^(1/2).")
+        doubtful = self.ahead == "-" or (base is _CONSTANTS["e"] and self.ahead not in _CLOSING)
         exponent = self.signed()
+        if doubtful and (_is_name(self.ahead) or self.ahead == "("):
+            raise InputError("e^-2x can be read in two ways. Write e^(-2*x) or e^(-2)*x.")
         if not exponent.varies and exponent.op != "literal":
             exponent = lift(checked(constant_value(exponent, self.values)))
         if base is _CONSTANTS["e"]:

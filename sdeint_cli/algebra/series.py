@@ -39,6 +39,13 @@ def taylor_coefficients(
     f: Sequence[Formula], y: Sequence | Vector, p: int, constant: Constants
 ) -> list[Vector]:
     """y_0, ..., y_p such that the flow is φ_μ(y) = Σ y_k μ^k + O(μ^(p+1))."""
+    return expand(f, y, p, constant)[0]
+
+
+def expand(
+    f: Sequence[Formula], y: Sequence | Vector, p: int, constant: Constants
+) -> tuple[list[Vector], dict[Formula, list[Scalar]]]:
+    """The Taylor coefficients of the solution, and of every node along it."""
     order, slopes = _plan(tuple(f))
     zero = constant(ZERO)
     series: dict[Formula, list[Scalar]] = {
@@ -60,7 +67,7 @@ def taylor_coefficients(
             else:
                 r.append(_arithmetic(x, args, r, k))
         solution.append(vector(series[x][k] / (k + 1) for x in f))
-    return solution
+    return solution, series
 
 
 def _arithmetic(x: Formula, args: list[list[Scalar]], r: list[Scalar], k: int) -> Scalar:

@@ -22,11 +22,11 @@ def plot(root: Path) -> None:
     from sdeint_cli.output.folder import redraw
     from sdeint_cli.output.record import result_folders
 
-    folders = result_folders(root.resolve())
+    folders = result_folders(resolved := root.resolve())
     for folder in folders:
         if folder.parent not in folders:  # a sweep redraws its own parts
             redraw(folder)
-            click.echo(printable(f"Redrawn: {root / folder.relative_to(root.resolve())}"))
+            click.echo(printable(f"Redrawn: {root / folder.relative_to(resolved)}"))
 
 
 @click.command()

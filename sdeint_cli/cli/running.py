@@ -139,6 +139,8 @@ def _run(
     from sdeint_cli.runner.options import Options
     from sdeint_cli.runner.session import load_all, run_all
 
+    if Path.cwd().is_relative_to(chosen["output"].resolve()):  # we may replace the folder we are in
+        chosen["output"] = chosen["output"].resolve()
     options = Options(plots=not no_plots, progress=not quiet, **chosen)
     loaded = load_all(specs, settings, distinct=True)
     if dry_run:

@@ -34,7 +34,7 @@ def subflow(
         size = reals.size(start) + reals.size(increment) + 4 * noise
         good = active
         for error, own in zip(reals.size(defect), size, strict=True):
-            good = good & (error <= reals.eps * (own + size.sum() * 2.0**-40))
+            good = good & (error <= reals.eps * (own + size.sum() * 2.0**-100))
         if reals.dual:
             error, own = (reals.size(dual.tangents(x)).sum() for x in (defect, end))
             good = good & (error <= 64 * reals.eps * own)

@@ -61,6 +61,8 @@ def names() -> Iterator[str]:
 def find(name: str) -> Method:
     """The method of this name, in any letter case."""
     wanted = name.strip().casefold().replace("-", "_")
+    if "," in name:
+        raise InputError(f"a list needs brackets. Write {quote(f'[{name}]')}.")
     for method in SINGLE:
         if method.name == wanted:
             return method

@@ -34,11 +34,13 @@ def shown(name: str, rows: Sequence[Row]) -> list[list[str]]:
             cells = wide.setdefault(row["method"], {"method": row["method"]})
             cells[row["property"]] = row["holds"] + defect
         rows = list(wide.values())
+    if name == "sweep":  # the keys say as much as the folder's name
+        rows = [{column: x for column, x in row.items() if column != "folder"} for row in rows]
     if not rows:
         return []
     always = ("order", "expected") if name == "orders" else ()
     columns = [c for c in rows[0] if c in always or any(row[c] not in ("", None) for row in rows)]
-    digits = {c: ".3f" if name == "orders" and c in _FIXED else ".6g" for c in columns}
+    digits = {c: ".3f" if "order" in rows[0] and c in _FIXED else ".6g" for c in columns}
     return [columns, *([_text(row.get(c), digits[c]) for c in columns] for row in rows)]
 
 

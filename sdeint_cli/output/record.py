@@ -51,7 +51,9 @@ def read_json(path: Path) -> dict[str, Any] | None:
             f"has format version {version}, and this sdeint-cli reads up to {FORMAT_VERSION}. "
             "Upgrade sdeint-cli, or write to another folder with -o.",
         )
-    return data
+    files, sums = data.get("files", []), data.get("checksums", {})
+    sound = isinstance(files, list) and isinstance(sums, dict)
+    return data if sound and all(isinstance(name, str) for name in files) else None
 
 
 def find_summary(folder: Path) -> dict[str, Any] | None:

@@ -30,6 +30,8 @@ class FunctionProblem(Problem):
 def _filled(result: Any, shape: tuple[int, ...], n: int) -> np.ndarray:
     """Nested rows, in which a constant may stand for all paths, as one array."""
     if not shape:
+        if np.iscomplexobj(result):
+            raise ValueError("it returned a complex number")
         return np.broadcast_to(np.asarray(result, dtype=float), (n,))
     if shape == (1,) and (np.ndim(result) == 0 or len(result) == n > 1):
         result = [result]
@@ -38,10 +40,11 @@ def _filled(result: Any, shape: tuple[int, ...], n: int) -> np.ndarray:
     return np.array([_filled(row, shape[1:], n) for row in result])
 
 
-def over_paths(function: Function, shape: tuple[int, ...], x0: np.ndarray, name: str) -> OverPaths:
-    """The function for many points: in one call if that gives the same as a call for each.
-
-    np.linalg.norm(x), for one, would silently mix the paths.
+def over_paths(
+    function: Function, shape: tuple[int, ...], x0: np.ndarray, name: str, vectorized: bool
+) -> OverPaths:
+    """The function for many points. Only the user can promise that one call serves for all:
+    x/max(1, norm(x)) mixes the paths, yet passes any trial near a small x0.
     """
 
     def together(x: np.ndarray) -> np.ndarray:
@@ -63,6 +66,8 @@ def over_paths(function: Function, shape: tuple[int, ...], x0: np.ndarray, name:
         raise InputError(message, name) from error
     if not finite:
         raise InputError("is not finite at x0. Check x0.", name)
+    if not vectorized:
+        return one_by_one
     offsets = np.random.default_rng(0).uniform(0, 0.01, (len(x0), len(x0) + 2))
     points = x0[:, None] + offsets * np.where(x0, x0, abs(x0).max() or 1)[:, None]
     with np.errstate(all="ignore"):
@@ -71,10 +76,15 @@ def over_paths(function: Function, shape: tuple[int, ...], x0: np.ndarray, name:
             agrees = np.allclose(together(points), expected, rtol=1e-11, atol=0)
         except (TypeError, ValueError, IndexError):
             agrees = False
-    return together if agrees else one_by_one
+    if not agrees:
+        message = "does not treat the columns of x as separate points. Leave out vectorized=True."
+        raise InputError(message, name)
+    return together
 
 
-def from_functions(base: Problem, f: Function | None, grad_H: Function | None, B: Any) -> Problem:
+def from_functions(
+    base: Problem, f: Function | None, grad_H: Function | None, B: Any, vectorized: bool
+) -> Problem:
     """`base` has x0, λ and σ. B is a function, a constant matrix, or None for the canonical one."""
     d, x0 = base.d, np.array([float(x) for x in base.x0])
     shared: dict[str, Any] = {
@@ -82,16 +92,19 @@ def from_functions(base: Problem, f: Function | None, grad_H: Function | None, B
     }
     shared["f"] = (opaque(d),) * d
     if f is not None:
-        return FunctionProblem(**shared, field_function=over_paths(f, (d,), x0, "f"))
+        return FunctionProblem(**shared, field_function=over_paths(f, (d,), x0, "f", vectorized))
     assert grad_H is not None
-    shared |= {"H": opaque(d), "gradient_function": over_paths(grad_H, (d,), x0, "grad_H")}
+    shared |= {
+        "H": opaque(d),
+        "gradient_function": over_paths(grad_H, (d,), x0, "grad_H", vectorized),
+    }
     if B is None or (isinstance(B, str) and B == "canonical"):
         if d % 2:
             raise InputError(
                 "is needed for an odd number of variables. Give the matrix B.", "structure"
             )
         return FunctionProblem(**shared, B=canonical_structure(d))
-    structure = over_paths(B if callable(B) else lambda x: B, (d, d), x0, "structure")
+    structure = over_paths(B if callable(B) else lambda x: B, (d, d), x0, "structure", vectorized)
     at = structure(np.column_stack([x0, x0 * 1.01 + 1e-3 * np.arange(d)]))
     if abs(at + at.transpose(1, 0, 2)).max() > 1e-14 * abs(at).max():
         raise InputError("is not skew-symmetric. Check the signs.", "structure")

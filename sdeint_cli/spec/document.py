@@ -143,17 +143,18 @@ class _Builder:
 
     def sequence(self, node: yaml.SequenceNode, key: Key) -> list[Any]:
         items: list[Any] = []
-        tight = []
+        tight = spaced = False
         for before, item in zip([None, *node.value], node.value, strict=False):
             value = self.build(item, (*key, len(items)))
             if node.flow_style and items and _is_open(items[-1]) and isinstance(value, str):
                 items[-1] += f", {value}"  # YAML has split atan2(y, x) at its comma
                 continue
             if before is not None and node.flow_style:
-                tight.append(_is_decimal_comma(before, item))
+                tight |= _is_decimal_comma(before, item)
+                spaced |= item.start_mark.index > before.end_mark.index + 1
             self.document.lines[*key, len(items)] = item.start_mark.line + 1
             items.append(value)
-        if any(tight) and (not all(tight) or re.fullmatch(r"0[0-9]+", str(items[-1]))):
+        if tight and (spaced or re.fullmatch(r"0[0-9]+", str(items[-1]))):
             self.document.findings.add(
                 "a comma between digits may be a decimal comma or part two entries. "
                 "Use decimal points, and a space after each comma.",

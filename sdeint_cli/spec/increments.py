@@ -46,7 +46,11 @@ def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> I
             file.seek(0)
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         binary = start.startswith((b"\x93NUMPY", b"PK"))
-        dW = _from_numpy(path, float(h)) if binary else _from_table(path, encoding_of(start), steps)
+        dW = (
+            _from_numpy(path, float(h))
+            if binary
+            else _from_table(path, encoding_of(start), steps, float(h))
+        )
         if dW.shape[1] != steps or not len(dW):
             raise InputError(
                 f"has {len(dW)} rows of {dW.shape[1]} increments, but the step size {float(h):g} "
@@ -114,14 +118,14 @@ def _delimiter(lines: Iterable[str]) -> str:
     return next((mark for mark in ";\t|," if numeric and mark in numeric[-1]), " ")
 
 
-def _from_table(path: Path, encoding: str, steps: int) -> np.ndarray:
+def _from_table(path: Path, encoding: str, steps: int, h: float) -> np.ndarray:
     with path.open(encoding=encoding) as file:
         delimiter = _delimiter(itertools.islice(file, 50))
         file.seek(0)
         values, rows, indexed = array.array("d"), 0, False
         for line, cells in _rows(file, delimiter):
             numbers = [_number(cell, delimiter) for cell in cells]
-            if not rows and _is_heading(numbers) and not re.match("#[A-Z]", cells[0]):
+            if not rows and _is_heading(numbers, h) and not re.match("#[A-Z]", cells[0]):
                 numbered = [
                     int(m[1]) for cell in cells if (m := re.search(r"^[^0-9]*([0-9]{1,12})$", cell))
                 ]
@@ -150,8 +154,9 @@ def _from_table(path: Path, encoding: str, steps: int) -> np.ndarray:
     return np.frombuffer(values).reshape(rows, steps)
 
 
-def _is_heading(numbers: list[float | None]) -> bool:
-    """A title, names of columns, or their numbers 0, 1, 2, ... as pandas writes them."""
+def _is_heading(numbers: list[float | None], h: float) -> bool:
+    """A title, or the columns' names, times or numbers (0, 1, 2, ... as pandas writes them)."""
     given = [x for x in numbers if x is not None]
-    counts = len(given) > 2 and given in ([*range(len(given))], [*range(1, len(given) + 1)])
-    return not given or counts
+    gaps = [b - a for a, b in itertools.pairwise(given)]
+    regular = any(all(abs(gap - step) < 1e-3 * step for gap in gaps) for step in (1, h))
+    return not given or (len(given) > 2 and regular)

@@ -1,5 +1,6 @@
 """The keys of a spec and the shapes of their values. Formulas stay text here."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
 
@@ -14,6 +15,8 @@ T = TypeVar("T")
 
 
 def _text(value: Any) -> str:
+    if callable(value):
+        raise InputError("is a Python function. Give a formula here, or use sdeint_cli.solve.")
     if not isinstance(value, str):
         found = "nothing" if value is None else "a list" if isinstance(value, list) else "keys"
         raise InputError(f"expected one value but found {found}. Write one, in quotes if need be.")
@@ -48,11 +51,18 @@ def _flag(value: Any) -> bool:
 
 def _keyword(choices: Any) -> BeforeValidator:
     def check(value: Any) -> str:
-        if fold(_text(value)) not in get_args(choices):
+        value = fold(_text(value)).replace("ô", "o").replace("ō", "o")  # Itô
+        if value not in get_args(choices):
             raise InputError(f"unknown value {quote(value)}. {suggest(value, get_args(choices))}")
-        return fold(value)
+        return value
 
     return BeforeValidator(check)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if isinstance(value, str) and re.fullmatch(r"[^()]*,(?![0-9])[^()]*", value):
+        raise InputError(f"a list needs brackets. Write {quote(f'[{value}]')}.")
+    return value if isinstance(value, list) else [value]
 
 
 def _auto_or_count(value: Any) -> int | str:
@@ -71,9 +81,7 @@ class _OneOrMore:
         return {"anyOf": [many, many["items"]]}
 
 
-Several = Annotated[
-    list[T], BeforeValidator(lambda x: x if isinstance(x, list) else [x]), _OneOrMore()
-]
+Several = Annotated[list[T], BeforeValidator(_as_list), _OneOrMore()]
 StudyName = Literal["convergence", "simulate", "geometry", "work_precision"]
 Fit = Literal["auto", "all"]
 Precision = Literal["double", "extended"]

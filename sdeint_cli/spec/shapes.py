@@ -12,6 +12,7 @@ from sdeint_cli.spec.models import ProblemSpec, Section, Spec
 
 S = TypeVar("S", bound=Section)
 _SPELLINGS = SINGULAR | {"λ": "lambda", "σ": "sigma"}
+_OTHER_WORDS = {"t": "t_end", "dt": "step_sizes", "h": "step_sizes", "paths": "samples", "y0": "x0"}
 
 
 def _spelled(name: str, model: type[Section]) -> str | None:
@@ -21,10 +22,10 @@ def _spelled(name: str, model: type[Section]) -> str | None:
 
 def _unknown(name: str, model: type[Section]) -> str:
     if model is Spec and _spelled(name, ProblemSpec):
-        return "unknown key here. It belongs under `problem`, indented."
+        return f"unknown key here. It belongs under `problem`: indent it, or set problem.{name}."
     if model is ProblemSpec and _spelled(name, Spec):
         return "unknown key here. It belongs at the top level, not indented."
-    return f"unknown key. {suggest(name, model.key_names())}"
+    return f"unknown key. {suggest(_OTHER_WORDS.get(fold(name), name), model.key_names())}"
 
 
 def tidy(data: Any, model: type[Section], findings: Findings, key: Key = ()) -> Any:
@@ -106,7 +107,7 @@ def _explain(detail: Mapping[str, Any]) -> str:
     if detail["type"] == "value_error":
         return str(detail["ctx"]["error"])
     if detail["type"] in ("dict_type", "model_type"):
-        return "expected keys with values here. Write `key: value`, with a space after the colon."
+        return "expected keys with values here. Write them out as `key: value`, with the space."
     return f"{detail['msg']}. Check the value."
 
 
@@ -114,7 +115,9 @@ def _drop(data: Any, location: Key) -> None:
     """Remove the innermost key on the way to a bad value."""
     holder, name = None, None
     for part in location:
-        if isinstance(data, dict) and part not in data:
+        if isinstance(data, dict) and isinstance(part, int):  # a lone value that stood for a list
+            break
+        if isinstance(data, dict) and part not in data:  # dropped already
             return
         if isinstance(data, dict):
             holder, name = data, part

@@ -11,7 +11,7 @@ from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import fitting, reliability
 from sdeint_cli.studies.base import Run, Summary, finite
-from sdeint_cli.studies.discrete import law_errors
+from sdeint_cli.studies.discrete import LawError
 from sdeint_cli.studies.fitting import Line
 from sdeint_cli.studies.intervals import Estimate
 from sdeint_cli.studies.paired import COUNT, SQUARE, WEAK, PairedStudy
@@ -20,8 +20,8 @@ from sdeint_cli.studies.paired import COUNT, SQUARE, WEAK, PairedStudy
 class Convergence(PairedStudy):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment)
-        if experiment.discrete:  # it fails if the flow ends too soon, which is better known now
-            law_errors(self, self.tested[:1])
+        # Made now, as it fails if the flow ends too soon.
+        self.law_error = LawError(self) if experiment.discrete and self.problem.sigma else None
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         outcome, experiment = super().finish(total, streams), self.experiment
@@ -38,8 +38,10 @@ class Convergence(PairedStudy):
             these = slice(m * len(h), (m + 1) * len(h))
             runs, sums = self.tested[these], total["sums"][these].copy()
             uncertainty = np.broadcast_to(reference_error, sums.shape[:2]).copy()
-            if experiment.discrete:
-                bias, uncertainty[:, WEAK:] = law_errors(self, runs)
+            if self.law_error:
+                bias, uncertainty[:, WEAK:] = np.array(
+                    [self.law_error(run) for run in runs]
+                ).swapaxes(0, 1)
                 sums[:, WEAK:] += bias[:, :, None] * sums[:, [COUNT]]
             for metric, observable, row in quantities:
                 line = Line(

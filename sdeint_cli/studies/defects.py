@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.calculus import gradient, rounding_scale
-from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.formula import Formula, lift, variable
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
@@ -25,6 +25,7 @@ from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.identities import vanishes
 from sdeint_cli.problems.problem import Problem
 
+ROUND_OFF, UNCLEAR, VIOLATED = 1e-13, 1e-12, 1e-11  # relative defects
 _ONE_STEP = Grid(Fraction(0), Fraction(1), Fraction(1))
 
 
@@ -44,7 +45,11 @@ class Structure:
         self.invariants = {f"invariant:{name}": x for name, x in problem.invariants.items()}
         self.properties = [*self.invariants, *(name for name, yes in applies.items() if yes)]
         scales = map(rounding_scale, self.invariants.values())
-        formulas = [*self.invariants.values(), *scales, *problem.B.values()]
+        reaches = (
+            lift(sum(abs(slope * variable(j)) for j, slope in enumerate(gradient(x, d))))
+            for x in self.invariants.values()
+        )
+        formulas = [*self.invariants.values(), *scales, *reaches, *problem.B.values()]
         self._evaluate = Evaluator(problem, formulas, extended=False)
 
     def _is_symplectic(self) -> bool:
@@ -87,13 +92,13 @@ class Structure:
             B[..., i, j] = entry
         return B
 
-    def at(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """At points (d, n): the invariants, their rounding scales, and B as (n, d, d)."""
+    def at(self, y: np.ndarray) -> tuple[np.ndarray, ...]:
+        """At points (d, n): invariants I, their rounding scales, Σ|y_j ∂_j I|, and B (n, d, d)."""
         values, m = (
             self._evaluate(padded(y[None, None]))[0, 0, :, : y.shape[1]],
             len(self.invariants),
         )
-        return values[:m], values[m : 2 * m], self._matrix(values[2 * m :])
+        return *np.split(values[: 3 * m], 3), self._matrix(values[3 * m :])
 
 
 class Defects(NamedTuple):
@@ -148,8 +153,14 @@ class StepMap:
     ) -> Iterator[tuple[str, np.ndarray]]:
         """Each property's defect, absolute and relative. A is in the given units."""
         structure, growth = self.structure, np.maximum(_largest(A), 1)
-        (I0, scale0, B0), (I1, scale1, B1) = structure.at(y), structure.at(y1)
-        pairs = np.array([abs(I1 - I0), abs(I1 - I0) / (scale0 + scale1 + 1e-300)])
+        (I0, scale0, reach, B0), (I1, scale1, _, B1) = structure.at(y), structure.at(y1)
+        # An invariant's change counts against what an error in the state can do to it. If its own
+        # rounding is large beside that, as with a large constant in it, "yes" is out of reach.
+        reach, blur = reach.max(axis=1, keepdims=True) + 1e-300, 2.0**-50 * (scale0 + scale1)
+        beyond = np.maximum(
+            (abs(I1 - I0) - blur) / reach, np.where(blur > 1e-9 * reach, UNCLEAR, 0)
+        )
+        pairs = np.array([abs(I1 - I0), beyond])
         drift = dict(zip(structure.invariants, pairs.transpose(1, 0, 2), strict=True))
         yield from drift.items()
         gap = (self._step(y1, -dmu)[0] - y).T

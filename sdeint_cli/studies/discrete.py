@@ -1,10 +1,15 @@
 """The part of a weak error that discrete increments cause by themselves.
 
 With G(μ) = g(φ_μ(x0)) and μ_N the sum of the steps, that is E G(μ_N) − E G(μ(T)). The law of μ_N
-is known, so nothing is sampled. In terms of Z = (μ − λT)/(σ√T), its density relative to the normal
-one is the series Σ m_k He_k with m_k = E He_k(Z_N)/k!, and Gauss–Hermite quadrature sums it.
+is known, so nothing is sampled. In terms of Z = (μ − λT)/(σ√T) there are two ways to get it:
+
+- The law relative to the normal one is the series Σ m_k He_k, with m_k = E He_k(Z_N)/k!. This has
+  no cancellation, but it is blind to what G does between the atoms of the law.
+- The Fourier series of G, with the characteristic function of Z_N. This sees kinks and steep parts,
+  but only down to round-off. It decides when the two differ.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -17,9 +22,8 @@ from sdeint_cli.jit.compiler import padded
 from sdeint_cli.studies.base import Run
 from sdeint_cli.studies.paired import PairedStudy
 
-_NODES = (120, 90)  # the second rule shows the error of the first
-_WIDEST = 12  # standard deviations
-_NARROWEST = 7
+_NODES, _FREQUENCIES = (120, 90), (2**15, 2**13)  # each second rule shows the error of the first
+_WIDEST, _NARROWEST = 12, 7  # standard deviations
 
 
 def _log_series(points: int, terms: int) -> list:
@@ -60,21 +64,53 @@ def _weights(points: int, grid: Grid, count: int) -> tuple[np.ndarray, np.ndarra
     return z[inside], (w / w.sum() * density)[inside]
 
 
-def law_errors(study: PairedStudy, runs: list[Run]) -> tuple[np.ndarray, np.ndarray]:
-    """By run and observable: the error, and how uncertain it is."""
-    problem, span = study.problem, float(study.finest.span)
-    results = np.zeros((len(_NODES), len(runs), len(study.experiment.observables)))
-    for rule, count in enumerate(_NODES if problem.sigma else ()):
-        for i, run in enumerate(runs):
-            z, w = _weights(study.points(run.method), run.grid, count)
-            mu = float(problem.lam) * span + float(problem.sigma) * np.sqrt(span) * z
-            states = padded(study.flow.at(np.array([mu, 0 * mu])))
-            G = study.observe(states[None])[0, 0, :, : len(z)]
-            if not np.isfinite(G[:, abs(z) <= _NARROWEST]).all():
-                raise RunError(
-                    "the exact solution or an observable ceases to exist with a chance that is "
-                    "not negligible, so discrete increments give no weak error. "
-                    "Use `increments: gaussian`, or an earlier t_end."
-                )
-            results[rule, i] = np.where(np.isfinite(G), G, 0) @ w
-    return results[0], abs(results[0] - results[1])
+def _characteristic(points: int, grid: Grid, omega: np.ndarray) -> np.ndarray:
+    """E exp(iωZ_N), which is real."""
+    values, weights = hermegauss(points)
+    whole, last = (
+        np.cos(np.outer(omega, values) * math.sqrt(h / grid.span)) @ weights / weights.sum()
+        for h in (grid.h, grid.last_step)
+    )
+    return whole ** (grid.steps - 1) * last
+
+
+class LawError:
+    def __init__(self, study: PairedStudy) -> None:
+        self._study = study
+        self._spectra = [self._spectrum(count) for count in _FREQUENCIES]
+
+    def _G(self, z: np.ndarray) -> np.ndarray:
+        """Of shape (observables, len(z))."""
+        study, span = self._study, float(self._study.finest.span)
+        mu = float(study.problem.lam) * span + float(study.problem.sigma) * math.sqrt(span) * z
+        states = padded(study.flow.at(np.array([mu, 0 * mu])))
+        G = study.observe(states[None])[0, 0, :, : len(z)]
+        if not np.isfinite(G[:, abs(z) <= _NARROWEST]).all():
+            raise RunError(
+                "the exact solution or an observable ceases to exist with a chance that is "
+                "not negligible, so discrete increments give no weak error. "
+                "Use `increments: gaussian`, or an earlier t_end."
+            )
+        return np.where(np.isfinite(G), G, 0)
+
+    def _spectrum(self, count: int) -> np.ndarray:
+        """The cosine coefficients of G, faded out where no law has any weight."""
+        z = np.fft.fftfreq(count) * 2 * _WIDEST
+        window = [math.erfc((abs(x) - 10) * 3) / 2 for x in z]
+        coefficients = np.fft.rfft(self._G(z) * window).real * 2 / count
+        coefficients[:, -1] /= 2
+        return coefficients
+
+    def __call__(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
+        """For each observable: the error, and how uncertain it is."""
+        points = self._study.points(run.method)
+        series, check = (self._G(z) @ w for z, w in (_weights(points, run.grid, n) for n in _NODES))
+        omega = np.arange(self._spectra[0].shape[1]) * np.pi / _WIDEST
+        gap = _characteristic(points, run.grid, omega) - np.exp(-(omega**2) / 2)
+        direct, coarse = (c @ gap[: c.shape[1]] for c in self._spectra)
+        rounding = (run.grid.steps + 100) * 1e-16 * abs(self._spectra[0]).sum(axis=1)
+        uncertain = abs(direct - coarse) + rounding
+        blind = abs(series - direct) > uncertain
+        rough = abs(direct - coarse) > rounding  # then agreement shows no more than this
+        unsure = np.maximum(abs(series - check), np.where(rough, uncertain, 0))
+        return np.where(blind, direct, series), np.where(blind, uncertain, unsure)

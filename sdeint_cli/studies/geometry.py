@@ -14,10 +14,9 @@ from sdeint_cli.methods.flow import ExactFlow
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.base import Part, Summary, finite
-from sdeint_cli.studies.defects import StepMap, Structure
+from sdeint_cli.studies.defects import ROUND_OFF, VIOLATED, StepMap, Structure
 from sdeint_cli.studies.trajectories import TrajectoryStudy
 
-_ROUND_OFF, _VIOLATED = 1e-13, 1e-11  # relative defects
 _TELLING, _WILD = 1e-6, 0.05  # relative local errors
 _TIMES, _PATHS, _DOUBLINGS = 8, 32, 30
 # For each method and property, as the summary holds them.
@@ -101,14 +100,14 @@ class Geometry(TrajectoryStudy):
         ):
             for name, found in zip(self.structure.properties, table, strict=True):
                 telling = found[_LOCAL_ERROR] >= _TELLING or isinstance(method, ExactFlow)
-                yes = telling and found[_RELATIVE] <= _ROUND_OFF
+                yes = telling and found[_RELATIVE] <= ROUND_OFF
                 rows.append(
                     {
                         "method": label,
                         "property": name,
                         "defect": finite(drifts.get((label, name), found[_DEFECT])),
                         "holds": "no"
-                        if found[_RELATIVE] > _VIOLATED
+                        if found[_RELATIVE] > VIOLATED
                         else "yes"
                         if yes
                         else "undecided",

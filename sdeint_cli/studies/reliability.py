@@ -32,9 +32,10 @@ def concerns(
     expected: int | None,
 ) -> Iterator[str]:
     more_digits = "" if experiment.extended else "`precision: extended` or "
-    closer = "More points in the increments' law cannot help; use a smooth observable."
+    closer = "Use a smoother observable, or larger step sizes."
     advice = {
-        fitting.ROUND_OFF: f"errors have hit round-off. Use {more_digits}larger step sizes.",
+        fitting.ROUND_OFF: f"errors have hit round-off. Use {more_digits}larger step sizes, "
+        "unless the method is exact for this problem.",
         fitting.REFERENCE: "errors are within the reference's own. "
         + (closer if experiment.discrete else "Use `reference: exact` or a finer one."),
         fitting.NOISE: "errors cannot be told from zero. Use more samples.",

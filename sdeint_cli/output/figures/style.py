@@ -62,7 +62,7 @@ def text(users: str, width: int = 36) -> str:
 
 def symbol(formula: str) -> str:
     """x1 and x1^2 in mathematical type; anything else as text."""
-    if match := re.fullmatch(r"([A-Za-z])([0-9]*)(?:\^([0-9]+))?", formula):
+    if match := re.fullmatch(r"([A-Za-zα-ω]{1,20})([0-9]{0,9})(?:\^([0-9]{1,9}))?", formula):
         letter, index, power = match.groups()
         return f"${letter}{f'_{{{index}}}' if index else ''}{f'^{{{power}}}' if power else ''}$"
     return text(formula)
