@@ -80,7 +80,7 @@ def test_killed_workers_and_a_killed_scheduler_change_nothing(spawn):
 
 def test_a_worker_with_other_code_is_refused(spawn):
     shutil.copytree(ROOT / "sdeint_cli", "other/sdeint_cli")
-    with Path("other/sdeint_cli/engine/grid.py").open("a") as file:
+    with Path("other/sdeint_cli/problems/grid.py").open("a") as file:
         file.write("# changed\n")
     cluster = Cluster(spawn)
     cluster.worker(PYTHONPATH=str(Path("other").resolve()))

@@ -9,10 +9,10 @@ from support import SMALL, run, scalar, simulate
 
 from sdeint_cli.engine.batch import blocks
 from sdeint_cli.engine.brownian import Brownian
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.normals import normals, philox
 from sdeint_cli.jit.compiler import Kernel, Pointer, padded
 from sdeint_cli.jit.tracer import Memory
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.studies.groups import Groups
 
 

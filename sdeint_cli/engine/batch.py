@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.stepping import TALLIES
 from sdeint_cli.jit.compiler import rows
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
 _BLOCK_VALUES = 1 << 18  # of noise or recorded states: 2 MB, so they stay in the cache

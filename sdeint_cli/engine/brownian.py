@@ -12,11 +12,11 @@ from fractions import Fraction
 import numpy as np
 
 from sdeint_cli.algebra.numbers import apply
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.normals import normal_pair, normals
 from sdeint_cli.jit.compiler import Kernel, Pointer, padded, rows
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root

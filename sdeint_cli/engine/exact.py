@@ -1,4 +1,4 @@
-"""The exact solution X(t) = φ_μ(t)(x0), and the paths on which it ceases to exist."""
+"""The exact solution X(t) = φ_μ(t)(x0)."""
 
 import math
 import threading
@@ -7,21 +7,19 @@ from decimal import Decimal
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.calculus import degree
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.numbers import vector
-from sdeint_cli.engine.batch import Batch, Driver
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.causes import Cause
 from sdeint_cli.engine.constants import shared_number
 from sdeint_cli.engine.dense import Accuracy, Branch
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.stepper import step_terms
 from sdeint_cli.jit.compiler import PADDING, Kernel, Pointer, rows
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals, Variable, round_off
 from sdeint_cli.jit.tracer import Memory, Tracer
-from sdeint_cli.problems.functions import FunctionProblem
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
 _ACCURACY = {False: Accuracy(20, Decimal("1e-20")), True: Accuracy(34, Decimal("1e-35"))}
@@ -164,51 +162,3 @@ class Flow:
         states = self.at(mu.reshape(2, -1)).reshape(2, self.problem.d, len(wanted), -1)
         batch.state[:] = states[:, :, -1]
         return np.ascontiguousarray(states[: 1 + self.extended].transpose(2, 0, 1, 3))
-
-
-class Lifetimes:
-    """When each exact path is lost: at the first time that μ(t) reaches an end of the flow.
-
-    With a flow that the study needs anyway, it is followed as far as any path goes. Otherwise
-    the search for an end has a budget, and beyond it only the methods' own failures show.
-    """
-
-    def __init__(self, problem: Problem, span: float, largest_w: float, flow: Flow | None) -> None:
-        self.problem, self.flow, self.thorough = problem, flow, flow is not None
-        drift, spread = float(problem.lam) * span, abs(float(problem.sigma)) * largest_w
-        self.range = min(drift, 0) - spread, max(drift, 0) + spread
-        self._lock, self._searched = threading.Lock(), False
-
-    def _search(self) -> Flow | None:
-        with self._lock:
-            unknown = not (
-                self._searched or self.thorough or isinstance(self.problem, FunctionProblem)
-            )
-            may_end = unknown and degree(self.problem.f) > 1
-            if may_end and Flow(self.problem, False, rough=True).search(*self.range):
-                self.flow = Flow(self.problem, False)
-            if not self._searched and self.flow:
-                self.flow.search(*self.range)
-            self._searched = True
-        return self.flow
-
-    def find(self, driver: Driver, grid: Grid, samples: range) -> tuple[np.ndarray, np.ndarray]:
-        """For each sample the time from t0 at which it is lost, or infinity, and the cause."""
-        flow = self._search()
-        while flow:
-            state = [(side.end, float(side.reach)) for side in flow.sides]
-            walls = [
-                reach if end or (self.thorough and reach < abs(limit)) else math.inf
-                for (end, reach), limit in zip(state, self.range, strict=True)
-            ]
-            if min(walls) == math.inf:
-                break
-            time, upper = driver.first_passage(self.problem, grid, samples, -walls[0], walls[1])
-            reached = [(np.isfinite(time) & (upper == k)).any() for k in (0, 1)]
-            further = [
-                1.25 * r * (hit and not end) for (end, r), hit in zip(state, reached, strict=True)
-            ]
-            if not any(further):
-                return time, np.where(upper, state[1][0], state[0][0])
-            flow.cover(-further[0], further[1])
-        return np.full(len(samples), np.inf), np.zeros(len(samples), dtype=int)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from sdeint_cli.engine.batch import blocks
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.normals import normals
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
 _STREAM = 1 << 62  # beyond the nodes of the Brownian tree

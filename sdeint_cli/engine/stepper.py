@@ -12,7 +12,6 @@ from sdeint_cli.algebra.numbers import Scalar, vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.causes import Cause
 from sdeint_cli.engine.constants import ConstantTable, shared_number
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.jit.compiler import Kernel, Pointer, rows
 from sdeint_cli.jit.extended import Extended, two_sum
@@ -20,6 +19,7 @@ from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.reals import Reals
 from sdeint_cli.jit.tracer import Memory, Tracer
 from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
 

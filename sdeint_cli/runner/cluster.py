@@ -184,4 +184,8 @@ def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
             ) from None
         stack.enter_context(client)
         _check_workers(client)
-        yield Cluster(client)
+        try:
+            yield Cluster(client)
+        except KeyboardInterrupt:
+            stack.pop_all()  # an orderly shutdown takes seconds; local workers end with this process
+            raise

@@ -68,9 +68,9 @@ def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) 
             outcome = study.finish(checkpoint.total, checkpoint.streams)
             with workspace.replacing(folder, work) as new:
                 summary = _fill(new, experiment, outcome, options.plots)
-                times = {"started": started.isoformat(timespec="seconds")}
-                times |= {"total": time.perf_counter() - clock, "paths": computed - clock}  # type: ignore[dict-item]
-                times |= {"compile": tally.seconds - before[0], "checkpoints": checkpoint.seconds}  # type: ignore[dict-item]
+                times: dict[str, Any] = {"started": started.isoformat(timespec="seconds")}
+                times |= {"total": time.perf_counter() - clock, "paths": computed - clock}
+                times |= {"compile": tally.seconds - before[0], "checkpoints": checkpoint.seconds}
                 run = provenance.environment() | {"times": times, "fingerprint": fingerprint}
                 run |= {
                     "workers": options.threads,

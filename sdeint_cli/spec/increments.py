@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from sdeint_cli.errors import InputError, quote
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.spec.text import encoding_of
 
 _INDEX_HEADINGS = ("", "sample", "path", "id", "index", "row")
@@ -31,7 +32,7 @@ class IncrementFile:
 
 def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> IncrementFile:
     h = min(step_sizes)
-    steps = math.ceil(span / h * (1 - Fraction(1, 10**14)))
+    steps = Grid(Fraction(0), span, h).steps
     for other in step_sizes:
         if abs(other / h - round(other / h)) > 1e-12:
             raise InputError(

@@ -16,18 +16,19 @@ from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.engine.batch import Batch, Driver, Solver, blocks
 from sdeint_cli.engine.brownian import Brownian
 from sdeint_cli.engine.causes import Cause
-from sdeint_cli.engine.exact import Flow, Lifetimes
+from sdeint_cli.engine.exact import Flow
 from sdeint_cli.engine.functions import FunctionStepper
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.increments import Discrete, Replay
+from sdeint_cli.engine.lifetimes import Lifetimes
 from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.flow import ExactFlow
-from sdeint_cli.outcome import Outcome, Row
+from sdeint_cli.outcome import Outcome
 from sdeint_cli.problems.functions import FunctionProblem
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.intervals import wilson
+from sdeint_cli.studies.solver_report import solver_report
 
 Summary = dict[str, np.ndarray]
 Lost = tuple[np.ndarray, np.ndarray]  # for each path the time of its loss, or infinity, and why
@@ -166,56 +167,10 @@ class Study:
         total["counts"] = total.get("counts", 0) + part["counts"]
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
-        outcome, n = Outcome(), self.experiment.samples
-        survival: list[Row] = []
-        for run, (failed, newton, halved) in zip(self.runs, total["counts"].tolist(), strict=True):
-            where = {"method": run.label, "step_size": float(run.grid.h)}
-            counts = {"newton_steps": newton, "halved_steps": halved, "failed_paths": failed}
-            outcome.solver.append(where | {"steps": n * run.grid.steps} | counts)
-            low, high = wilson(failed, n)
-            share = {"failed_share": failed / n, "ci_low": low, "ci_high": high}
-            survival.append(where | {"samples": n, "failed": failed} | share)
-        outcome.tables = {"failures": self._failures(streams.get("failures"))}
-        for label, method in self.experiment.methods.items():
-            outcome.warnings += [f"{label} {text}" for text in method.cautions(self.problem)]
-        self._report_halving(outcome)
-        worst = max(survival, key=lambda row: row["failed"])
-        outcome.details["conditional"] = bool(worst["failed"])
-        if worst["failed"]:
-            outcome.tables["survival"] = survival
-            self._report_failures(outcome, worst)
-        return outcome
-
-    def _report_halving(self, outcome: Outcome) -> None:
-        for label in dict.fromkeys(row["method"] for row in outcome.solver):
-            if rows := [r for r in outcome.solver if r["method"] == label and r["halved_steps"]]:
-                counts = ", ".join(
-                    f"{r['halved_steps']:,} of {r['steps']:,} at h = {r['step_size']:g}"
-                    for r in rows
-                )
-                outcome.warnings.append(
-                    f"{label} had to cut steps into halves ({counts}), which changes the method "
-                    "on those steps. Smaller step sizes avoid it."
-                )
-
-    def _report_failures(self, outcome: Outcome, worst: Row) -> None:
-        message = (
-            f"{worst['failed']:,} of {worst['samples']:,} paths failed for {worst['method']} at "
-            f"h = {worst['step_size']:g} ({worst['failed_share']:.2%}, 95% interval "
-            f"{worst['ci_low']:.2%} to {worst['ci_high']:.2%}). All results are conditional on "
-            "survival; see failures.csv and survival.csv."
+        runs = [(run.label, run.grid) for run in self.runs]
+        return solver_report(
+            self.experiment, runs, total["counts"], read_pieces(streams.get("failures"))
         )
-        if self.experiment.spec.allow_failures:
-            outcome.warnings.append(message)
-        else:
-            outcome.unmet.append(f"{message} Accept that with `allow_failures: true`.")
-
-    def _failures(self, path: Path | None) -> Iterator[Row]:
-        for piece in read_pieces(path):
-            for index, sample, t, cause in np.frombuffer(piece).reshape(-1, 4).tolist():
-                run = self.runs[int(index)]
-                where = {"method": run.label, "step_size": float(run.grid.h)}
-                yield where | {"sample": int(sample), "t": t, "cause": str(Cause(int(cause)))}
 
     def exact_losses(self, samples: range) -> dict[Driver, Lost]:
         """When and why the exact solution ends, for each driver in use."""

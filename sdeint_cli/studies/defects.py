@@ -18,10 +18,10 @@ from sdeint_cli.algebra.formula import Formula, lift, variable
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.identities import vanishes
 from sdeint_cli.problems.problem import Problem
 

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from sdeint_cli.algebra.precise import mp
-from sdeint_cli.engine.grid import Grid
 from sdeint_cli.errors import RunError
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.studies.base import Run
 from sdeint_cli.studies.paired import PairedStudy
 
