@@ -21,7 +21,7 @@ from sdeint_cli.spec.load import load
 from sdeint_cli.studies.registry import study_of
 
 SPEC = {"problem": "rigid_body", "method": "rk4", "step_sizes": "2^-5 .. 2^-7", "t_end": 0.5}
-LONG = SPEC | {"method": "EPs3", "step_sizes": "2^-7 .. 2^-11", "samples": 1_200_000}
+LONG = SPEC | {"method": "EPs3", "step_sizes": "2^-7 .. 2^-11", "samples": 2_000_000}
 PATHS = {"study": "simulate", "save": "paths", "step_sizes": "2^-3"}
 
 
@@ -72,9 +72,9 @@ def cluster(folder: Path) -> Iterator[list[str]]:
         "threads": partial(run, "threads"),
         "dask": partial(run, "dask", "--scheduler", "local"),
     }
-    times = interleaved(works, 3)
+    times = interleaved(works, 2)
     assert tables["threads"] == tables["dask"]
-    yield ["2.4 billion `EPs3` path-steps, two threads", spread(times["threads"], "s")]
+    yield ["4 billion `EPs3` path-steps, two threads", spread(times["threads"], "s")]
     ratio = median(times["dask"]) / median(times["threads"])
     yield [
         "the same on two Dask workers, start-up included",

@@ -323,7 +323,7 @@ def plot(lines: list[Line]) -> None:
             xlabel="times faster than the peer's best form",
         )
         axes.invert_yaxis()
-        axes.legend(loc="lower right")
+        axes.legend(loc="lower right", frameon=True)
         figure.savefig(ROOT / "docs" / "performance.png", dpi=150)
 
 

@@ -12,6 +12,10 @@ problem:
   - [x3, 0, -x1]
   - [-x2, x1, 0]
   invariants: {C: x1^2 + x2^2 + x3^2}
+  splitting:
+  - [0, x1*x3/I1, -x1*x2/I1]
+  - [-x2*x3/I2, 0, x1*x2/I2]
+  - [x2*x3/I3, -x1*x3/I3, 0]
   cutoff: false
   x0: [0.8, 0.6, 0]
   lambda: 1

@@ -139,7 +139,9 @@ def _address(array: np.ndarray) -> int:
 
 def rows(*shape: int) -> np.ndarray:
     """An unset array whose last axis, the paths, is padded and starts on a cache line."""
-    padded = (*shape[:-1], -(-shape[-1] // PADDING) * PADDING)
+    length = -(-shape[-1] // PADDING) * PADDING
+    # Rows that lie a multiple of 4 kB apart would fight for the same cache lines.
+    padded = (*shape[:-1], length + PADDING * (length % 512 == 0))
     size = int(np.prod(padded))
     raw = np.empty(size + 8)
     start = -raw.ctypes.data % 64 // 8

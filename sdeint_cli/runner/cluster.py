@@ -4,6 +4,8 @@ import contextlib
 import io
 import json
 import logging
+import math
+import os
 import uuid
 from collections.abc import Iterator
 from functools import lru_cache
@@ -21,8 +23,15 @@ from sdeint_cli.studies.base import Part, Study
 from sdeint_cli.studies.registry import study_of
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 30
-_TASK_NANOSECONDS = 5e8  # by the study's own guess; far above the scheduler's time for a task
+_TASK_NANOSECONDS = 1e9  # by the study's own guess; far above the scheduler's time for a task
 _MOST_CHUNKS = 64
+# A local cluster shares its cores with Dask's own monitoring, which nobody here looks at.
+_LOCAL = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
+}
 
 
 @lru_cache(maxsize=2)
@@ -90,7 +99,7 @@ def _lost(cause: object) -> RunError:
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client, self._threads = client, 1
-        self._looked = self._last_worker = monotonic()
+        self._looked, self._last_worker = -math.inf, monotonic()
 
     @property
     def window(self) -> int:
@@ -98,6 +107,8 @@ class Cluster:
 
     def check_alive(self) -> None:
         """Follows a cluster that grows or shrinks, and gives up on one without workers."""
+        if monotonic() - self._looked < 2:
+            return
         self._looked = monotonic()
         try:
             threads = sum(
@@ -118,8 +129,7 @@ class Cluster:
         return int(max(1, min(enough, _MOST_CHUNKS, study.chunks / self.window)))
 
     def submit(self, study: Study, chunks: range, scratch: Path | None) -> Task:
-        if monotonic() - self._looked > 2:
-            self.check_alive()
+        self.check_alive()
         data, file = study.experiment.data(), study.experiment.increments
         if file:
             data["increments"] = {"file": str(file.path.resolve())}
@@ -156,6 +166,7 @@ def _check_workers(client: Any) -> None:
 @contextlib.contextmanager
 def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
     try:
+        import dask.config
         import distributed
     except ImportError:
         raise SpecError.about(
@@ -166,6 +177,9 @@ def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
         target: Any = scheduler
         try:
             if scheduler == "local":
+                stack.enter_context(dask.config.set(_LOCAL))
+                # After Ctrl-C, Python would report the semaphores that it cleans up for us.
+                os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
                 target = stack.enter_context(
                     distributed.LocalCluster(
                         n_workers=workers,
@@ -187,5 +201,5 @@ def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
         try:
             yield Cluster(client)
         except KeyboardInterrupt:
-            stack.pop_all()  # an orderly shutdown takes seconds; local workers end with this process
+            stack.pop_all()  # shutting down takes seconds; local workers end with this process
             raise

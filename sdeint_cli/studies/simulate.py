@@ -188,6 +188,8 @@ def _moments(values: np.ndarray, alive: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _write_rows(file: IO[bytes], block: np.ndarray, first: int, times: int) -> None:
     """Put a block (paths, some times, width) in its place in the file of (paths, times, width)."""
+    if first == 0:  # its size, known early, moves a large stream from memory to disk
+        file.truncate(8 * len(block) * times * block.shape[2])
     if block.size:
         for path, rows in enumerate(block):
             file.seek(8 * block.shape[2] * (path * times + first))

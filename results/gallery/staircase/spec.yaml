@@ -54,7 +54,7 @@ t_end: 1
 samples: 4000
 seed: 1
 reference: exact
-observables: [q^2]
+observables: [p]
 fit: auto
 increments: gaussian
 precision: double
