@@ -55,7 +55,7 @@ def memory(folder: Path) -> Iterator[list[str]]:
     }
     for name, (base, change) in cases.items():
         small, large = (peak_memory(folder, SPEC | keys) for keys in (base, base | change))
-        yield [f"peak memory, {name}", f"{small:.0f} → {large:.0f} MB ({large / small - 1:+.0%})"]
+        yield [f"peak memory, {name}", f"{small:.0f} → {large:.0f} MB ({large / small - 1:+z.0%})"]
 
 
 def cluster(folder: Path) -> Iterator[list[str]]:
