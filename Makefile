@@ -14,16 +14,7 @@ $(VENV)/.installed: pyproject.toml
 	$(PIP) -e .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.test-install:
-	.ci/install-check
-
-test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet -e '.[test]' \
-	  $$(sed -n '/^dependencies/,/^cluster/s/.*"\([a-z]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml)
-	.venv-oldest/bin/python -m pytest -q -n auto
-
-lint: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
 	$(PIP) -e '.[$*]'
 	@touch $@
 
