@@ -132,3 +132,14 @@ def test_narrower_cpus_give_the_same_numbers(precision):
     np.testing.assert_array_equal(x["avx2"], x[""])
     np.testing.assert_allclose(x["sse2"], x[""], rtol=1e-12)
     assert (x["sse2"] != x[""]).any()
+
+
+def test_tables_do_not_depend_on_the_vector_code_of_numpy():
+    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found")
+    if not found:
+        pytest.skip("NumPy has only its baseline code for this CPU")
+    spec = write_spec(methods=["EPs1", "EPs2", "heun"], step_sizes="2^-3 .. 2^-9", samples=200)
+    for name, disabled in (("all", ""), ("baseline", " ".join(found))):
+        env = {"NPY_DISABLE_CPU_FEATURES": disabled}
+        assert process("run", spec, "--no-plots", "-o", name, env=env).returncode == 0
+    assert Folder("all/spec").numbers() == Folder("baseline/spec").numbers()

@@ -52,9 +52,9 @@ class Line:
         """The least-squares slope. Two points left over from more are too thin a basis."""
         if used.sum() < (2 if used.all() else 3):
             return None
-        x = np.log(self.h[used])
+        x = intervals.log(self.h[used])
         x -= x.mean()
-        k = x / (x @ x)
+        k = x / (x * x).sum()
         return intervals.log_combination(k, self.sums[used], self.counts[used], self.squared)
 
     def changes_sign(self, used: np.ndarray) -> bool:

@@ -3,6 +3,8 @@
 All step sizes share their paths, so the jackknife leaves out whole groups. High-order errors are
 heavy-tailed, so the multiplier grows when few groups carry the variance. Bootstrap intervals,
 studentized or not, cover less here; docs/intervals.md has the coverage.
+
+Logarithms, exponentials and powers avoid NumPy's, whose last bit changes with AVX-512.
 """
 
 import math
@@ -17,6 +19,11 @@ class Estimate(NamedTuple):
     value: float
     low: float = math.nan
     high: float = math.nan
+
+
+def log(x: np.ndarray) -> np.ndarray:
+    values = [math.log(v) if v > 0 else -math.inf if v == 0 else math.nan for v in x.flat]
+    return np.reshape(values, x.shape)
 
 
 def wilson(count: int, n: int) -> tuple[float, float]:
@@ -58,7 +65,8 @@ class _Spread(NamedTuple):
         influence = (changes.mean() - changes) / (largest or 1)
         if not influence.any():  # all paths agree, as for σ = 0
             return cls(0.0)
-        m2, m3, m4 = (float((influence**k).sum()) for k in (2, 3, 4))
+        square = influence * influence
+        m2, m3, m4 = (float((square * factor).sum()) for factor in (1, influence, square))
         return cls(largest * math.sqrt(m2 * (1 - 1 / len(changes))), m2 * m2 / m4, m3 / m2**1.5)
 
     @property
@@ -92,17 +100,16 @@ def root_mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
         value = float(np.sqrt(square.item()))
         if not 0 < value < math.inf:
             return Estimate(value, value, value)
-        spread = _Spread.of(np.log1p(changes / square) / 2)
-        return Estimate(
-            *(value * np.exp([0, -_plain(len(sums)) * spread.error, spread.missed_tail])).tolist()
-        )
+        spread = _Spread.of(log(1 + changes / square) / 2)
+        down = _plain(len(sums)) * spread.error
+        return Estimate(value, value * math.exp(-down), value * math.exp(spread.missed_tail))
 
 
 def log_combination(k: np.ndarray, sums: np.ndarray, counts: np.ndarray, squares: bool) -> Estimate:
     """Σ k_h log|mean_h|, or of the roots of means of squares: the slope of a regression."""
     with np.errstate(all="ignore"):
         means, changes = _means(sums, counts)
-        logs = np.log(abs(np.hstack([means, 1 + changes / means]))) / (2 if squares else 1)
+        logs = log(abs(np.hstack([means, 1 + changes / means]))) / (2 if squares else 1)
         total = (k[:, None] * logs).sum(axis=0)
         value, spread = float(total[0]), _Spread.of(total[1:])
         if not squares:
