@@ -20,7 +20,7 @@ def answer(*args):
     return json.loads(cli(*args, "--json").stdout)
 
 
-@pytest.mark.parametrize(("n", "count"), enumerate(COUNTS, start=1))
+@pytest.mark.parametrize(("n", "count"), list(enumerate(COUNTS, start=1)))
 def test_trees(n, count):
     trees = answer("trees", n)
     assert len({row["tree"] for row in trees}) == len(trees) == count
