@@ -41,10 +41,9 @@ class Document:
     findings: Findings = field(default_factory=Findings)
     overrides: dict[Key, str] = field(default_factory=dict)  # keys set elsewhere, and where
 
-    def locate(self, error: InputError) -> Mistake:
+    def _locate(self, error: InputError, loose: dict[Key, int]) -> Mistake:
         name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error.key)[1:]
         name = name if name.isprintable() and len(name) < 100 else quote(name)
-        loose = {_loosely(key): line for key, line in self.lines.items()}
         overrides = {_loosely(key): place for key, place in self.overrides.items()}
         prefixes = [error.key[:length] for length in range(len(error.key), -1, -1)]
         for prefix in prefixes:
@@ -55,7 +54,9 @@ class Document:
 
     def fail(self, errors: Iterable[InputError]) -> SpecError:
         distinct = list({(error.key, str(error)): error for error in errors}.values())[:100]
-        return SpecError(sorted(map(self.locate, distinct), key=lambda m: m.line or 0))
+        loose = {_loosely(key): line for key, line in self.lines.items()}
+        mistakes = (self._locate(error, loose) for error in distinct)
+        return SpecError(sorted(mistakes, key=lambda m: m.line or 0))
 
 
 def read(path: Path) -> Document:
