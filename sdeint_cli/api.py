@@ -22,6 +22,7 @@ from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.session import run_all
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import load
+from sdeint_cli.spec.method import check_fit
 from sdeint_cli.studies.arrays import paths_in_memory
 
 Number = float | str  # text is a formula of constants, such as "2^-7"
@@ -152,8 +153,7 @@ def _with_functions(
         for method in experiment.methods.values():
             if isinstance(method, Projection):
                 raise InputError("a projection needs formulas. Give the problem as such.", "method")
-            if reason := method.misfit(problem):
-                raise InputError(f"{method.name} does not fit this problem: {reason}", "method")
+            check_fit(method, problem, "method")
     except InputError as error:
         raise SpecError(
             [Mistake("solve", None, str(error.key[0]), str(error))]

@@ -30,13 +30,21 @@ def build(spec: MethodSpec, problem: Problem | None) -> Method:
         raise InputError("chooses the symmetric projection. Add `project`.", "symmetric")
     if spec.project:
         for name in spec.project:
-            if problem and name not in problem.invariants:
-                remedy = suggest(name, problem.invariants)
-                raise InputError(f"the problem has no invariant {quote(name)}. {remedy}", "project")
+            check_invariant(problem, name, "project")
         method = project(method, tuple(spec.project), spec.symmetric)
-    if problem and (reason := method.misfit(problem)):
-        raise InputError(f"{method.name} does not fit this problem: {reason}")
+    check_fit(method, problem)
     return method
+
+
+def check_fit(method: Method, problem: Problem | None, *key: str) -> None:
+    if problem and (reason := method.misfit(problem)):
+        raise InputError(f"{method.name} does not fit this problem: {reason}", *key)
+
+
+def check_invariant(problem: Problem | None, name: str, *key: str) -> None:
+    if problem and name not in problem.invariants:
+        remedy = suggest(name, problem.invariants)
+        raise InputError(f"the problem has no invariant {quote(name)}. {remedy}", *key)
 
 
 def from_tableau(spec: TableauSpec) -> Method:

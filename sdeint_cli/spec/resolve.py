@@ -242,18 +242,13 @@ class Resolver:
             with self.findings.at("surfaces", i):
                 if self.sound.d != 3 or i > 2:
                     raise InputError("up to three are drawn, for three variables. Remove it.")
-                self.check_invariant(name)
-
-    def check_invariant(self, name: str) -> None:
-        if self.sound and name not in self.sound.invariants:
-            remedy = suggest(name, self.sound.invariants)
-            raise InputError(f"the problem has no invariant {quote(name)}. {remedy}")
+                method.check_invariant(self.sound, name)
 
     def check_properties(self, names: Iterable[str]) -> None:
         known = ["symmetric", "symplectic", "volume", "poisson"]
         for name in names:
             if name.startswith("invariant:"):
-                self.check_invariant(name.removeprefix("invariant:"))
+                method.check_invariant(self.sound, name.removeprefix("invariant:"))
             elif name not in known:
                 raise InputError(
                     f"unknown property. {suggest(name, [*known, 'invariant:H'])}", name
@@ -266,7 +261,7 @@ class Resolver:
                 self.check_study(studies, "expect", kind)
                 with self.findings.at("expect", kind, name):
                     if kind == "max_drift":
-                        self.check_invariant(name)
+                        method.check_invariant(self.sound, name)
                     elif complete and name.casefold() not in map(str.casefold, labels):
                         raise InputError(f"is not among the methods. {suggest(name, labels)}")
                     if kind == "mean_square" and self.spec.increments.law == "discrete":
