@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sdeint_cli.engine.batch import Batch, blocks
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.errors import RunError
 from sdeint_cli.studies.base import Study
 from sdeint_cli.studies.trajectories import TrajectoryStudy
@@ -61,9 +61,8 @@ def _seconds_per_path(study: Study) -> float:
         steps = min(run.grid.steps, _PILOT_STEPS)
         grid = replace(run.grid, t_end=min(run.grid.t_end, run.grid.t0 + steps * run.grid.h))
         for _ in range(2):
-            start, batch = time.perf_counter(), Batch(study.problem, grid, len(samples))
-            for numbers, w in blocks(run.driver, grid, samples):
-                run.solver.advance(batch, w, numbers, record)
+            start = time.perf_counter()
+            run.walk(Batch(study.problem, grid, len(samples)), samples, record)
         total += (time.perf_counter() - start) * run.grid.steps / steps / len(samples)
     return total * study.overhead
 

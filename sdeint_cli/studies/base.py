@@ -59,6 +59,19 @@ class Run(NamedTuple):
     solver: Solver
     driver: Driver
 
+    def walk(self, batch: Batch, samples: range, record: bool = False) -> None:
+        """Take a batch over the whole of its grid, with noise that no other run shares."""
+        for steps, w in blocks(self.driver, batch.grid, samples):
+            self.solver.advance(batch, w, steps, record)
+
+
+def by_noise(runs: Iterable[Run]) -> dict[tuple[Driver, Grid], list[int]]:
+    """The indices of the runs that read the same W, which is then made only once."""
+    sharing: dict[tuple[Driver, Grid], list[int]] = {}
+    for i, run in enumerate(runs):
+        sharing.setdefault((run.driver, run.grid), []).append(i)
+    return sharing
+
 
 def power_of_two_below(x: float) -> int:
     return 1 << max(0, int(x).bit_length() - 1)
@@ -124,10 +137,10 @@ class Study:
             driver = Discrete(experiment.spec.seed, self.points(method))
         return [Run(label, method, self.grid(h), solver, driver) for h in step_sizes]
 
-    @property
+    @cached_property
     def steps_per_path(self) -> int:
         """Of noise, which the runs on one grid share."""
-        return sum(grid.steps for _, grid in {(run.driver, run.grid) for run in self.runs})
+        return sum(grid.steps for _, grid in by_noise(self.runs))
 
     @property
     def nanoseconds_per_path(self) -> float:
@@ -140,7 +153,7 @@ class Study:
         """In a chunk, for the sake of memory."""
         return max(1024, min(16384, 2**18 / self.finest.steps, 2**17 / self.problem.d))
 
-    @property
+    @cached_property
     def chunk_size(self) -> int:
         affordable = _CHUNK_NANOSECONDS / self.nanoseconds_per_path
         wanted = min(affordable, self.most_paths(), self.experiment.samples / 2)
@@ -180,18 +193,13 @@ class Study:
     def to_end(self, runs: list[Run], samples: range) -> list[tuple[Batch, np.ndarray]]:
         """Each run's batch and W at t_end. Runs on one grid share the work on the noise."""
         batches = [Batch(self.problem, run.grid, len(samples)) for run in runs]
-        ends: dict[tuple[Driver, Grid], np.ndarray] = {}
-        for key in dict.fromkeys((run.driver, run.grid) for run in runs):
-            sharing = [
-                (r, b) for r, b in zip(runs, batches, strict=True) if (r.driver, r.grid) == key
-            ]
-            for steps, w in blocks(*key, samples):
-                for run, batch in sharing:
-                    run.solver.advance(batch, w, steps, False)
-            ends[key] = w[-1:].copy()
-        return [
-            (batch, ends[run.driver, run.grid]) for run, batch in zip(runs, batches, strict=True)
-        ]
+        ends: dict[int, np.ndarray] = {}
+        for (driver, grid), sharing in by_noise(runs).items():
+            for steps, w in blocks(driver, grid, samples):
+                for i in sharing:
+                    runs[i].solver.advance(batches[i], w, steps, False)
+            ends |= dict.fromkeys(sharing, w[-1:].copy())
+        return [(batch, ends[i]) for i, batch in enumerate(batches)]
 
     def losses(self, batch: Batch, exact: Lost) -> Lost:
         """Each path's first loss so far, by the method or by the exact solution."""

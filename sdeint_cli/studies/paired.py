@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.engine.exact import Flow, random_time
 from sdeint_cli.jit.reals import round_off
@@ -45,12 +44,9 @@ class PairedStudy(Study):
         rows = (len(self.runs) + 2) * (WEAK + len(self.experiment.observables))
         return 8 * rows * self.groups.count, 200 * rows
 
-    def advance_all(self, samples: range, part: Part) -> list[tuple[Batch, np.ndarray]]:
-        return self.to_end([*self.runs, *self.checks], samples)
-
     def compute(self, samples: range, part: Part) -> None:
         exact, n = self.exact_losses(samples), len(samples)
-        ends = self.advance_all(samples, part)
+        ends = self.to_end([*self.runs, *self.checks], samples)
         batches = [batch for batch, _ in ends]
         alive = self.account(part, samples, batches[: len(self.runs)], exact)
         sums = []

@@ -11,7 +11,7 @@ from sdeint_cli.engine.batch import Batch, blocks
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.base import Part, Study, Summary
+from sdeint_cli.studies.base import Part, Study, Summary, by_noise
 
 _DRIFT_TIMES = 128
 
@@ -49,19 +49,18 @@ class TrajectoryStudy(Study):
         for i, batch in enumerate(batches):
             start, zeros = batch.state[None, :parts].copy(), np.zeros((1, count))
             yield Stretch(i, np.zeros(1, dtype=int), start, zeros, zeros == 0)
-        for driver, grid in dict.fromkeys((run.driver, run.grid) for run in self.runs):
+        for (driver, grid), sharing in by_noise(self.runs).items():
             for steps, w in blocks(driver, grid, samples, width=parts * self.problem.d):
                 n = np.arange(steps.start, steps.stop) + 1
-                for i, (run, batch) in enumerate(zip(self.runs, batches, strict=True)):
-                    if (run.driver, run.grid) == (driver, grid):
-                        states = run.solver.advance(batch, w, steps, True)
-                        alive = grid.times(n)[:, None] < self.losses(batch, exact[driver])[0]
-                        if self.problem.invariants:
-                            change = abs(self.change(states)[:, 0, :, :count])
-                            worst = change.max(axis=2, where=alive[:, None], initial=0)
-                            bins = (n - 1) * _DRIFT_TIMES // max(grid.steps, _DRIFT_TIMES)
-                            np.maximum.at(drift[i], bins, np.where(np.isnan(worst), np.inf, worst))
-                        yield Stretch(i, n, states, w[1:, :count], alive)
+                for i in sharing:
+                    states = self.runs[i].solver.advance(batches[i], w, steps, True)
+                    alive = grid.times(n)[:, None] < self.losses(batches[i], exact[driver])[0]
+                    if self.problem.invariants:
+                        change = abs(self.change(states)[:, 0, :, :count])
+                        worst = change.max(axis=2, where=alive[:, None], initial=0)
+                        bins = (n - 1) * _DRIFT_TIMES // max(grid.steps, _DRIFT_TIMES)
+                        np.maximum.at(drift[i], bins, np.where(np.isnan(worst), np.inf, worst))
+                    yield Stretch(i, n, states, w[1:, :count], alive)
         self.account(part, samples, batches, exact)
         part.summary["drift"] = drift
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sdeint_cli.algebra.parser import parse_number
-from sdeint_cli.engine.batch import Batch, blocks
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.studies import fitting, intervals
@@ -25,8 +25,7 @@ class WorkPrecision(PairedStudy):
         """The batch at t_end, and the CPU time of this thread that it took, noise included."""
         start, batch = time.thread_time(), Batch(self.problem, run.grid, len(samples))
         batch.careful = careful
-        for steps, w in blocks(run.driver, run.grid, samples):
-            run.solver.advance(batch, w, steps, False)
+        run.walk(batch, samples)
         return batch, time.thread_time() - start
 
     def compute(self, samples: range, part: Part) -> None:
