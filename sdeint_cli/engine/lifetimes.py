@@ -28,13 +28,13 @@ class Lifetimes:
 
     def _search(self) -> Flow | None:
         with self._lock:
-            unknown = not (
-                self._searched or self.thorough or isinstance(self.problem, FunctionProblem)
-            )
+            if self._searched:
+                return self.flow
+            unknown = not (self.thorough or isinstance(self.problem, FunctionProblem))
             may_end = unknown and degree(self.problem.f) > 1
             if may_end and Flow(self.problem, False, rough=True).search(*self.range):
                 self.flow = Flow(self.problem, False)
-            if not self._searched and self.flow:
+            if self.flow:
                 self.flow.search(*self.range)
             self._searched = True
         return self.flow

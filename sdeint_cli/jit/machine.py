@@ -87,10 +87,6 @@ def select(condition: Value, a: Scalar, b: Scalar) -> Scalar:
     return top.operate("select", condition, a, b)
 
 
-def maximum(a: Scalar, b: Scalar) -> Scalar:
-    return select(a > b, a, b)
-
-
 def minimum(a: Scalar, b: Scalar) -> Scalar:
     return select(a < b, a, b)
 
