@@ -1,0 +1,10 @@
+t_end: 0.5
+samples: 96
+seed: 7
+study: simulate
+problem: fatigue_crack
+method: flow
+step_size: 0.15
+allow_failures: true
+save: paths
+observables: atan(x)

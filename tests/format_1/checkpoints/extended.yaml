@@ -1,0 +1,10 @@
+t_end: 0.5
+samples: 96
+seed: 7
+study: simulate
+problem: kubo
+method: gauss4
+step_size: 0.125
+precision: extended
+save: paths
+observables: x1

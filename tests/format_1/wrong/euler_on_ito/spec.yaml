@@ -1,0 +1,21 @@
+name: euler_on_ito
+study: simulate
+problem:
+  variables: [S]
+  drift: [0.03*S]
+  diffusion: [0.2*S]
+  calculus: ito
+  cutoff: false
+  x0: [100]
+methods: [euler]
+step_sizes: [0.25]
+t0: 0
+t_end: 1
+samples: 96
+seed: 1
+observables: [S^2]
+increments: gaussian
+precision: double
+save: statistics
+save_every: auto
+allow_failures: false

@@ -1,0 +1,21 @@
+name: variance
+study: simulate
+problem:
+  variables: [x]
+  f: [1]
+  cutoff: false
+  x0: [1e9]
+  lambda: 0
+  sigma: 1e-8
+methods: [heun]
+step_sizes: [0.25]
+t0: 0
+t_end: 1
+samples: 96
+seed: 1
+observables: [x]
+increments: gaussian
+precision: extended
+save: statistics
+save_every: auto
+allow_failures: false
