@@ -1,9 +1,10 @@
 """Derivatives and other properties of formulas, each in one pass over the graph."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, variable
+from sdeint_cli.algebra.dual import Dual, tangent
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, nodes, variable
 from sdeint_cli.algebra.numbers import partials
 
 
@@ -16,6 +17,12 @@ def gradient(formula: Formula, dimension: int) -> tuple[Formula, ...]:
                 if arg.varies:
                     adjoint[arg] = lift(adjoint.get(arg, ZERO) + adjoint[x] * slope)
     return tuple(adjoint.get(variable(j), ZERO) for j in range(dimension))
+
+
+def derivative_along(formulas: Iterable[Formula], v: Sequence[Formula]) -> tuple[Formula, ...]:
+    """g'v for each formula g, in forward mode."""
+    point = [Dual(variable(j), x) for j, x in enumerate(v)]
+    return tuple(lift(tangent(x)) for x in evaluate(formulas, point, lift))
 
 
 def rounding_scale(formula: Formula) -> Formula:

@@ -202,18 +202,50 @@ class _Parser:
             raise self.unexpected()
 
     def call(self, name: str) -> Formula:
-        if not self.take("("):
-            raise InputError(f"{name} needs brackets. Write {name}(x), or {name}(x)^2 for a power.")
-        args = [self.sum()]
-        while self.take(","):
-            args.append(self.sum())
-        self.close("(")
+        exponent = self.exponent_of(name) if self.take("^") else None
+        if bracket := self.take("(", "{"):
+            args = [self.sum()]
+            while self.take(","):
+                args.append(self.sum())
+            self.close(bracket)
+        else:
+            args = [self.bare_argument(name)]
         count, build = FUNCTIONS[name.lower()]
         if len(args) != count:
             raise InputError(
                 f"{name} takes {count} argument(s), not {len(args)}. Check the commas."
             )
-        return lift(build(*args))
+        return lift(build(*args) if exponent is None else apply("pow", build(*args), exponent))
+
+    def exponent_of(self, name: str) -> Formula:
+        """The n of sin^n(x)."""
+        exponent = self.atom() if self.ahead in _CLOSING or _is_number(self.ahead) else None
+        if exponent is None or exponent.op != "literal" or exponent.value <= 0:
+            raise InputError(
+                f"a power of {name} other than a positive number can be read in two ways. Write "
+                f"{name}(x)^-1 for the reciprocal, or the inverse function by its name, as asin(x)."
+            )
+        return exponent
+
+    def bare_argument(self, name: str) -> Formula:
+        """The u of ln u: one name or number, after which nothing may leave its end in doubt."""
+        first = self.ahead
+        if self.is_function(first) or not (_is_name(first) or _is_number(first)):
+            raise InputError(f"{name} needs brackets. Write {name}(x), or {name}(x)^2 for a power.")
+        argument, after = self.atom(), self.ahead
+        sign = after if after in ("*", "/", "^") else "*"
+        following = self.tokens[-2] if after == sign else after
+        ends = sign == "*" and self.is_function(following)  # as in sin x cos x
+        if not ends and (after == sign or after == "(" or _is_name(after)):
+            rest = following if _is_name(following) or _is_number(following) else "y"
+            raise InputError(
+                f"{name} without brackets can be read in two ways here. "
+                f"Write {name}({first}{sign}{rest}) or {name}({first}){sign}{rest}."
+            )
+        return argument
+
+    def is_function(self, token: str) -> bool:
+        return token.lower() in FUNCTIONS and token not in self.names
 
     def unknown(self, name: str) -> str:
         if not self.names:

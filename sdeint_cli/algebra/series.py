@@ -26,6 +26,9 @@ def _plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, l
                 slopes[x] = [lift(x.args[1] * x / x.args[0]), ZERO]
             else:
                 slopes[x] = [lift(g) for g in partials(x.op, x.args, x)]
+            if x.op in ("pow", "sqrt") and any(y.op == "if_positive" for y in nodes(x.args)):
+                # max(q, 0) rests at 0, and so does its root, though the root's slope is infinite.
+                slopes[x][0] = lift(apply("if_positive", x.args[0], slopes[x][0], 0))
 
 
 def operation_count(f: Sequence[Formula], p: int) -> int:

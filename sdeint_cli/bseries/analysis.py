@@ -1,19 +1,15 @@
 """Order and geometric properties of a B-series method, computed from its weights."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 
 import numpy as np
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.numbers import Vector, vector
+from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.bseries.trees import Forest, forest
 from sdeint_cli.bseries.weights import TreeODE, Weights, weights
-from sdeint_cli.methods.base import Method, Property
-from sdeint_cli.methods.runge_kutta import RungeKutta
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.methods.base import Method
 
 _QUICK_ORDER = 14  # properties are checked this far within seconds
 _ROUNDING = 2e-15
@@ -26,10 +22,13 @@ class Check:
     checked_to: int  # the number of nodes
     fails_at: int | None = None
     tree: str | None = None  # the first that fails
+    blurred: bool = False  # the digits typed cannot decide a condition
 
     def holds(self, order: int) -> bool | None:
         """None if the check ended too soon: a method of even order p is symmetric up to p + 1."""
-        return False if self.fails_at else True if self.checked_to >= order + 2 else None
+        if self.fails_at:
+            return False
+        return True if self.checked_to >= order + 2 and not self.blurred else None
 
 
 @dataclass(frozen=True)
@@ -57,14 +56,25 @@ def _first_tree(trees: Forest, defect: Weights, precision: float) -> Check:
     return Check(trees.nodes)
 
 
-def accuracy(method: Method, precision: float) -> tuple[Check, float | None]:
-    """The conditions Φ(τ) = 1/γ(τ), and the 2-norm of α(Φ − 1/γ) on the first order that fails."""
+def accuracy(method: Method, neighbours: Sequence[Method] = ()) -> tuple[Check, float | None]:
+    """The conditions Φ(τ) = 1/γ(τ), and the 2-norm of α(Φ − 1/γ) on the first order that fails.
+
+    Each neighbour has some coefficients changed in the last digit typed. A condition holds if
+    those changes can explain its defect, and is undecided if they are not small beside 1/γ.
+    """
     # The declared order only tells where to start looking.
     nodes = min(method.order + 1, limits.CHECKED_ORDER)
     while True:
         trees = forest(nodes)
-        defect = weights(method, trees) - Weights(1 / trees.gamma, 1 / trees.gamma)
-        check = _first_tree(trees, defect, precision)
+        phi = weights(method, trees)
+        defect = phi - Weights(1 / trees.gamma, 1 / trees.gamma)
+        doubt = sum(abs(weights(other, trees).value - phi.value) for other in neighbours)
+        check = _first_tree(
+            trees, Weights(np.maximum(abs(defect.value) - doubt, 0), defect.sensitivity), 0
+        )
+        blurred = trees.rho[doubt * trees.gamma > 0.25]
+        if len(blurred) and not (check.fails_at and check.fails_at <= blurred[0]):
+            return Check(int(blurred[0]) - 1, blurred=True), None
         if check.fails_at:
             return check, float(
                 np.linalg.norm((defect.value / trees.symmetry)[trees.of_size(check.fails_at)])
@@ -133,53 +143,26 @@ def _depth(order: int) -> int:
     return min(max(2 * order + 2, 11), _QUICK_ORDER)
 
 
-def analyze(method: Method, precision: float = 0.0, up_to: int | None = None) -> Analysis:
+def symmetry(method: Method, precision: float, nodes: int | None = None) -> Check:
+    trees = forest(nodes or _depth(method.order))
+    return _first_tree(trees, weights(method, trees, (1, -1)), precision)
+
+
+def analyze(
+    method: Method, neighbours: Sequence[Method], precision: float, up_to: int | None
+) -> Analysis:
     """`precision` is the relative uncertainty of the method's coefficients."""
-    result = Analysis(*accuracy(method, precision), {})
+    result = Analysis(*accuracy(method, neighbours), {})
     trees = forest(up_to or _depth(result.order))
     phi = weights(method, trees)
-    properties = {
-        "symmetric": _first_tree(trees, weights(method, trees, (1, -1)), precision),
-        "symplectic": _symplectic(trees, phi, precision),
-        "energy_preserving": _energy(phi, trees.nodes, precision),
+    conditions = {
+        "symmetric": lambda precision: symmetry(method, precision, trees.nodes),
+        "symplectic": lambda precision: _symplectic(trees, phi, precision),
+        "energy_preserving": lambda precision: _energy(phi, trees.nodes, precision),
     }
+    properties = {}
+    for name, check in conditions.items():
+        properties[name] = check(0.0)
+        if precision and properties[name].fails_at:  # perhaps only by the rounding of the digits
+            properties[name] = replace(check(precision), blurred=True)
     return replace(result, properties=properties)
-
-
-def typed_precision(entries: Iterable[str]) -> float:
-    """The relative rounding of entries typed as decimals; short ones count as exact."""
-    decimals = [
-        Decimal(x).as_tuple().digits
-        for text in entries
-        for x in re.findall(r"[0-9]*\.[0-9]+", text)
-    ]
-    longest = max(map(len, decimals), default=0)
-    # Beside 0.0416666667, an entry such as 0.3125 is exact.
-    rounded = [digits for digits in decimals if len(digits) >= max(4, longest - 3)]
-    return max((1 / int("".join(map(str, digits[:60]))) for digits in rounded), default=0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Tableau(RungeKutta):
-    """A user's tableau. `precision` is not zero if its order holds only to the digits typed."""
-
-    precision: float
-
-    def cautions(self, problem: Problem) -> Iterator[str]:
-        yield from super().cautions(problem)
-        if self.precision:
-            yield (
-                f"has order {self.order} only to the digits typed: its errors level off near "
-                f"{self.precision:.0e}. Write the entries as fractions or roots."
-            )
-
-
-def tableau_method(A: Vector, b: Vector, precision: float) -> Tableau:
-    method = Tableau("tableau", 0, frozenset(), A, b, 0.0)
-    with np.errstate(all="ignore"):
-        strict, lenient = (Analysis(*accuracy(method, p), {}).order for p in (0.0, precision))
-        method = replace(method, order=lenient, precision=precision if lenient > strict else 0.0)
-        trees = forest(_depth(lenient))
-        back = _first_tree(trees, weights(method, trees, (1, -1)), method.precision)
-    symmetric: set[Property] = {"symmetric"} if back.holds(lenient) else set()
-    return replace(method, properties=frozenset(symmetric))

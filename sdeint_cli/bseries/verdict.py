@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from sdeint_cli.bseries.analysis import Tableau, analyze
+from sdeint_cli.bseries.analysis import analyze
+from sdeint_cli.bseries.tableau import typed_base
 from sdeint_cli.methods.averaged import avf
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.composition import Composition
@@ -42,14 +43,22 @@ def verdict(method: Method, up_to: int | None = None) -> dict[str, Any]:
             "b_series": False,
             "notes": [_NO_SERIES],
         }
-    base = method.base if isinstance(method, Composition) else method
-    precision = base.precision if isinstance(base, Tableau) else 0.0
-    analysis, is_eps = analyze(as_b_series(method), precision, up_to), not method.is_b_series
+    typed = typed_base(method)
+    precision, others = (typed.precision, typed.neighbours()) if typed else (0.0, [])
+    neighbours = [replace(method, base=x) if isinstance(method, Composition) else x for x in others]
+    analysis = analyze(as_b_series(method), neighbours, precision, up_to)
+    is_eps = not method.is_b_series
     notes = [_EPS] * is_eps
     if precision:
-        notes.append(f"The conditions hold only to the digits typed, about {precision:.0e}.")
+        notes.append(
+            "The order holds only to the digits typed, and what they cannot decide is undecided. "
+            "Write the entries as fractions or roots, or with 16 digits."
+        )
     holds = {name: check.holds(analysis.order) for name, check in analysis.properties.items()}
-    if None in holds.values():
+    if method.is_explicit and any(x is not False for x in holds.values()):
+        holds = dict.fromkeys(holds, False)
+        notes.append("No explicit method is symmetric, symplectic or energy-preserving.")
+    if any(holds[name] is None and not x.blurred for name, x in analysis.properties.items()):
         notes.append(
             "A property is undecided if it was checked less than two orders beyond the method's. "
             "--up-to checks further, and the geometry study tests it on a problem."
@@ -63,6 +72,7 @@ def verdict(method: Method, up_to: int | None = None) -> dict[str, Any]:
         "principal_error_norm": analysis.principal_error_norm,
         "b_series": not is_eps,
         "order_is_lower_bound": analysis.accuracy.fails_at is None,
+        "undecided_by_digits": [name for name, x in checks.items() if x.blurred and not x.fails_at],
         "checked_to_order": {name: check.checked_to for name, check in checks.items()},
         "first_failing_tree": {name: check.tree for name, check in checks.items()},
         "notes": notes,

@@ -87,7 +87,14 @@ class TreeODE:
     def leading_terms(self, y: Vector, p: int) -> list[Vector]:
         return self.taylor(y, 1)
 
-    def solve(self, g: Callable[[Vector], Vector], guess: Vector, y: Vector, dmu: Scalar) -> Vector:
+    def solve(
+        self,
+        g: Callable[[Vector], Vector],
+        guess: Vector,
+        y: Vector,
+        dmu: Scalar,
+        rows: slice | None = None,
+    ) -> Vector:
         """Iteration n settles the trees with n nodes, so larger ones wait for their turn."""
         F = 0 * guess
         for size in range(1, self.trees.nodes + 1):

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import signal
 import sys
@@ -11,11 +12,23 @@ import click
 
 from sdeint_cli import __version__
 from sdeint_cli.cli import authoring, browse, results, running, theory
+from sdeint_cli.cli.display import printable
 from sdeint_cli.errors import RunError, SpecError
+
+
+class _Notes(logging.Handler):
+    """What the work has to say while it goes on."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(printable(f"note: {record.getMessage()}"), err=True)
+
+
+_NOTES = _Notes()
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        logging.getLogger("sdeint_cli").addHandler(_NOTES)
         try:
             return super().invoke(ctx)
         except SpecError as error:

@@ -57,6 +57,20 @@ def _run_options(command: Callable[..., None]) -> Callable[..., None]:
             help="Threads, or local Dask workers.  [default: all cores]",
         ),
         click.option("--scheduler", metavar="ADDRESS|local", help="Compute on a Dask cluster."),
+        click.option(
+            "--scheduler-file",
+            metavar="FILE",
+            type=click.Path(dir_okay=False, path_type=Path),
+            help="The same, with the address from the file that `dask scheduler` wrote.",
+        ),
+        click.option(
+            "--wait",
+            metavar="SECONDS",
+            type=click.FloatRange(min=0),
+            default=30,
+            show_default=True,
+            help="How long to wait for that file, and for workers when there are none.",
+        ),
         click.option("--no-plots", is_flag=True, help="Write tables only; `plot` draws later."),
         click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
         json_option,
@@ -114,9 +128,8 @@ def validate(specs: Sequence[str], settings: Sequence[str]) -> None:
         click.echo(printable("\n  ".join([f"{source}: valid", *equation(experiments[0])])))
         for note in experiments[0].notes:
             click.echo(f"note: {note}", err=True)
-        for label, method in experiments[0].methods.items():
-            for text in method.cautions(experiments[0].problem):
-                click.echo(printable(f"warning: {label} {text}"), err=True)
+        for text in dict.fromkeys(text for each in experiments for text in each.cautions):
+            click.echo(printable(f"warning: {text}"), err=True)
 
 
 def _experiments(spec: Any) -> list[Any]:
@@ -139,8 +152,8 @@ def _run(
     from sdeint_cli.runner.options import Options
     from sdeint_cli.runner.session import load_all, run_all
 
-    if Path.cwd().is_relative_to(chosen["output"].resolve()):  # we may replace the folder we are in
-        chosen["output"] = chosen["output"].resolve()
+    if chosen["scheduler"] and chosen["scheduler_file"]:
+        raise click.UsageError("give --scheduler or --scheduler-file, not both.")
     options = Options(plots=not no_plots, progress=not quiet, **chosen)
     loaded = load_all(specs, settings, distinct=True)
     if dry_run:

@@ -48,6 +48,10 @@ def analyze(method: str, up_to: int | None, as_json: bool) -> None:
         if "checked_to_order" not in found:
             return "declared" if found[key] is not None else ""
         tree, order = found["first_failing_tree"][key], found["checked_to_order"][key]
+        if not tree and found[key] is False:
+            return "as it is explicit"
+        if key in found["undecided_by_digits"]:
+            return "the digits typed cannot decide" + " more" * (key == "order")
         return f"first fails at {tree}" if tree else f"no failure up to order {order}"
 
     at_least = "at least " * found.get("order_is_lower_bound", False)

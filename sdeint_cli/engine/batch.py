@@ -62,8 +62,16 @@ class Job:
     steps: int = 0
     cancelled: bool = False
 
+    def is_wanted(self) -> bool:
+        return not self.cancelled
+
 
 worker = threading.local()  # a thread of a pool keeps its current `job` here
+
+
+def stop_if_unwanted() -> None:
+    if not getattr(worker, "job", Job()).is_wanted():
+        raise Cancelled
 
 
 def blocks(
@@ -73,8 +81,7 @@ def blocks(
     length = max(8, _BLOCK_VALUES // (max(len(samples), 32) * width))
     last, job = np.zeros(1), getattr(worker, "job", Job())
     for first in range(0, grid.steps, length):
-        if job.cancelled:
-            raise Cancelled
+        stop_if_unwanted()
         steps = range(first, min(first + length, grid.steps))
         w = driver.block(grid, samples, steps, last)
         last = w[-1]

@@ -19,6 +19,13 @@ class ConstantTable:
         self._slots: dict[Formula, int] = {}
         self.array = np.zeros((0, 2))
 
+    def rebind(self, problem: Problem) -> None:
+        """Take the values from a problem with the same formulas."""
+        self._problem = problem
+        self.array = np.array([precise.split(problem.constant(x)) for x in self._slots]).reshape(
+            -1, 2
+        )
+
     def reader(self, reals: Reals, pointer: Value) -> Constants:
         def constant(formula: Formula) -> Scalar:
             if formula.op == "literal":

@@ -56,6 +56,9 @@ class _FunctionODE(LaneODE):
             return self._call(self.problem.structure_function, y) @ g
         return super().B_times(y, g)
 
+    def noise(self) -> Vector:
+        return 0 * self.start  # nothing is known of a function's rounding
+
     def leading_terms(self, y: Vector, p: int) -> list[Vector]:
         return [y, self.f(y)]
 
@@ -91,13 +94,16 @@ class FunctionStepper:
         lanes = _FunctionLanes(
             problem, self.method, Reals(machine), lambda x: x.value, y, compensation, tallies
         )
-        sigma, drift, last_drift = step_terms(problem.lam, problem.sigma, batch.grid)[:, 0]
+        sigma, drift, last_drift, h, last_h = step_terms(problem.lam, problem.sigma, batch.grid)[
+            :, 0
+        ]
         out = rows(len(steps), 1, problem.d, n)
         with np.errstate(all="ignore"):
             for k, dW in enumerate(np.diff(w[:, :n], axis=0)):
                 is_last = steps[k] == batch.grid.steps - 1
                 lanes.careful_step(
-                    Value(machine, "real", (last_drift if is_last else drift) + sigma * dW)
+                    Value(machine, "real", (last_drift if is_last else drift) + sigma * dW),
+                    Value(machine, "real", last_h if is_last else h),
                 )
                 out[k, 0, :, :n] = [x.data for x in lanes.y.get()]
         batch.state[..., :n] = [

@@ -83,7 +83,7 @@ def newton(
         # Once the large components are settled, the small ones may still improve.
         falling = (length < last_length.get()) | (at_round_off & (error < last_error.get()))
         stalled = ~(falling & (count.get() < MOST_ITERATIONS))
-        done = (error <= reals.eps) | (stalled & at_round_off)
+        done = (error <= reals.eps) | (stalled & at_round_off & (error <= reals.eps * 2.0**20))
         solved.set(solved.get() | (active & done & regular))
         running.set(active & regular & ~done & ~stalled)
         last_error.set(error / 2)

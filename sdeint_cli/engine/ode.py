@@ -11,11 +11,11 @@ from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import Constants, Formula, evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, each
 from sdeint_cli.algebra.series import taylor_coefficients
-from sdeint_cli.engine.causes import Cause
+from sdeint_cli.causes import Cause
 from sdeint_cli.engine.fixed_point import fixed_point
 from sdeint_cli.engine.newton import newton
 from sdeint_cli.engine.subflow import subflow
-from sdeint_cli.jit.machine import Value, select
+from sdeint_cli.jit.machine import Value, is_finite, select
 from sdeint_cli.jit.reals import Reals, Variable, rounded
 from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.problem import Field, Problem, sparse_product
@@ -28,10 +28,18 @@ class LaneODE:
     """One attempt at a step in the lanes `active`. Only a careful one counts and tries Newton."""
 
     def __init__(
-        self, problem: Problem, reals: Reals, constant: Constants, active: Value, careful: bool
+        self,
+        problem: Problem,
+        reals: Reals,
+        constant: Constants,
+        active: Value,
+        careful: bool,
+        start: Vector,
+        h: Scalar,
     ) -> None:
         self.problem, self.reals, self.constant = problem, reals, constant
         self.machine, self.active, self.careful = reals.machine, active, careful
+        self.start, self.h = start, h
         zero = self.machine.constant(0)
         self.cause, self.used_newton, self.evaluations = (self.machine.cell(zero) for _ in range(3))
         self.halving_may_help = False
@@ -91,18 +99,27 @@ class LaneODE:
         allowed = self.reals.size(scale) + self.reals.size(other)
         return ~(self.reals.size(after - before) <= self.reals.eps * allowed)
 
-    def solve(self, g: Callable[[Vector], Vector], guess: Vector, y: Vector, dmu: Scalar) -> Vector:
+    def noise(self) -> Vector:
+        """The rounding of f at the start of the step, in units of round-off."""
+        scales = self.evaluate(map(rounding_scale, self.problem.f), dual.values(self.start))
+        return each(lambda x: select(is_finite(x), x, 0), self.reals.size(scales))
+
+    def solve(
+        self,
+        g: Callable[[Vector], Vector],
+        guess: Vector,
+        y: Vector,
+        dmu: Scalar,
+        rows: slice | None = slice(None),
+    ) -> Vector:
         size, dmu = self.reals.size(y), self.reals.size(dmu)
         if not self.reals.dual:
-            return self._escalate(g, guess, size, dmu)
+            return self._escalate(g, guess, size, dmu, rows)
         # The derivative of a solution solves the differentiated equation.
-        F = self._escalate(lambda F: dual.values(g(F)), dual.values(guess), size, dmu)
+        F = self._escalate(lambda F: dual.values(g(F)), dual.values(guess), size, dmu, rows)
         size = size + self.reals.size(dual.tangents(y))
         dF = self._escalate(
-            lambda dF: dual.tangents(g(each(Dual, F, dF))),
-            dual.tangents(guess),
-            size + size.sum(),
-            dmu,
+            lambda dF: dual.tangents(g(each(Dual, F, dF))), dual.tangents(guess), size, dmu, rows
         )
         return each(Dual, F, dF)
 
@@ -131,7 +148,12 @@ class LaneODE:
         return total.get()
 
     def _escalate(
-        self, g: Callable[[Vector], Vector], guess: Vector, size: Vector, dmu: Value
+        self,
+        g: Callable[[Vector], Vector],
+        guess: Vector,
+        size: Vector,
+        dmu: Value,
+        rows: slice | None,
     ) -> Vector:
         def masked(F: Vector, lanes: Value) -> Vector:
             with self.only(lanes):
@@ -145,7 +167,9 @@ class LaneODE:
         if self.careful and guess.size <= _MOST_NEWTON_UNKNOWNS:
             best, found, hard = Variable(reals, F), self.machine.cell(solved), self.active & ~solved
             for _ in self.machine.when(hard):
-                root, rescued = newton(reals, masked, guess, size, dmu, hard)
+                # No solver can beat the rounding of f, which may be far above that of y.
+                blurred = size + dmu * self.noise()[rows] if rows else size
+                root, rescued = newton(reals, masked, guess, blurred, dmu, hard)
                 best.set(root, where=rescued)
                 found.set(solved | rescued)
                 self.used_newton.set(select(rescued, 1, self.used_newton.get()))

@@ -9,8 +9,8 @@ from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.algebra.numbers import Scalar, vector
+from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.causes import Cause
 from sdeint_cli.engine.constants import ConstantTable, shared_number
 from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.jit.compiler import Kernel, Pointer, rows
@@ -25,8 +25,9 @@ from sdeint_cli.problems.problem import Problem
 
 @lru_cache(maxsize=256)
 def step_terms(lam: Fraction, sigma: Fraction, grid: Grid) -> np.ndarray:
-    """σ, λh and λ × the last step, each as (high, low)."""
-    return np.array([precise.split(x) for x in (sigma, lam * grid.h, lam * grid.last_step)])
+    """σ, λh, λ × the last step, h and the last step, each as (high, low)."""
+    lengths = grid.h, grid.last_step
+    return np.array([precise.split(x) for x in (sigma, *(lam * h for h in lengths), *lengths)])
 
 
 class Stepper:
@@ -46,6 +47,10 @@ class Stepper:
         small = few_stages and not (extended or dual) and len(nodes(problem.f)) < 80
         self.quick = Kernel(partial(self._body, False), vectors=2 if small else 1)
         self.careful = Kernel(partial(self._body, True))
+
+    def rebind(self, problem: Problem) -> None:
+        """Go on with the parameters and x0 of a problem with the same formulas."""
+        self._constants.rebind(problem)
 
     def advance(self, batch: Batch, w: np.ndarray, steps: range, record: bool) -> np.ndarray:
         stride, d = w.shape[1], self.problem.d
@@ -101,7 +106,8 @@ class Stepper:
                 dW = Extended(*two_sum(W[n + 1], -W[n])) if self.extended else W[n + 1] - W[n]
                 drift = shared_number(reals, terms, select(n.equals(last), 2, 1))
                 dmu = drift + shared_number(reals, terms, 0) * dW
-                (lanes.careful_step if careful else lanes.quick_step)(dmu)
+                h = shared_number(reals, terms, select(n.equals(last), 4, 3))
+                (lanes.careful_step if careful else lanes.quick_step)(dmu, h)
                 for _ in tracer.when(record > 0):
                     row = tracer.offset(out, n * (1 + self.extended) * d * stride + i)
                     for j, y in enumerate(lanes.y.get()):

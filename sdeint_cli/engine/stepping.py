@@ -2,7 +2,7 @@
 
 from sdeint_cli.algebra.formula import Constants
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply
-from sdeint_cli.engine.causes import Cause
+from sdeint_cli.causes import Cause
 from sdeint_cli.engine.ode import LaneODE
 from sdeint_cli.jit.machine import Value, is_finite, select
 from sdeint_cli.jit.reals import Reals, Variable, rounded
@@ -34,9 +34,11 @@ class Lanes:
         self.y, self.compensation = Variable(reals, y), Variable(reals, compensation)
         self.tallies = dict(zip(TALLIES, map(self.machine.cell, tallies), strict=True))
 
-    def _attempt(self, dmu: Scalar, lanes: Value, careful: bool) -> tuple[LaneODE, Vector, Vector]:
-        ode = self.ode_type(self.problem, self.reals, self.constant, lanes, careful)
+    def _attempt(
+        self, dmu: Scalar, h: Scalar, lanes: Value, careful: bool
+    ) -> tuple[LaneODE, Vector, Vector]:
         y = self.y.get()
+        ode = self.ode_type(self.problem, self.reals, self.constant, lanes, careful, y, h)
         increment = self.method.increment(ode, y, rounded(dmu))
         if self.reals.extended:
             return ode, y + increment, 0 * y
@@ -47,16 +49,16 @@ class Lanes:
     def is_finite(self, y: Vector) -> Value:
         return is_finite((self.reals.size(y) * 2.0**-10).sum())
 
-    def quick_step(self, dmu: Scalar) -> None:
+    def quick_step(self, dmu: Scalar, h: Scalar) -> None:
         """A step that assumes all goes well, and only notes when it did not."""
         cause = self.tallies["cause"]
-        ode, y1, compensation = self._attempt(dmu, self.machine.constant(True, "mask"), False)
+        ode, y1, compensation = self._attempt(dmu, h, self.machine.constant(True, "mask"), False)
         self.y.set(y1)
         self.compensation.set(compensation)
         if ode.halving_may_help:
             cause.set(cause.get() + ode.cause.get())
 
-    def careful_step(self, dmu: Scalar) -> None:
+    def careful_step(self, dmu: Scalar, h: Scalar) -> None:
         """The same step where that works. Otherwise Newton, then halves of Δμ, then a failure."""
         machine, cause = self.machine, self.tallies["cause"]
         running = machine.cell(cause.get().equals(0))
@@ -65,7 +67,7 @@ class Lanes:
         for _ in machine.while_(running.get):
             active, length = running.get(), part.get()
             share = (apply("to_real", length) * (1 / _WHOLE)).rounded()
-            ode, y1, compensation = self._attempt(dmu * share, active, True)
+            ode, y1, compensation = self._attempt(dmu * share, h * share, active, True)
             trouble = ode.cause.get()
             trouble = select(
                 trouble.equals(0) & ~self.is_finite(y1), int(Cause.NOT_FINITE), trouble

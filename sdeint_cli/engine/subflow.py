@@ -1,15 +1,17 @@
 """The exact flow of a field in every lane, by Taylor series with step control."""
 
+from fractions import Fraction
+
 from sdeint_cli.algebra import dual
 from sdeint_cli.algebra.calculus import rounding_scale, variables_in
 from sdeint_cli.algebra.formula import ZERO, Constants, evaluate
-from sdeint_cli.algebra.numbers import Scalar, Vector, horner
+from sdeint_cli.algebra.numbers import Scalar, Vector, each, horner
 from sdeint_cli.algebra.series import taylor_coefficients
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals, Variable, rounded
 from sdeint_cli.problems.problem import Field
 
-_MOST_ATTEMPTS = 2000
+_MOST_ATTEMPTS, _INSIDE = 2000, Fraction(6274, 10000)
 
 
 def subflow(
@@ -26,18 +28,23 @@ def subflow(
         h, start = rounded(dmu * share), y + so_far
         series = taylor_coefficients(f, start, p, constant)[1:]
         increment = h * horner(series, h)
-        # The step stands if the polynomial satisfies the ODE at its end, to round-off.
-        end = start + increment
-        slope = horner([k * term for k, term in enumerate(series, start=1)], h)
-        defect = h * (slope - evaluate(f, end, constant))
+        slopes = [k * term for k, term in enumerate(series, start=1)]
+        # The step stands if the polynomial satisfies the ODE, to round-off, at its end and inside:
+        # a periodic pulse may vanish at both ends.
+        end, part = start + increment, h * _INSIDE
+        defect = h * (horner(slopes, h) - evaluate(f, end, constant))
+        inside = start + part * horner(series, part)
+        errors = reals.size(h * (horner(slopes, part) - evaluate(f, inside, constant)))
+        errors = each(lambda a, b: select(a > b, a, b), errors / 4, reals.size(defect))
         noise = reals.size(h) * reals.size(evaluate(map(rounding_scale, f), end, constant))
         size = reals.size(start) + reals.size(increment) + 4 * noise
         good = active
-        for error, own in zip(reals.size(defect), size, strict=True):
+        for error, own in zip(errors, size, strict=True):
             good = good & (error <= reals.eps * (own + size.sum() * 2.0**-100))
         if reals.dual:
-            error, own = (reals.size(dual.tangents(x)).sum() for x in (defect, end))
-            good = good & (error <= 64 * reals.eps * own)
+            sizes = reals.size(dual.tangents(start)) + reals.size(dual.tangents(increment))
+            for error, own in zip(reals.size(dual.tangents(defect)), sizes, strict=True):
+                good = good & (error <= 64 * reals.eps * own)
         total.set(so_far + increment, where=good)
         left.set(left.get() - select(good, share, 0))
         trial.set(select(good, 2 * share, share / 2))

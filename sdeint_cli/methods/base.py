@@ -1,12 +1,13 @@
 """What a method is, and what it may ask of the ODE."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, Protocol
 
 import numpy as np
 
+from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import Scalar, Vector, power
 from sdeint_cli.problems.problem import Field, Problem
@@ -18,6 +19,7 @@ class ODE(Protocol):
     """y' = f(y) in some kind of number. A point is an array of shape (d,)."""
 
     problem: Problem
+    h: Scalar  # the time that the step takes; only Euler–Maruyama asks for it
 
     def f(self, y: Vector) -> Vector: ...
 
@@ -27,10 +29,18 @@ class ODE(Protocol):
 
     def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector: ...
 
-    def solve(self, g: Callable[[Vector], Vector], guess: Vector, y: Vector, dmu: Scalar) -> Vector:
+    def solve(
+        self,
+        g: Callable[[Vector], Vector],
+        guess: Vector,
+        y: Vector,
+        dmu: Scalar,
+        rows: slice | None = slice(None),
+    ) -> Vector:
         """The solution of F = g(F) that continues from Δμ = 0.
 
         Δμ times a row of F is a displacement of y; F is found to the round-off of that sum.
+        A row of F is made of the components `rows` of f, if of any.
         """
 
     def taylor(self, y: Vector, p: int) -> list[Vector]:
@@ -54,6 +64,7 @@ class Method:
     name: str
     order: int  # for ODEs
     properties: frozenset[Property]
+    remarks: tuple[str, ...] = field(default=(), kw_only=True)  # warnings on how it was typed
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         """y1 − y for one step of Δμ. The caller adds it, with compensated summation."""
@@ -72,18 +83,24 @@ class Method:
         """Why the method cannot solve this problem, and which method can."""
         return None
 
-    def expected_order(self, sigma: Fraction) -> int | None:
+    def expected_order(self, sigma: Fraction, weak: bool = False) -> float | None:
         return self.order // 2 if sigma else self.order
 
     def cautions(self, problem: Problem) -> Iterator[str]:
         """Warnings for a run on this problem, each to follow the method's label."""
+        yield from self.remarks
         if self.order == 0:
             yield "is not consistent: its weights do not sum to 1, so it solves another equation."
         elif self.expected_order(problem.sigma) == 0:
+            usual = "euler, which is Euler–Maruyama here, or " * bool(problem.ito_term)
             yield (
-                "has order 0 here: it converges to the solution of another equation (for Euler's "
-                "method, the Itô one). Use a method of ODE order 2 or more, such as heun."
+                "has order 0 here: it takes the noise's second-order term wrongly, and so "
+                f"converges to another equation. Use {usual}a method of ODE order 2, such as heun."
             )
+
+    def second_order_error(self, problem: Problem) -> Field:
+        """The direction in which a method of order 1 errs at order Δμ²."""
+        return derivative_along(problem.f, problem.f)
 
 
 class BSeriesMethod(Method):

@@ -12,7 +12,7 @@ class ExactFlow(Method):
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         return ode.flow(ode.problem.f, y, dmu)
 
-    def expected_order(self, sigma: Fraction) -> None:
+    def expected_order(self, sigma: Fraction, weak: bool = False) -> None:
         return None
 
     def cautions(self, problem: Problem) -> Iterator[str]:

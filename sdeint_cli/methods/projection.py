@@ -2,19 +2,29 @@
 
 With G = g', the standard projection is y1 = Φ(y) + G(Φ(y))ᵀν. The symmetric one is
 y1 = Φ(y + G(y)ᵀν) + G(y1)ᵀν. In both, ν is such that y1 is on the level set.
+Gᵀν is the shortest way there, which needs comparable units: see `_units`.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from sdeint_cli.algebra.calculus import gradient, rounding_scale
-from sdeint_cli.algebra.formula import Formula
-from sdeint_cli.algebra.numbers import Scalar, Vector, apply
+from sdeint_cli.algebra.formula import Formula, lift
+from sdeint_cli.algebra.numbers import Scalar, Vector, apply, vector
 from sdeint_cli.errors import InputError
 from sdeint_cli.methods.base import ODE, Method, Property
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.scales import is_full_rank, scales
+
+
+def _units(problem: Problem) -> Vector:
+    """Ones, as in the textbook, unless the variables' scales are worlds apart (metres and m/s)."""
+    units = scales(problem).units
+    is_even = units.max() <= 2**12 * units.min()
+    return vector(1 if is_even else Fraction(x / units.max()) for x in units)
 
 
 def _solve_normal(G: Vector, r: Vector) -> Vector:
@@ -40,42 +50,54 @@ class Projection(Method):
         return [x - problem.at_x0(x) for x in g], [e for x in g for e in gradient(x, problem.d)]
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
-        g, entries = self._constraints(ode.problem)
+        (g, entries), units = self._constraints(ode.problem), _units(ode.problem)
 
         def G(u: Vector) -> Vector:
-            return ode.evaluate(entries, u).reshape(len(g), -1)
+            return ode.evaluate(entries, u).reshape(len(g), -1) * units
 
         plain = self.base.increment(ode, y, dmu)
         G0 = G(y if self.symmetric else y + plain)
         # The rounding of g moves the level set, so the correction is no sharper than this.
-        blur = (ode.evaluate(map(rounding_scale, g), y) / abs(G0).sum(axis=1)).sum()
-        size, zero = abs(y) + abs(plain) + blur, 0 * y
+        shifts = np.diag(ode.evaluate(map(rounding_scale, g), y))
+        blur = sum(abs(_solve_normal(G0, shift) @ G0).sum() for shift in shifts)
+        size, zero = abs(y) + abs(plain) + units * blur, 0 * y
 
         def standard(z: Vector) -> Vector:  # z = G0ᵀν
-            return z - _solve_normal(G0, ode.evaluate(g, y + (plain + z))) @ G0
+            return z - _solve_normal(G0, ode.evaluate(g, y + (plain + z))) @ G0 * units
 
         def symmetric(unknowns: Vector) -> Vector:  # G0ᵀν, and y1 − y
             z, total = unknowns
-            nu, G1 = _solve_normal(G0, G0 @ z), G(y + total)
-            total = z + self.base.increment(ode, y + z, dmu) + nu @ G1
+            nu, G1 = _solve_normal(G0, G0 @ (z / units)), G(y + total)
+            total = z + self.base.increment(ode, y + z, dmu) + nu @ G1 * units
             change = _solve_normal(G1, ode.evaluate(g, y + total)) / 2
-            return np.array([z - change @ G0, total - 2 * change @ G1])
+            return np.array([z - change @ G0 * units, total - 2 * change @ G1 * units])
 
         if self.symmetric:
-            return ode.solve(symmetric, np.array([zero, plain]), size, 1)[1]
-        return plain + ode.solve(standard, zero, size, 1)
+            return ode.solve(symmetric, np.array([zero, plain]), size, 1, None)[1]
+        return plain + ode.solve(standard, zero, size, 1, None)
 
     def misfit(self, problem: Problem) -> str | None:
         G = problem.values(self._constraints(problem)[1]).astype(float).reshape(-1, problem.d)
-        lengths = np.linalg.norm(G, axis=1, keepdims=True)
-        if not (np.isfinite(G).all() and lengths.all()) or np.linalg.matrix_rank(
-            G / lengths, 1e-8
-        ) < len(G):
+        if not is_full_rank(G * _units(problem).astype(float), 1e-8):
             return (
                 "the gradients of these invariants vanish or are dependent at x0. "
                 f"Project onto fewer, or use {self.base.name} alone."
             )
         return self.base.misfit(problem)
+
+    def expected_order(self, sigma: Fraction, weak: bool = False) -> float | None:
+        if self.order != self.base.order:
+            return super().expected_order(sigma, weak)
+        return self.base.expected_order(sigma, weak)
+
+    def second_order_error(self, problem: Problem) -> Field:
+        """The part of it along the level set; the projection removes the rest."""
+        units, error = _units(problem), vector(super().second_order_error(problem))
+        G = vector(self._constraints(problem)[1]).reshape(-1, problem.d) * units
+        return tuple(map(lift, error - _solve_normal(G, G @ (error / units)) @ G * units))
+
+    def rescales(self, problem: Problem) -> bool:
+        return any(_units(problem) != 1)
 
     def cautions(self, problem: Problem) -> Iterator[str]:
         yield from super().cautions(problem)

@@ -28,11 +28,13 @@ class Verlet(Method):
         separable = all(j < len(q) for j in variables_in(ode.problem.f[len(q) :]))
         F = force(q, p)
         if not separable:
-            F = ode.solve(lambda F: force(q, p + half * F), F, p, half)
+            F = ode.solve(lambda F: force(q, p + half * F), F, p, half, slice(len(q), None))
         p_half = p + half * F
         V = start = velocity(q, p_half)
         if not separable:
-            V = ode.solve(lambda V: (start + velocity(q + dmu * V, p_half)) / 2, start, q, dmu)
+            V = ode.solve(
+                lambda V: (start + velocity(q + dmu * V, p_half)) / 2, start, q, dmu, slice(len(q))
+            )
         return np.concatenate([dmu * V, half * (F + force(q + dmu * V, p_half))])
 
     def misfit(self, problem: Problem) -> str | None:

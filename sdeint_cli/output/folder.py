@@ -1,6 +1,9 @@
 """Filling a result folder, and redrawing one."""
 
+import contextlib
+import os
 import shutil
+import sys
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -24,7 +27,21 @@ def write_outcome(folder: Path, outcome: Outcome) -> None:
         latex.write_errors(folder, errors, orders, outcome.details["conditional"])
 
 
+def _import_matplotlib() -> None:
+    """We need no backend, but the import fails on a notebook's one that is not installed here."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        if backend:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with contextlib.suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend  # for the caller's own figures
+
+
 def illustrate(folder: Path, summary: dict[str, Any]) -> None:
+    _import_matplotlib()
     from sdeint_cli.output.figures.draw import draw
     from sdeint_cli.output.report import write_report
 
@@ -38,15 +55,21 @@ def _is_drawn(name: str) -> bool:
 def redraw(folder: Path) -> None:
     """Make the figures and the report of a folder anew, with those of a sweep's parts."""
     with workspace.locked(folder) as work, workspace.replacing(folder, work) as new:
-        _redraw_into(folder, new)
+        redraw_into(folder, new)
 
 
-def _redraw_into(folder: Path, new: Path) -> None:
+def draw_if_missing(folder: Path, work: Path) -> None:
+    if record.REPORT not in record.read_summary(folder)["files"]:
+        with workspace.replacing(folder, work) as new:
+            redraw_into(folder, new)
+
+
+def redraw_into(folder: Path, new: Path) -> None:
     summary = record.read_summary(folder)
     parts = [part for part in summary.get("combinations", []) if part == file_name(part)]
     new.mkdir(exist_ok=True)
     for part in parts:
-        _redraw_into(folder / part, new / part)
+        redraw_into(folder / part, new / part)
     for name in set(summary["files"]) & set(record.files_in(folder)):
         if name.split("/")[0] not in parts and not _is_drawn(name):
             # The records are about to be rewritten, which must not reach the old ones by a link.
@@ -59,9 +82,9 @@ def _redraw_into(folder: Path, new: Path) -> None:
         message = "is incomplete or damaged. Run its spec again with --force."
         raise SpecError.about(folder, message) from None
     run = record.read_json(folder / record.RUN) or {}
-    stored = {
-        name: digest for name, digest in run.get("checksums", {}).items() if not _is_drawn(name)
+    sums = {
+        name: digest
+        for name, digest in run.get("checksums", {}).items()
+        if not (_is_drawn(name) or name.endswith(".json"))
     }
-    if not record.matches(folder, stored):
-        run["fingerprint"] = None  # edited tables must not pass for computed ones
-    record.seal(new, summary, run)
+    record.seal(new, summary, run | {"checksums": sums})  # edited tables stay known as such

@@ -1,5 +1,6 @@
 """The error table for a paper."""
 
+import functools
 import math
 import unicodedata
 from pathlib import Path
@@ -10,17 +11,50 @@ from sdeint_cli.output.tables import grouped
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {"[": "{[}", "*": "{*}"}
 _SPECIAL |= {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 _SPECIAL |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
+_SPECIAL |= {
+    '"': "''",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "ł": r"\l{}",
+    "–": "--",
+    "—": "---",
+}
+_GREEK = (
+    r"\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o "
+    r"\pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega "
+    r"A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P \Sigma T \Upsilon \Phi X "
+    r"\Psi \Omega"
+)
+_SIGNS = r"\phi \epsilon \vartheta - \times \cdot \cdot \div \pm \surd \infty \circ \le \ge \ne"
+_SIGNS += r" \approx \to \partial \nabla \hbar \ell ' {}^\circ / -"
+_LETTERS = "αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ" + "ϕϵϑ−×·⋅÷±√∞∘≤≥≠≈→∂∇ℏℓ′°⁄‐"
+_SPECIAL |= {c: f"${x}$" for c, x in zip(_LETTERS, f"{_GREEK} {_SIGNS}".split(), strict=True)}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 
 
 def _character(c: str) -> str:
-    words = unicodedata.name(c, "").replace("LAMDA", "LAMBDA").split()
-    if words[:3] == ["GREEK", "SMALL", "LETTER"] and len(words) == 4 and words[3] != "OMICRON":
-        return f"$\\{words[3].lower()}$"
-    return _SPECIAL.get(c, c)
+    if c in _SPECIAL or " " <= c <= "~":
+        return _SPECIAL.get(c, c)
+    kind, parts = unicodedata.decomposition(c).split(" ")[0], unicodedata.normalize("NFD", c)
+    base, marks = parts[0], parts[1:]
+    if marks and base.isascii() and all(mark in _ACCENTS for mark in marks):
+        return functools.reduce(lambda inner, mark: f"\\{_ACCENTS[mark]}{{{inner}}}", marks, base)
+    if (plain := unicodedata.normalize("NFKC", c)) != c:
+        script = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
+        return f"{script}{{{escape(plain)}}}"
+    return " " if c.isspace() else f"(U+{ord(c):04X})"  # no font of pdfLaTeX is sure to have it
 
 
 def escape(text: str) -> str:
-    return "".join(map(_character, text))
+    """In ASCII alone, and with no package needed."""
+    return "".join(map(_character, unicodedata.normalize("NFC", text)))
 
 
 def _number(x: float | None) -> str:
@@ -61,4 +95,4 @@ def write_errors(folder: Path, errors: list[Row], orders: list[Row], conditional
         row(f"{across}{{\\footnotesize $^*$ Left out of the fit.}}")
     if conditional:
         row(f"{across}{{\\footnotesize Some paths failed; errors are conditional on survival.}}")
-    (folder / "errors.tex").write_text("\n".join([*lines, r"\end{tabular}", ""]), encoding="utf-8")
+    (folder / "errors.tex").write_text("\n".join([*lines, r"\end{tabular}", ""]), encoding="ascii")

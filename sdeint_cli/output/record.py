@@ -17,6 +17,8 @@ from sdeint_cli.errors import SpecError
 
 FORMAT_VERSION = 1
 SUMMARY, RUN, SPEC, REPORT = "summary.json", "run.json", "spec.yaml", "report.html"
+WORK = ".sdeint-cli.work"  # the work folder, where it cannot lie beside the results
+SIGNATURE = "<footer>Made with sdeint-cli"
 
 
 def checksum(path: Path) -> str:
@@ -27,6 +29,8 @@ def checksum(path: Path) -> str:
 def files_in(folder: Path) -> Iterator[str]:
     """Everything but folders, by relative name; links are not followed."""
     for path in sorted(folder.iterdir()):
+        if path.name == WORK:
+            continue
         if path.is_dir() and not path.is_symlink():
             yield from (f"{path.name}/{name}" for name in files_in(path))
         else:
@@ -79,25 +83,52 @@ def result_folders(root: Path) -> list[Path]:
 
 
 def seal(folder: Path, summary: dict[str, Any], run: dict[str, Any]) -> None:
-    """Write both records, once all other files are in place."""
+    """Write both records, once all other files are in place. Checksums in `run` are kept."""
     names = sorted({*files_in(folder), SUMMARY, RUN})
     write_json(
         folder / SUMMARY, {"spec_sha256": checksum(folder / SPEC)} | summary | {"files": names}
     )
-    sums = {name: checksum(folder / name) for name in names if name != RUN}
+    known = run.get("checksums", {})
+    sums = {name: known.get(name) or checksum(folder / name) for name in names if name != RUN}
     write_json(folder / RUN, run | {"checksums": sums})
 
 
-def is_current(folder: Path, fingerprint: str, with_plots: bool) -> bool:
-    """Whether the folder holds the whole, unchanged results of the run with this fingerprint."""
+def whole_run(folder: Path) -> dict[str, Any]:
+    """The content of run.json if the folder holds that run's results unchanged; else empty."""
     run = read_json(folder / RUN) or {}
     sums = run.get("checksums", {})
-    if run.get("fingerprint") != fingerprint or not sums or (with_plots and REPORT not in sums):
-        return False
-    return matches(folder, sums)
+    return run if sums and matches(folder, sums) else {}
 
 
-def matches(folder: Path, sums: dict[str, str]) -> bool:
+def untouched_files(folder: Path) -> set[str]:
+    """The files that a run wrote and nobody has changed since. All others are the user's."""
+    summary, run = find_summary(folder) or {}, read_json(folder / RUN)
+    sums = (run or {}).get("checksums", {})
+    if summary and not matches(folder, {SUMMARY: sums.get(SUMMARY)}):
+        # Version control brings a summary with its files, but not their checksums.
+        sums = dict.fromkeys(summary["files"]) | {SPEC: summary.get("spec_sha256")}
+
+    def is_ours(name: str) -> bool:
+        path = folder / name
+        if path.is_symlink() or not path.is_file():
+            return False
+        if path.name == RUN:
+            return read_json(path) is not None
+        if sums.get(name):
+            return checksum(path) == sums[name]
+        if path.name == REPORT:
+            return name in sums and SIGNATURE.encode() in path.read_bytes()
+        return name in sums
+
+    present = {*files_in(folder)}
+    ours = set(filter(is_ours, {*sums, RUN} & present))
+    for part in summary.get("combinations", []):  # of a sweep; one may have been redrawn alone
+        if f"{part}/{SUMMARY}" in present:
+            ours |= {f"{part}/{name}" for name in untouched_files(folder / part)}
+    return ours
+
+
+def matches(folder: Path, sums: dict[str, Any]) -> bool:
     return all((folder / name).is_file() and checksum(folder / name) == sums[name] for name in sums)
 
 
@@ -116,8 +147,8 @@ def _represent_text(dumper: _Dumper, text: str) -> yaml.Node:
 _Dumper.add_representer(str, _represent_text)
 
 
-def write_spec(folder: Path, data: dict[str, Any]) -> None:
-    text = yaml.dump(
+def spec_text(data: dict[str, Any]) -> str:
+    return yaml.dump(
         data,
         Dumper=_Dumper,
         sort_keys=False,
@@ -125,4 +156,7 @@ def write_spec(folder: Path, data: dict[str, Any]) -> None:
         default_flow_style=None,
         width=100,
     )
-    (folder / SPEC).write_text(text, encoding="utf-8")
+
+
+def write_spec(folder: Path, data: dict[str, Any]) -> None:
+    (folder / SPEC).write_text(spec_text(data), encoding="utf-8")

@@ -92,7 +92,7 @@ def write_report(folder: Path, summary: dict[str, Any], figures: list[str]) -> N
     body += [
         f"<h2>How to reproduce it</h2><p>Save this spec as <code>{file}</code>:</p>",
         f"<pre>{escape(spec)}</pre><pre>sdeint-cli run {file}</pre>",
-        f"<footer>Made with sdeint-cli {__version__}. Intervals are 95%.</footer>",
+        f"{record.SIGNATURE} {__version__}. Intervals are 95%.</footer>",
     ]
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     head = (

@@ -10,7 +10,7 @@ from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import COLUMNS, Row
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_WHOLE = {"samples", "failed", "sample", "expected"}
+_WHOLE = {"samples", "failed", "sample"}
 _REAL = {"step_size", "error", "ci_low", "ci_high", "order", "t", "mean", "variance", "max_drift"}
 _REAL |= {"defect", "probe_defect", "probe_step", "seconds", "evaluations", "target_error"}
 _REAL |= {"failed_share"}
@@ -26,6 +26,8 @@ def _cell(value: Any) -> str:
 
 
 def _value(column: str, text: str) -> Any:
+    if column == "expected":
+        return None if text == "" else int(text) if text.isdecimal() else float(text)
     if column in _WHOLE or column in _REAL:
         return None if text == "" else int(text) if column in _WHOLE else float(text)
     if column == "used_in_fit":

@@ -1,89 +1,74 @@
-"""Replacing a result folder in one step, under a lock, with the user's own files kept.
+"""Putting new results into a folder, with the folder and all of the user's files left in place.
 
-All work happens in a hidden folder beside it, which also holds the checkpoint.
+Results are made in a hidden work folder, which also holds the checkpoint. Once they are whole, a
+journal is written and they move in. If that is interrupted, the next command finishes it.
 """
 
 import contextlib
-import ctypes
-import fcntl
+import errno
+import filecmp
 import itertools
+import json
+import logging
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from sdeint_cli.errors import RunError
-from sdeint_cli.output import record
+from sdeint_cli.output import lock, record
+
+_log = logging.getLogger(__name__)
+
+
+def _work_folder(folder: Path) -> Path:
+    """Beside the folder; but inside one that is a volume of its own or our only writable place."""
+    beside = folder.parent / f".{folder.name}.work"
+    alone = os.path.ismount(folder) or not os.access(folder.parent, os.W_OK)
+    inside = folder / record.WORK
+    return (
+        inside if inside.is_dir() or (folder.is_dir() and alone and not beside.is_dir()) else beside
+    )
 
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[Path]:
-    """The work folder of `folder`, for this process alone. A lock ends with its process."""
+    """The work folder of `folder`, for this process alone."""
     folder = folder.resolve()
     if folder.exists() and not folder.is_dir():
         raise RunError(f"{folder} is a file. Move it, or choose another place with -o.")
-    work = folder.with_name(f".{folder.name}.work")
-    with _lock(work, folder):
-        try:
-            if (work / "old").is_dir() and not folder.exists():  # killed between two renames
-                (work / "old").rename(folder)
-            yield work
-        finally:
-            if os.listdir(work) == ["lock"]:
-                (work / "lock").unlink()
-                with contextlib.suppress(OSError):
-                    work.rmdir()
-
-
-@contextlib.contextmanager
-def _lock(work: Path, folder: Path) -> Iterator[None]:
-    while True:
-        work.mkdir(parents=True, exist_ok=True)
-        try:
-            file = (work / "lock").open("a")
-        except FileNotFoundError:  # a run that just ended has removed the folder
-            continue
-        with file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise RunError(
-                    f"another run is writing to {folder}. Wait for it to end, "
-                    "or choose another place with -o."
-                ) from None
-            if os.fstat(file.fileno()).st_nlink:
-                yield
-                return
+    work = _work_folder(folder)
+    with lock.hold(work, folder):
+        if (work / "old").is_dir() and not folder.exists():  # release 0.1.0, killed in a swap
+            (work / "old").rename(folder)
+        _follow_journal(folder, work)
+        yield work
 
 
 def remove(path: Path) -> None:
     shutil.rmtree(path, ignore_errors=True)
 
 
-@contextlib.contextmanager
-def replacing(folder: Path, work: Path) -> Iterator[Path]:
-    """An empty folder that takes the place of `folder` if the block ends well."""
-    new, old = work / "new", work / "old"
-    remove(new)
-    remove(old)
-    new.mkdir()
+def sync(path: Path) -> None:
+    """Put a file on the disk, or a folder's list of names: a rename lasts only after that."""
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        yield new
-        folder = folder.resolve()
-        for name in record.files_in(new):
-            with (new / name).open("rb") as file:
-                os.fsync(file.fileno())
-        if not folder.exists():
-            new.rename(folder)
-            return
-        _keep_users_files(folder, new)
-        shutil.copymode(folder, new)
-        if not _exchange(new, folder):
-            folder.rename(old)
-            new.rename(folder)
-        remove(old)
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):  # it cannot do that
+            raise
     finally:
-        remove(new)
+        os.close(descriptor)
+
+
+def write_whole(path: Path, *pieces: bytes | memoryview) -> None:
+    """After a crash the file has its old content or its new one."""
+    draft = path.with_name(f"{path.name}.new")
+    with draft.open("wb") as file:
+        file.writelines(pieces)
+    sync(draft)
+    draft.replace(path)
+    sync(path.parent)
 
 
 def link(source: Path, target: Path) -> None:
@@ -95,37 +80,100 @@ def link(source: Path, target: Path) -> None:
         shutil.copy2(source, target, follow_symlinks=False)
 
 
-def _keep_users_files(folder: Path, new: Path) -> None:
-    summary = record.find_summary(folder) or {}
-    ours = set(
-        summary.get("files") or (record.read_json(folder / record.RUN) or {}).get("checksums", [])
-    )
-    if ours:
-        ours |= {record.RUN, record.REPORT}
-    for name in record.files_in(folder):
-        if name not in ours or _is_edited_spec(folder / name):
-            link(folder / name, _free_name(new, Path(name)))
-    for path in folder.rglob("*"):
-        if path.is_dir() and not path.is_symlink() and not any(path.iterdir()):
-            _free_name(new, path.relative_to(folder)).mkdir(parents=True)
+@contextlib.contextmanager
+def replacing(folder: Path, work: Path) -> Iterator[Path]:
+    """An empty folder whose files replace the results in `folder` if the block ends well."""
+    new, folder = work / "new", folder.resolve()
+    remove(new)
+    new.mkdir()
+    try:
+        yield new
+        files = [new / name for name in record.files_in(new)]
+        for path in [*files, *{file.parent for file in files}]:
+            sync(path)
+        lock.confirm(work, folder)
+    except BaseException:
+        remove(new)
+        raise
+    if not folder.exists():
+        new.rename(folder)
+        sync(folder.parent)
+        return
+    write_whole(work / "journal", json.dumps(_plan(folder, new)).encode())
+    try:
+        _follow_journal(folder, work)
+    except KeyboardInterrupt:  # it is a matter of moments, and leaves the folder whole
+        _follow_journal(folder, work)
+        raise
 
 
-def _is_edited_spec(path: Path) -> bool:
-    summary = path.name == record.SPEC and record.find_summary(path.parent)
-    return bool(summary and record.checksum(path) != summary.get("spec_sha256"))
+def _plan(folder: Path, new: Path) -> dict:
+    """Which old results go, and which new names the user's files get if theirs are needed."""
+    ours, coming, kept = record.untouched_files(folder), list(record.files_in(new)), {}
+    for name in coming:
+        *parents, _ = parts = Path(name).parts
+        for depth in range(1, len(parts) + 1):
+            there = folder.joinpath(*parts[:depth])
+            is_folder = there.is_dir() and not there.is_symlink()
+            if depth <= len(parents) and is_folder:
+                continue
+            old = "/".join(parts[:depth])
+            if os.path.lexists(there) and old not in ours and not _same(there, new / old):
+                kept[old] = _free_name(there).name
+            break
+    return {"kept": kept, "stale": sorted(ours - {*coming})}
 
 
-def _free_name(folder: Path, name: Path) -> Path:
-    """Where a user's file goes: under its own name, unless a result has taken that."""
-    if (folder / name.parts[0]).is_file() and len(name.parts) > 1:
-        name = Path(f"{name.parts[0]}.kept", *name.parts[1:])
-    others = (name.with_name(f"{name.stem}.kept{n}{name.suffix}") for n in itertools.count(1))
-    return next(
-        folder / x for x in itertools.chain([name], others) if not os.path.lexists(folder / x)
-    )
+def _same(a: Path, b: Path) -> bool:
+    return a.is_file() and b.is_file() and (a.samefile(b) or filecmp.cmp(a, b, shallow=False))
 
 
-def _exchange(a: Path, b: Path) -> bool:
-    """Swap two folders atomically, where Linux and the file system allow it."""
-    renameat2, at_cwd, exchange = getattr(ctypes.CDLL(None), "renameat2", None), -100, 2
-    return bool(renameat2 and renameat2(at_cwd, bytes(a), at_cwd, bytes(b), exchange) == 0)
+def _free_name(path: Path) -> Path:
+    others = (path.with_name(f"{path.stem}.kept{n}{path.suffix}") for n in itertools.count(1))
+    return next(other for other in others if not os.path.lexists(other))
+
+
+def _follow_journal(folder: Path, work: Path) -> None:
+    """May be repeated. The records go first and come last, so a mix never passes for a result."""
+    if not (work / "journal").exists():
+        return
+    plan, new = json.loads((work / "journal").read_bytes()), work / "new"
+    for name, other in plan["kept"].items():
+        target = (folder / name).with_name(other)
+        if os.path.lexists(folder / name) and not os.path.lexists(target):
+            (folder / name).rename(target)
+            _log.warning(f"{folder / name} was yours or edited by you; it is kept as {other}.")
+    coming = list(record.files_in(new))
+    records = [name for name in coming if Path(name).name in (record.RUN, record.SUMMARY)]
+    coming.sort(key=lambda name: (name in records, -name.count("/")))
+    for name in records:
+        (folder / name).unlink(missing_ok=True)
+    for stale in (folder / name for name in plan["stale"]):
+        if stale.is_file():
+            stale.unlink()
+        with contextlib.suppress(OSError):  # only a folder that this has emptied goes with it
+            for parent in stale.relative_to(folder).parents[:-1]:
+                if not (new / parent).is_dir():
+                    (folder / parent).rmdir()
+    for name in coming:
+        _move(new / name, folder / name)
+    for path in {folder, *((folder / name).parent for name in coming)}:
+        sync(path)
+    (work / "journal").unlink()
+    sync(work)
+    remove(new)
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if target.is_file():
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, source)
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno not in (errno.EXDEV, errno.EBUSY):  # a mount lies between them
+            raise
+        shutil.copyfile(source, target)
+        sync(target)
+        source.unlink()

@@ -1,11 +1,17 @@
 """The paper's smooth cutoff, which makes a field globally Lipschitz."""
 
 from dataclasses import replace
+from fractions import Fraction
 
+from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula, lift
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import Field, Problem
+
+
+def _ito_term(sigma: Fraction, f: Field) -> Field:
+    return tuple(lift(sigma**2 / 2 * slope) for slope in derivative_along(f, f))
 
 
 def with_cutoff(problem: Problem, C: Formula) -> Problem:
@@ -19,9 +25,11 @@ def with_cutoff(problem: Problem, C: Formula) -> Problem:
     # φ(b)/(φ(a) + φ(b)) with φ(r) = exp(−1/r), in a form that cannot underflow to 0/0.
     between = (1 - apply("tanh", (1 / b - 1 / a) / 2)) / 2
     chi = apply("if_positive", a, apply("if_positive", b, between, 0), 1)
+    f = tuple(lift(chi * x) for x in problem.f)
     return replace(
         problem,
-        f=tuple(lift(chi * x) for x in problem.f),
+        f=f,
         B={index: lift(chi * x) for index, x in problem.B.items()},
+        ito_term=problem.ito_term and _ito_term(problem.sigma, f),
         splitting=tuple(tuple(lift(chi * x) for x in part) for part in problem.splitting),
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdeint_cli.algebra.formula import ZERO, lift, opaque
-from sdeint_cli.errors import InputError
+from sdeint_cli.errors import InputError, SpecError
 from sdeint_cli.problems.problem import Field, Problem, canonical_structure
 
 Function = Callable[[np.ndarray], Any]
@@ -82,6 +82,25 @@ def over_paths(
     return together
 
 
+def _kept_skew(structure: OverPaths) -> OverPaths:
+    """B, checked at every point where it is used: nothing can be proved of a function."""
+
+    def checked(x: np.ndarray) -> np.ndarray:
+        B = structure(x)
+        mirrored = B.transpose(1, 0, 2)
+        with np.errstate(all="ignore"):
+            rows = abs(B).max(axis=1)
+            wrong = abs(B + mirrored) > 1e-13 * np.minimum(rows[:, None], rows[None])
+        if wrong.any():
+            where = x[:, wrong.any(axis=(0, 1)).argmax()].tolist()
+            raise SpecError.about(
+                "structure", f"is not skew-symmetric at {where}. Check the signs."
+            )
+        return B
+
+    return checked
+
+
 def from_functions(
     base: Problem, f: Function | None, grad_H: Function | None, B: Any, vectorized: bool
 ) -> Problem:
@@ -105,9 +124,11 @@ def from_functions(
             )
         return FunctionProblem(**shared, B=canonical_structure(d))
     structure = over_paths(B if callable(B) else lambda x: B, (d, d), x0, "structure", vectorized)
-    at = structure(np.column_stack([x0, x0 * 1.01 + 1e-3 * np.arange(d)]))
-    if abs(at + at.transpose(1, 0, 2)).max() > 1e-14 * abs(at).max():
-        raise InputError("is not skew-symmetric. Check the signs.", "structure")
+    structure = _kept_skew(structure)
+    try:
+        at = structure(x0[:, None])
+    except SpecError:
+        raise InputError("is not skew-symmetric. Check the signs.", "structure") from None
     if callable(B):
         return FunctionProblem(**shared, B={(0, 0): opaque(d)}, structure_function=structure)
     entries = {(i, j): lift(x) for (i, j), x in np.ndenumerate(at[..., 0])}

@@ -1,70 +1,92 @@
-"""Whether formulas are equal, judged at many points around x0 with 50 digits.
+"""Whether sums of formulas vanish: by proof, or by the search for a point where they do not.
 
-Symbolic simplification cannot decide this in general and may not end.
+Neither may succeed. What a result depends on is then kept as a claim, which flow/claims.py
+checks wherever the paths can go.
 """
 
 import random
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.calculus import gradient, rounding_scale
-from sdeint_cli.algebra.formula import ZERO, Formula, lift
-from sdeint_cli.algebra.numbers import Scalar, Vector
-from sdeint_cli.algebra.series import taylor_coefficients
+from sdeint_cli.algebra.formula import ZERO, Formula, lift, nodes, operation
+from sdeint_cli.algebra.numbers import Scalar, Vector, partials
+from sdeint_cli.algebra.proof import Prover
 from sdeint_cli.problems.problem import Problem
 
-# Far above the error of 50 digits, so that a constant typed with 16 digits passes.
-_TOLERANCE = Decimal("1e-15")
+Terms = tuple[Formula, ...]  # they stay apart, since their sizes tell what counts as zero
+_ROUNDING, _TYPED, _SHORT = Decimal("1e-44"), Decimal("1e-15"), Context(prec=13)
+# A formula of these alone is analytic, so one that vanishes near x0 vanishes everywhere.
+_SINGLE_VALUED = {"variable", "add", "mul", "div", "exp", "expm1"}
+_SINGLE_VALUED |= {"sin", "cos", "tan", "sinh", "cosh", "tanh"}
 
 
-def values_nearby(problem: Problem, formulas: Sequence[Formula]) -> Iterator[Vector]:
-    """The formulas at points near to and far from x0, where all of them are defined."""
-    rng, x0 = random.Random(0), [float(x) for x in problem.x0]
-    size = max(map(abs, x0)) or 1.0
-    for radius in (1e-4, 0.01, 0.1, 0.5, 1, 3):
-        for relative in (True, False):
-            point = [x + radius * rng.uniform(-1, 1) * (x if relative else size) for x in x0]
-            values = problem.values(formulas, list(map(Decimal, point)))
-            if all(v.is_finite() for v in values):
-                yield values
+def unproved(problem: Problem, sums: Iterable[Iterable[Scalar]]) -> dict[int, Terms]:
+    """The sums, by index, that are not proved to be zero wherever they are defined."""
+    prover = Prover(problem.constant)
+    rows = (tuple(x for x in map(lift, row) if x is not ZERO) for row in sums)
+    return {i: terms for i, terms in enumerate(rows) if not prover.is_zero(terms)}
 
 
-def first_nonzero(problem: Problem, sums: Iterable[Iterable[Scalar]]) -> int | None:
-    """The index of a sum of formulas that is not zero everywhere, if there is one.
+def is_analytic(terms: Terms) -> bool:
+    return all(x.op in _SINGLE_VALUED for x in nodes(terms) if x.varies)
 
-    The terms stay apart, since their sizes tell what counts as zero.
+
+def _residual(problem: Problem, terms: Terms, y: Sequence | Vector) -> tuple[Decimal, Decimal]:
+    """|Σ terms| at y, and how much of it rounding can explain.
+
+    A constant with more than 13 digits is taken to be rounded at the 16th.
     """
-    terms = [(i, x) for i, row in enumerate(sums) for x in map(lift, row) if x is not ZERO]
-    for values in values_nearby(problem, [y for _, x in terms for y in (x, rounding_scale(x))]):
-        totals, scales = defaultdict[int, Decimal](Decimal), defaultdict[int, Decimal](Decimal)
+    value: dict[Formula, Decimal] = {}
+    slack: dict[Formula, Decimal] = {}
+    with precise.context():
+        for x in nodes(terms):
+            if not x.varies:
+                value[x] = c = problem.constant(x)
+                slack[x] = abs(c) * (_ROUNDING if _SHORT.plus(c) == c else _TYPED)
+            elif x.op == "variable":
+                value[x], slack[x] = y[x.value], abs(y[x.value]) * _ROUNDING
+            else:
+                args = tuple(value[arg] for arg in x.args)
+                value[x] = operation(x, args)
+                slopes = zip(partials(x.op, args, value[x]), x.args, strict=True)
+                passed_on = sum(
+                    abs(slope) * slack[arg] for slope, arg in slopes if slope and slack[arg]
+                )
+                slack[x] = abs(value[x]) * _ROUNDING + passed_on
+        return abs(sum((value[x] for x in terms), Decimal(0))), Decimal(
+            sum(slack[x] for x in terms)
+        )
+
+
+def fails_at(problem: Problem, terms: Terms, y: Sequence | Vector, slack: Scalar = 0) -> bool:
+    found, allowed = _residual(problem, terms, y)
+    with precise.context():
+        return found.is_finite() and found > allowed + slack
+
+
+def points_near(problem: Problem) -> Iterator[list[Decimal]]:
+    """x0, then points ever further from it. A component that starts at 0 has no scale to go by."""
+    rng, x0 = random.Random(0), list(map(precise.to_decimal, problem.x0))
+    yield x0
+    for radius in (1e-12, 1e-12, 1e-6, 1e-6, 1e-3, 1e-3, 0.5, 0.5):
         with precise.context():
-            for (i, _), value, scale in zip(terms, values[::2], values[1::2], strict=True):
-                totals[i], scales[i] = totals[i] + value, scales[i] + scale
-        for i, total in totals.items():
-            if abs(total) > _TOLERANCE * scales[i]:
-                return i
-    return None
+            point = [x + Decimal(radius * rng.uniform(-0.5, 1)) * (x or 1) for x in x0]
+        yield point
+
+
+def has_counterexample(problem: Problem, terms: Terms) -> bool:
+    """Looks near x0 and at all scales, since no units are known."""
+    rng, x0 = random.Random(0), list(map(precise.to_decimal, problem.x0))
+    points = list(points_near(problem))
+    with precise.context():
+        for decade in range(-24, 25, 3):
+            for scales in ([x or 1 for x in x0], [1] * len(x0)):
+                moves = (Decimal(rng.uniform(-1, 3) * 10.0**decade) * s for s in scales)
+                points.append([x + move for x, move in zip(x0, moves, strict=True)])
+    return any(fails_at(problem, terms, point) for point in points)
 
 
 def vanishes(problem: Problem, sums: Iterable[Iterable[Scalar]]) -> bool:
-    return first_nonzero(problem, sums) is None
-
-
-def is_invariant(problem: Problem, quantity: Formula) -> bool:
-    """Constant along every solution or, like a constraint, along the one through x0."""
-    terms = [lift(a * b) for a, b in zip(gradient(quantity, problem.d), problem.f, strict=True)]
-    if vanishes(problem, [terms]):
-        return True
-    with precise.context():
-        start = [*map(precise.to_decimal, problem.x0), Decimal(0), Decimal(0)]
-        if not any(problem.values(problem.f)):
-            return False  # at an equilibrium everything is constant, which proves nothing
-        extended = (*problem.f, lift(sum(terms)), lift(sum(map(rounding_scale, terms))))
-        *series, _ = taylor_coefficients(extended, start, 9, problem.constant)
-        if not all(x.is_finite() for term in series for x in term):
-            return False
-        speed = max(max(map(abs, series[k][:-2])) ** (Decimal(1) / k) for k in range(1, 9))
-        sizes = [(abs(t[-2]) / speed**k, abs(t[-1]) / speed**k) for k, t in enumerate(series)]
-        return max(s[0] for s in sizes) <= 1000 * _TOLERANCE * max(s[1] for s in sizes)
+    """Proved, or not found to fail. For choices in which a wrong guess gives no wrong number."""
+    return not any(has_counterexample(problem, terms) for terms in unproved(problem, sums).values())

@@ -1,17 +1,32 @@
 """The SDE dX = f(X)(λ dt + σ∘dW) and what is known about it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.calculus import gradient
+from sdeint_cli.algebra.floats import Floats
 from sdeint_cli.algebra.formula import Formula, constant_value, evaluate, lift, parameter, variable
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
+from sdeint_cli.errors import Key
 
 Field = tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A sum of terms that the spec says is zero, for which no proof was found."""
+
+    terms: tuple[Formula, ...]
+    message: str  # if it is not
+    key: Key
+    on_level_set: bool = False  # it need only hold on the solution through x0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +41,8 @@ class Problem:
     B: Mapping[tuple[int, int], Formula] = field(default_factory=dict)  # the entries that are not 0
     invariants: Mapping[str, Formula] = field(default_factory=dict)
     splitting: tuple[Field, ...] = ()
+    ito_term: Field = ()  # a − λf, if the equation was typed with the Itô drift a
+    claims: tuple[Claim, ...] = ()
 
     @property
     def d(self) -> int:
@@ -46,6 +63,22 @@ class Problem:
     def is_canonical(self) -> bool:
         return self.H is not None and self.d % 2 == 0 and canonical_structure(self.d) == self.B
 
+    def cautions(self) -> Iterator[str]:
+        for name, rate in zip(self.variables, self.f, strict=False):
+            is_clock = name.casefold() in ("t", "time", "tau", "τ") and not rate.varies
+            if is_clock and self.sigma and self.constant(rate):
+                yield (
+                    f"the variable {name} is not the time: the noise drives it too, as "
+                    f"d{name} = f·(λ dt + σ∘dW). An equation that depends on the time is not "
+                    "single-integrand; use a general SDE solver for it."
+                )
+
+    def mu_range(self, span: float, largest_w: float = 0) -> tuple[float, float]:
+        """Where λt + σW can go. W leaves 8 standard deviations with a chance below 1e-14."""
+        drift = float(self.lam) * span
+        spread = abs(float(self.sigma)) * max(8 * math.sqrt(span), largest_w)
+        return min(drift, 0) - spread, max(drift, 0) + spread
+
     def at_x0(self, formula: Formula) -> Formula:
         """The formula at x0, as a parameter, so that one kernel serves every x0."""
         return lift(evaluate([formula], [parameter(f"x0[{j}]") for j in range(self.d)], lift)[0])
@@ -60,6 +93,15 @@ class Problem:
         with precise.context():
             point = [precise.to_decimal(x) for x in (self.x0 if y is None else y)]
             return evaluate(formulas, point, self.constant)
+
+    def floats(self, formulas: Iterable[Formula], points: np.ndarray) -> np.ndarray:
+        """The formulas at points (d, n), in doubles."""
+
+        def constant(x: Formula) -> Floats:
+            return Floats(np.full(points.shape[1], float(self.constant(x))))
+
+        found = evaluate(formulas, list(map(Floats, points)), constant)
+        return np.array([x.array for x in found]).reshape(-1, points.shape[1])
 
     @cached_property
     def _constants(self) -> dict[Formula, Decimal]:

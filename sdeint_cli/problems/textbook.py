@@ -3,33 +3,46 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from sdeint_cli.algebra.dual import Dual, tangent
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, factors, lift, variable
-from sdeint_cli.errors import InputError
-from sdeint_cli.problems.identities import values_nearby, vanishes
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.algebra.calculus import derivative_along
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift
+from sdeint_cli.problems.identities import fails_at, points_near, unproved
+from sdeint_cli.problems.problem import Claim, Field, Problem
 
 
 def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> Problem:
-    """The problem with f, λ and σ. If it has a Hamiltonian, f stays B∇H."""
+    """The problem with f, λ and σ as they are at x0, and the claim that they hold elsewhere.
+
+    If it has a Hamiltonian, f stays B∇H.
+    """
     drift, diffusion = [[x] for x in a], [[x] for x in b]
     if ito:
-        along_b = evaluate(b, [Dual(variable(j), x) for j, x in enumerate(b)], lift)
-        drift = [[x, lift(-lift(tangent(slope)) / 2)] for x, slope in zip(a, along_b, strict=True)]
-    f = problem.f or _without_factor(a if vanishes(problem, diffusion) else b)
+        slopes = derivative_along(b, b)
+        drift = [[x, lift(-slope / 2)] for x, slope in zip(a, slopes, strict=True)]
+    f = problem.f or _without_factor(a if _is_zero_near_x0(problem, diffusion) else b)
     lam, sigma = _ratio(problem, drift, f), _ratio(problem, diffusion, f)
-    if lam is None or sigma is None:
-        name = "the Stratonovich drift a − b'b/2" if ito else "the drift"
-        cause = (
-            f"{name} and the diffusion are not both constant multiples of B∇H"
-            if problem.f
-            else f"{name} is not a constant multiple of the diffusion"
-        )
-        raise InputError(
-            f"this SDE is not single-integrand: {cause}. "
-            "Check the formulas and `calculus`, or use a general SDE solver."
-        )
-    return replace(problem, f=f, lam=lam, sigma=sigma)
+    name = "the Stratonovich drift a − b'b/2" if ito else "the drift"
+    cause = (
+        f"{name} and the diffusion are not both constant multiples of B∇H"
+        if problem.f
+        else f"{name} is not a constant multiple of the diffusion"
+    )
+    message = (
+        f"this SDE is not single-integrand: {cause}. "
+        "Check the formulas and `calculus`, or use a general SDE solver."
+    )
+    differences = [
+        [*terms, -c * y]
+        for c, field in ((lam, drift), (sigma, diffusion))
+        for terms, y in zip(field, f, strict=True)
+    ]
+    claims = tuple(Claim(x, message, ("drift",)) for x in unproved(problem, differences).values())
+    ito_term = tuple(lift(x - lam * y) for x, y in zip(a, f, strict=True)) if ito and sigma else ()
+    return replace(problem, f=f, lam=lam, sigma=sigma, ito_term=ito_term, claims=claims)
+
+
+def _is_zero_near_x0(problem: Problem, field: list[list[Formula]]) -> bool:
+    points = list(points_near(problem))[:5]
+    return not any(fails_at(problem, tuple(terms), y) for terms in field for y in points)
 
 
 def _without_factor(field: Field) -> Field:
@@ -39,17 +52,20 @@ def _without_factor(field: Field) -> Field:
     return tuple(rest if x is first else lift(x / scale) for x in field)
 
 
-def _ratio(problem: Problem, field: list[list[Formula]], f: Field) -> Fraction | None:
+def _ratio(problem: Problem, field: list[list[Formula]], f: Field) -> Fraction:
     """The constant c with field = c·f, if there is one. Each component is a list of terms."""
-    if vanishes(problem, field):
+    if _is_zero_near_x0(problem, field):
         return Fraction(0)
-    points = values_nearby(problem, [*(lift(sum(terms)) for terms in field), *f])
-    pairs = [pair for v in points for pair in zip(v[: len(f)], v[len(f) :], strict=True)]
-    top, bottom = max(pairs, key=lambda pair: abs(pair[1]), default=(0, 0))
-    if not bottom:
-        return None
-    c = Fraction(top) / Fraction(bottom)
-    simple = c.limit_denominator(10**15)
-    c = simple if abs(simple - c) <= abs(c) / 10**40 else c
-    difference = [[*terms, -c * y] for terms, y in zip(field, f, strict=True)]
-    return c if vanishes(problem, difference) else None
+    formulas = [*(lift(sum(terms)) for terms in field), *f]
+    for y in points_near(problem):
+        values = problem.values(formulas, y)
+        # A component of f that is zero but for rounding, as sin x is at π, tells nothing.
+        pairs = [
+            (values[j], values[len(f) + j]) for j, x in enumerate(f) if fails_at(problem, (x,), y)
+        ]
+        if pairs := [pair for pair in pairs if pair[0].is_finite()]:
+            top, bottom = max(pairs, key=lambda pair: abs(pair[1]))
+            c = Fraction(top) / Fraction(bottom)
+            simple = c.limit_denominator(10**15)
+            return simple if abs(simple - c) <= abs(c) / 10**36 else c
+    return Fraction(0)

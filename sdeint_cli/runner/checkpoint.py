@@ -7,12 +7,16 @@ import os
 import time
 import zipfile
 import zlib
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from sdeint_cli.errors import SpecError
+from sdeint_cli.output import lock, workspace
 from sdeint_cli.output.record import FORMAT_VERSION
+from sdeint_cli.runner import corrections
+from sdeint_cli.runner.provenance import Stamp
 from sdeint_cli.studies.base import Part, Study, Summary, read_pieces
 
 _SECONDS = 2.0
@@ -24,9 +28,9 @@ class Checkpoint:
     Streams only grow. The header has the length and CRC that each had at that moment.
     """
 
-    def __init__(self, work: Path, fingerprint: str) -> None:
-        self.work, self.fingerprint, self.path = work, fingerprint, work / "checkpoint"
-        self.chunks, self.total = 0, Summary()
+    def __init__(self, work: Path, study: Study) -> None:
+        self.work, self.study, self.path = work, study, work / "checkpoint"
+        self.stamp, self.chunks, self.total = Stamp.of(study.experiment), 0, Summary()
         self._streams: dict[str, tuple[int, int]] = {}
         self._whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
         self.seconds = 0.0  # spent on saving
@@ -56,12 +60,14 @@ class Checkpoint:
             raise ValueError("wrong checksum")
         with np.load(io.BytesIO(stored[32:])) as archive:
             total = dict(archive)
-        header = json.loads(total.pop("header").item())
-        if header["format_version"] > FORMAT_VERSION:
+        header, study = json.loads(total.pop("header").item()), self.study
+        earlier = self.stamp.recognise(header)
+        newer = earlier and earlier.numerics > self.stamp.numerics
+        if newer or header["format_version"] > FORMAT_VERSION:
             message = "is from a newer sdeint-cli. Upgrade, or start afresh with --force."
             raise SpecError.about(self.path, message)
-        if header["fingerprint"] != self.fingerprint:
-            return "The checkpoint is for another spec or version; computing from the start."
+        if not earlier:
+            return "The checkpoint is for another spec; computing from the start."
         for name, (length, crc) in header["streams"].items():
             os.truncate(self._stream(name), length)
             found = 0
@@ -69,13 +75,20 @@ class Checkpoint:
                 found = zlib.crc32(piece, found)
             if found != crc:
                 raise ValueError("wrong checksum")
-        self.total, self._streams = total, header["streams"]
+        if earlier.numerics < self.stamp.numerics:
+            study.migrate(total)
+            streams = {name: self._stream(name) for name in header["streams"]}
+            if wrong := corrections.find(study, lambda t: study.finish(total, streams).tables[t]):
+                return f"The checkpoint is discarded: {wrong}"
+        study.chunk_size = header.get("chunk_size", study.chunk_size)
+        self.total, self._streams, self.stamp = total, header["streams"], self.stamp.after(earlier)
         self.chunks = self._saved_chunks = header["chunks"]
         return None
 
-    def add(self, study: Study, part: Part) -> None:
+    def add(self, part: Part) -> None:
+        lock.confirm(self.work, self.work)
         self._whole = False  # an interruption in here leaves a state that must not be saved
-        study.merge(self.total, self.chunks, part.summary)
+        self.study.merge(self.total, self.chunks, part.summary)
         for name, source in part.streams.items():
             length, crc = self._streams.get(name, (0, 0))
             with source, self._stream(name).open("ab") as file:
@@ -93,16 +106,15 @@ class Checkpoint:
     def save(self) -> None:
         if not self._whole or self.chunks == self._saved_chunks:
             return
+        lock.confirm(self.work, self.work)
         start, buffer = time.monotonic(), io.BytesIO()
-        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint}
-        header |= {"chunks": self.chunks, "streams": self._streams}
+        header = {"format_version": FORMAT_VERSION, **asdict(self.stamp), "chunks": self.chunks}
+        header |= {"chunk_size": self.study.chunk_size, "streams": self._streams}
         np.savez(buffer, header=json.dumps(header), **self.total)  # type: ignore[arg-type]
-        with (draft := self.work / "checkpoint.new").open("wb") as file:
-            file.write(hashlib.sha256(buffer.getbuffer()).digest())
-            file.write(buffer.getbuffer())
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path)
+        for path in self.streams.values():
+            workspace.sync(path)
+        content = buffer.getbuffer()
+        workspace.write_whole(self.path, hashlib.sha256(content).digest(), content)
         self.seconds += time.monotonic() - start
         self._saved_chunks, self._due = self.chunks, time.monotonic() + _SECONDS
 

@@ -6,23 +6,29 @@ import json
 import logging
 import math
 import os
+import threading
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from functools import lru_cache
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 from sdeint_cli.engine.batch import Job
 from sdeint_cli.errors import RunError, SpecError, quote
 from sdeint_cli.runner import provenance
+from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Task, compute
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import load
 from sdeint_cli.studies.base import Part, Study
 from sdeint_cli.studies.registry import study_of
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 5, 30
+_CONNECT_SECONDS = 5
+# Dask gives a task up when four workers have died with it, whoever is to blame. It is handed in
+# this many times, which pre-emption hardly outlasts, but a task that kills every worker does.
+_MOST_ATTEMPTS = 5
 _TASK_NANOSECONDS = 1e9  # by the study's own guess; far above the scheduler's time for a task
 _MOST_CHUNKS = 64
 # A local cluster shares its cores with Dask's own monitoring, which nobody here looks at.
@@ -42,6 +48,19 @@ def _study(spec: str, digest: str | None) -> Study:
     return study_of(experiment)
 
 
+class _RemoteJob(Job):
+    """Dask cannot stop a running thread, so the thread asks whether its task is still wanted."""
+
+    def __init__(self) -> None:
+        from distributed import get_worker
+
+        worker = get_worker()
+        self._task = worker.state.tasks.get(worker.get_current_task())
+
+    def is_wanted(self) -> bool:
+        return self._task is not None and self._task.state != "cancelled"
+
+
 def remote_chunks(spec: str, numerics: str, digest: str | None, start: int, stop: int) -> list:
     """Runs on a worker. It checks itself, since a worker may join at any time."""
     _check_worker("a worker", provenance.numerics_of_machine(), numerics)
@@ -52,7 +71,7 @@ def remote_chunks(spec: str, numerics: str, digest: str | None, start: int, stop
     if (file := study.experiment.increments) and file.digest != digest:
         raise RunError(f"{file.path} differs on a worker. Give all workers the same file.")
     results = []
-    for part in compute(study, range(start, stop), None, Job()):
+    for part in compute(study, range(start, stop), None, _RemoteJob()):
         for stream in part.streams.values():
             stream.seek(0)
         results.append((part.summary, {name: x.read() for name, x in part.streams.items()}))
@@ -68,21 +87,41 @@ def _check_worker(name: str, theirs: str, ours: str) -> None:
 
 
 class _DaskTask:
-    def __init__(self, cluster: "Cluster", future: Any) -> None:
-        self.cluster, self.future, self.job = cluster, future, Job()
+    def __init__(self, cluster: "Cluster", arguments: tuple) -> None:
+        self.cluster, self.arguments, self.job, self.attempts = cluster, arguments, Job(), 0
+        self._submit()
+
+    def _submit(self) -> None:
+        self.future, self.attempts = self.cluster.start(self.arguments), self.attempts + 1
+        self._fetched: Future[list] | None = None
+
+    def _fetch(self, fetched: Future[list]) -> None:
+        try:
+            fetched.set_result(self.future.result())
+        except BaseException as error:
+            fetched.set_exception(error)
 
     def result(self, timeout: float) -> list[Part]:
-        try:
-            results = self.future.result(timeout)
-        except TimeoutError:
+        from distributed import KilledWorker
+
+        # On a thread, as Dask's own timeout would cut off the transfer of a large result.
+        if self._fetched is None:
+            self._fetched = Future()
+            threading.Thread(target=self._fetch, args=[self._fetched], daemon=True).start()
+        if not wait([self._fetched], timeout).done:
             self.cluster.check_alive()
-            raise
-        except RunError:
-            raise
-        except Exception as error:  # lost connections and killed workers come in many types
-            raise _lost(error) from None
+            raise TimeoutError
+        error = self._fetched.exception()
+        if isinstance(error, KilledWorker):
+            if self.attempts == _MOST_ATTEMPTS:
+                raise _lost("every worker dies on one task, perhaps for lack of memory")
+            self._submit()
+            raise TimeoutError
+        if error:  # lost connections come in many types
+            raise error if isinstance(error, RunError) else _lost(error)
         return [
-            Part(summary, {k: io.BytesIO(x) for k, x in data.items()}) for summary, data in results
+            Part(summary, {name: io.BytesIO(x) for name, x in data.items()})
+            for summary, data in self._fetched.result()
         ]
 
     def cancel(self) -> None:
@@ -97,8 +136,8 @@ def _lost(cause: object) -> RunError:
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
-        self._client, self._threads = client, 1
+    def __init__(self, client: Any, patience: float) -> None:
+        self._client, self._patience, self._threads = client, patience, 1
         self._looked, self._last_worker = -math.inf, monotonic()
 
     @property
@@ -118,8 +157,8 @@ class Cluster:
             raise _lost(error) from None
         if threads:
             self._threads, self._last_worker = threads, self._looked
-        elif self._looked - self._last_worker > _WORKER_SECONDS:
-            raise _lost(f"no worker for {_WORKER_SECONDS} s; start some with `dask worker`")
+        elif self._looked - self._last_worker > self._patience:
+            raise _lost(f"no worker for {self._patience:g} s; start some, or raise --wait")
 
     def chunks_per_task(self, study: Study) -> int:
         self.check_alive()
@@ -134,14 +173,13 @@ class Cluster:
         if file:
             data["increments"] = {"file": str(file.path.resolve())}
         arguments = json.dumps(data), provenance.numerics_of_machine(), file and file.digest
+        return _DaskTask(self, (*arguments, chunks.start, chunks.stop))
+
+    def start(self, arguments: tuple) -> Any:
         try:
-            key = f"sdeint-{uuid.uuid4().hex}"
-            future = self._client.submit(
-                remote_chunks, *arguments, chunks.start, chunks.stop, key=key
-            )
+            return self._client.submit(remote_chunks, *arguments, key=f"sdeint-{uuid.uuid4().hex}")
         except Exception as error:
             raise _lost(error) from None
-        return _DaskTask(self, future)
 
 
 def _check_workers(client: Any) -> None:
@@ -153,18 +191,34 @@ def _check_workers(client: Any) -> None:
         return numerics_of_machine()
 
     try:
-        versions = client.run(version)
+        versions = client.run(version, on_error="return")
     except Exception as error:
         raise RunError(
             f"the workers cannot run our code ({quote(error, 200)}). "
             "Install the same Python and sdeint-cli[cluster] on all of them."
         ) from None
     for address, theirs in versions.items():
-        _check_worker(f"the worker {address}", theirs, provenance.numerics_of_machine())
+        if isinstance(theirs, str):  # one that has just died is no reason to stop
+            _check_worker(f"the worker {address}", theirs, provenance.numerics_of_machine())
+
+
+def _address_in(file: Path, patience: float) -> str:
+    """A job script starts the scheduler and us together, so the file may be on its way."""
+    end = monotonic() + patience
+    while True:
+        try:
+            return str(json.loads(file.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError):
+            if monotonic() >= end:
+                raise RunError(
+                    f"{file} holds no scheduler's address after {patience:g} s. "
+                    "Write it with `dask scheduler --scheduler-file`, or raise --wait."
+                ) from None
+            sleep(0.1)
 
 
 @contextlib.contextmanager
-def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
+def connect(options: Options) -> Iterator[Cluster]:
     try:
         import dask.config
         import distributed
@@ -173,6 +227,9 @@ def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
             "--scheduler", "needs Dask. In the project's folder, run: pip install '.[cluster]'"
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
+    scheduler, file = options.scheduler or "", options.scheduler_file
+    if file or (scheduler != "local" and os.path.isfile(scheduler)):
+        scheduler = _address_in(file or Path(scheduler), options.wait)
     with contextlib.ExitStack() as stack:
         target: Any = scheduler
         try:
@@ -182,7 +239,7 @@ def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
                 os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
                 target = stack.enter_context(
                     distributed.LocalCluster(
-                        n_workers=workers,
+                        n_workers=options.threads,
                         threads_per_worker=1,
                         host="127.0.0.1",
                         dashboard_address=None,
@@ -194,12 +251,15 @@ def connect(scheduler: str, workers: int) -> Iterator[Cluster]:
         except Exception as error:
             raise RunError(
                 f"cannot reach the scheduler {quote(scheduler)}: {str(error).rstrip('.')}. "
-                "Check the address, and that `dask scheduler` is running."
+                "Check the address, that `dask scheduler` is running, and any TLS settings."
             ) from None
         stack.enter_context(client)
         _check_workers(client)
         try:
-            yield Cluster(client)
+            yield Cluster(client, options.wait)
         except KeyboardInterrupt:
             stack.pop_all()  # shutting down takes seconds; local workers end with this process
+            if scheduler != "local":
+                with contextlib.suppress(Exception):
+                    client.close(timeout=2)  # the scheduler then drops all our tasks
             raise

@@ -1,7 +1,5 @@
 """What a run will need, before it starts."""
 
-import contextlib
-import os
 import shutil
 import time
 from dataclasses import replace
@@ -10,6 +8,7 @@ from typing import Any
 
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.errors import RunError
+from sdeint_cli.runner import resources
 from sdeint_cli.studies.base import Study
 from sdeint_cli.studies.trajectories import TrajectoryStudy
 
@@ -31,18 +30,13 @@ def needs(study: Study, threads: int) -> tuple[float, float]:
     ) * summary, _BASE_DISK + 2 * results + 2 * summary
 
 
-def _memory_limit() -> float:
-    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(OSError, ValueError):
-        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return limit
-
-
 def check_fits(study: Study, threads: int, folder: Path, stored: int = 0) -> None:
     """`stored` bytes of the disk space that is needed are taken by a checkpoint already."""
     memory, disk = needs(study, threads)
-    free = shutil.disk_usage(next(p for p in folder.resolve().parents if p.exists())).free
-    for what, needed, there in (("memory", memory, _memory_limit()), ("disk", disk - stored, free)):
+    places = folder.resolve(), *folder.resolve().parents
+    free = shutil.disk_usage(next(p for p in places if p.exists())).free
+    limits = ("memory", memory, resources.memory()), ("disk", disk - stored, free)
+    for what, needed, there in limits:
         if needed > there:
             raise RunError(
                 f"{study.experiment.name} needs about {in_units(needed)} of {what}, and "
@@ -67,15 +61,27 @@ def _seconds_per_path(study: Study) -> float:
     return total * study.overhead
 
 
+def _seconds_for_flow(study: Study) -> float:
+    """The exact flow is solved once, however many paths read it. Its start shows the pace."""
+    lifetimes, start = study.lifetimes, time.perf_counter()
+    if not (lifetimes.thorough and lifetimes.flow):
+        return 0.0
+    lifetimes.flow.search(*lifetimes.range)
+    sides = zip(lifetimes.flow.sides, lifetimes.range, strict=True)
+    further = max(1 if side.end else abs(end) / float(side.reach or 1) for side, end in sides)
+    return (time.perf_counter() - start) * max(further, 1)
+
+
 def plan(study: Study, threads: int) -> dict[str, Any]:
     n, (memory, disk) = study.experiment.samples, needs(study, threads)
+    once = _seconds_for_flow(study)
     return {
         "study": study.experiment.spec.study,
         "samples": n,
         "path_steps": n * sum(run.grid.steps for run in study.runs),
         "chunks": study.chunks,
         "workers": threads,
-        "seconds": _seconds_per_path(study) * max(n, 16) / min(threads, study.chunks),
+        "seconds": once + _seconds_per_path(study) * max(n, 16) / min(threads, study.chunks),
         "memory_bytes": int(memory),
         "disk_bytes": int(disk),
     }

@@ -4,8 +4,9 @@ import contextlib
 import shutil
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from sdeint_cli.errors import RunError
 from sdeint_cli.jit.compiler import tally
 from sdeint_cli.outcome import Outcome
 from sdeint_cli.output import record, workspace
-from sdeint_cli.output.folder import illustrate, write_outcome
-from sdeint_cli.runner import estimate, provenance
+from sdeint_cli.output.folder import draw_if_missing, illustrate, write_outcome
+from sdeint_cli.output.tables import iterate_table
+from sdeint_cli.runner import corrections, estimate, provenance
 from sdeint_cli.runner.checkpoint import Checkpoint
 from sdeint_cli.runner.describe import equation
 from sdeint_cli.runner.options import Options
@@ -43,20 +45,40 @@ def writing(folder: Path) -> Iterator[Path]:
         ) from None
 
 
+def stored_results(experiment: Experiment, folder: Path, options: Options) -> Finished:
+    """Whether the folder has this experiment's results already, with what to tell the user."""
+    record.find_summary(folder)  # a newer format is refused before any work
+    now = provenance.Stamp.of(experiment)
+    stamp = None if options.force else now.recognise(record.whole_run(folder))
+    if not stamp:
+        return Finished(folder)
+    notes = []
+    if stamp.numerics < now.numerics:
+        if wrong := corrections.find(study_of(experiment), partial(iterate_table, folder)):
+            return Finished(folder, notes=[f"The stored results are recomputed: {wrong}"])
+        notes.append("An earlier version, with fewer warnings, computed these results.")
+    return Finished(folder, reused=True, notes=notes)
+
+
 def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) -> Finished:
-    fingerprint = provenance.fingerprint(experiment)
     with writing(folder) as work:
-        record.find_summary(folder)  # a newer format is refused before any work
-        if not options.force and record.is_current(folder, fingerprint, options.plots):
-            return Finished(folder, reused=True, notes=experiment.notes)
-        study, checkpoint = study_of(experiment), Checkpoint(work, fingerprint)
+        stored = stored_results(experiment, folder, options)
+        stored.notes += experiment.notes
+        if stored.reused:
+            if options.plots:
+                draw_if_missing(folder, work)
+            return stored
+        study = study_of(experiment)
+        checkpoint = Checkpoint(work, study)
         if options.force:
             checkpoint.discard()
-        notes, resumed = [*experiment.notes, checkpoint.resume()], checkpoint.chunks
+        notes, resumed = [*stored.notes, checkpoint.resume()], checkpoint.chunks
         if resumed:
             notes.append(f"Resumed after {resumed:,} of {study.chunks:,} chunks.")
-        stored = sum(path.stat().st_size for path in checkpoint.streams.values())
-        estimate.check_fits(study, options.threads, folder, stored)
+        if len(versions := checkpoint.stamp.computed_by) > 1:
+            notes.append(f"Computed by {'; then by '.join(versions)}. They differ by round-off.")
+        on_disk = sum(path.stat().st_size for path in checkpoint.streams.values())
+        estimate.check_fits(study, options.threads, folder, on_disk)
         started, clock, before = (
             datetime.now(UTC),
             time.perf_counter(),
@@ -71,7 +93,7 @@ def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) 
                 times: dict[str, Any] = {"started": started.isoformat(timespec="seconds")}
                 times |= {"total": time.perf_counter() - clock, "paths": computed - clock}
                 times |= {"compile": tally.seconds - before[0], "checkpoints": checkpoint.seconds}
-                run = provenance.environment() | {"times": times, "fingerprint": fingerprint}
+                run = provenance.environment() | {"times": times} | asdict(checkpoint.stamp)
                 run |= {
                     "workers": options.threads,
                     "chunks": study.chunks,

@@ -1,8 +1,10 @@
 """How to run, as opposed to what to run. Nothing here changes a number."""
 
-import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+
+from sdeint_cli.runner import resources
 
 
 @dataclass(frozen=True)
@@ -10,11 +12,12 @@ class Options:
     output: Path = Path("results")
     workers: int | None = None
     scheduler: str | None = None
+    scheduler_file: Path | None = None
+    wait: float = 30  # seconds, for a scheduler's file and for workers
     force: bool = False
     plots: bool = True
     progress: bool = False
 
-    @property
+    @cached_property
     def threads(self) -> int:
-        allowed = getattr(os, "sched_getaffinity", None)
-        return self.workers or (len(allowed(0)) if allowed else os.cpu_count() or 1)
+        return self.workers or resources.cores()

@@ -96,7 +96,7 @@ def run_chunks(study: Study, pool: Pool, checkpoint: Checkpoint, progress: bool)
                 except TimeoutError:
                     parts = []
                 for part in parts:
-                    checkpoint.add(study, part)
+                    checkpoint.add(part)
                 checkpoint.save_if_due()
                 under_way = sum(min(task.job.steps / study.steps_per_path, 1) for task in tasks)
                 show(checkpoint.chunks + under_way)

@@ -34,11 +34,11 @@ def load_all(
 
 
 def workers(options: Options) -> contextlib.AbstractContextManager[Pool]:
-    if options.scheduler is None:
+    if options.scheduler is None and options.scheduler_file is None:
         return contextlib.closing(Threads(options.threads))
     from sdeint_cli.runner.cluster import connect
 
-    return connect(options.scheduler, options.threads)
+    return connect(options)
 
 
 def run_all(specs: Sequence[Experiment | Sweep], options: Options) -> Iterator[Finished]:

@@ -8,14 +8,13 @@ from sdeint_cli.errors import RunError, SpecError
 from sdeint_cli.outcome import Row
 from sdeint_cli.output import record, workspace
 from sdeint_cli.output.arrays import file_name
-from sdeint_cli.output.folder import illustrate
+from sdeint_cli.output.folder import draw_if_missing, illustrate, redraw_into
 from sdeint_cli.output.headline import headline_tables
 from sdeint_cli.output.tables import write_table
 from sdeint_cli.runner import provenance
-from sdeint_cli.runner.execute import Finished, execute, writing
+from sdeint_cli.runner.execute import Finished, execute, stored_results, writing
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool
-from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import Combination, Sweep
 
 
@@ -29,34 +28,38 @@ def folder_names(sweep: Sweep) -> list[str]:
 
 
 def execute_sweep(sweep: Sweep, folder: Path, options: Options, pool: Pool) -> Finished:
-    finished, names = Finished(folder), folder_names(sweep)
+    finished, spec = Finished(folder), record.spec_text(sweep.data)
+    fingerprint = hashlib.sha256(spec.encode()).hexdigest()
     experiments = [c.experiment for c in sweep.combinations]
-    prints = [
-        provenance.fingerprint(e) if isinstance(e, Experiment) else str(e) for e in experiments
-    ]
-    fingerprint = hashlib.sha256(repr((sweep.data, prints)).encode()).hexdigest()
     with writing(folder) as work:
-        record.find_summary(folder)
-        if not options.force and record.is_current(folder, fingerprint, options.plots):
-            return Finished(folder, reused=True)
+        summary = record.find_summary(folder) or {}
         parts: dict[str, Path | Exception] = {}
-        for name, experiment, own in zip(names, experiments, prints, strict=True):
+        finished.reused = summary.get("spec_sha256") == fingerprint
+        for name, experiment in zip(folder_names(sweep), experiments, strict=True):
             if isinstance(experiment, SpecError):
                 parts[name] = experiment
-            elif not options.force and record.is_current(folder / name, own, options.plots):
-                parts[name] = folder / name
-            else:
+                finished.reused &= name not in summary.get("combinations", [])
+                continue
+            done = stored_results(experiment, folder / name, options)
+            notes, parts[name] = done.notes, done.folder
+            if not done.reused:
+                finished.reused = False
                 try:
                     done = execute(experiment, work / "parts" / name, options, pool)
-                    finished.notes += [f"{name}: {note}" for note in done.notes]
-                    parts[name] = done.folder
+                    notes, parts[name] = notes + done.notes, done.folder
                 except RunError as error:
                     parts[name] = error
+            finished.notes += [f"{name}: {note}" for note in notes]
+        finished.reused &= bool(record.whole_run(folder).get("fingerprint"))
+        if finished.reused:
+            if options.plots:
+                draw_if_missing(folder, work)
+            return finished
         complete = not any(isinstance(part, RunError) for part in parts.values())
         if not complete and _would_lose_results(folder, parts):
             raise next(part for part in parts.values() if isinstance(part, RunError))
         with workspace.replacing(folder, work) as new:
-            summary = _assemble(new, sweep, parts)
+            summary = _assemble(new, sweep, parts, options.plots)
             if options.plots:
                 illustrate(new, summary)
             run = provenance.environment() | {"fingerprint": fingerprint if complete else None}
@@ -73,7 +76,9 @@ def _would_lose_results(folder: Path, parts: dict[str, Path | Exception]) -> boo
     )
 
 
-def _assemble(new: Path, sweep: Sweep, parts: dict[str, Path | Exception]) -> dict[str, Any]:
+def _assemble(
+    new: Path, sweep: Sweep, parts: dict[str, Path | Exception], plots: bool
+) -> dict[str, Any]:
     summary: dict[str, Any] = {"name": sweep.name, "study": "sweep", "warnings": [], "unmet": []}
     summary |= {"description": sweep.data.get("description"), "equation": [], "combinations": []}
     rows: list[Row] = []
@@ -83,8 +88,11 @@ def _assemble(new: Path, sweep: Sweep, parts: dict[str, Path | Exception]) -> di
             rows.append(combination.values | {"status": "failed", "message": str(part)})
             continue
         inner = record.read_summary(part)
-        for file in inner["files"]:
-            workspace.link(part / file, new / name / file)
+        if plots and record.REPORT not in inner["files"]:
+            redraw_into(part, new / name)
+        else:
+            for file in inner["files"]:
+                workspace.link(part / file, new / name / file)
         for kind in ("warnings", "unmet"):
             summary[kind] += [f"{name}: {text}" for text in inner[kind]]
         summary["combinations"].append(name)

@@ -43,6 +43,7 @@ class Experiment:
     reference: Reference | None  # None for the exact flow
     observables: dict[str, Formula]
     increments: IncrementFile | None
+    unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
 
     @property
     def extended(self) -> bool:
@@ -60,6 +61,14 @@ class Experiment:
     def notes(self) -> list[str]:
         ignored = sorted(self._unread & self.spec.model_fields_set)
         return [f"`{key}` has no effect in a {self.spec.study} study." for key in ignored]
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that the spec alone gives rise to."""
+        found = [*self.unchecked, *self.problem.cautions()]
+        for label, method in self.methods.items():
+            found += [f"{label} {text}" for text in method.cautions(self.problem)]
+        return found
 
     def data(self) -> dict[str, Any]:
         """The spec as plain data, which gives the same numbers when it is run."""

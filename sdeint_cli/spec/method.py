@@ -1,17 +1,20 @@
 """A method of a spec, with its options."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.parser import parse_number
-from sdeint_cli.bseries.analysis import tableau_method, typed_precision
+from sdeint_cli.bseries.tableau import rounding_remarks, tableau_method, typed_precisions
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.methods import registry
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.composition import compose
+from sdeint_cli.methods.maruyama import euler_maruyama
 from sdeint_cli.methods.projection import project
+from sdeint_cli.problems.identities import unproved
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec.models import MethodSpec, TableauSpec
 
@@ -24,8 +27,11 @@ def build(spec: MethodSpec, problem: Problem | None) -> Method:
         method = from_tableau(spec.tableau) if spec.tableau else registry.find(str(spec.name))
     except InputError as error:
         raise InputError(str(error), *["tableau"] * bool(spec.tableau), *error.key) from None
+    if problem and problem.ito_term and method.name == "euler":
+        method = euler_maruyama
     if spec.compose is not None:
         method = compose(method, spec.compose)
+    remarks = rounding_remarks(method, noisy=bool(problem and problem.sigma))
     if spec.symmetric and not spec.project:
         raise InputError("chooses the symmetric projection. Add `project`.", "symmetric")
     if spec.project:
@@ -33,7 +39,11 @@ def build(spec: MethodSpec, problem: Problem | None) -> Method:
             check_invariant(problem, name, "project")
         method = project(method, tuple(spec.project), spec.symmetric)
     check_fit(method, problem)
-    return method
+    if problem and problem.sigma and method.order == 1:
+        terms = method.second_order_error(problem)
+        if not unproved(problem, zip(terms)):  # as for a projection that removes it
+            method = replace(method, order=2)
+    return replace(method, remarks=remarks)
 
 
 def check_fit(method: Method, problem: Problem | None, *key: str) -> None:
@@ -59,10 +69,13 @@ def from_tableau(spec: TableauSpec) -> Method:
         raise InputError(message, "A")
     rows = [[*map(parse_number, row), *[Fraction(0)] * (s - len(row))] for row in [*spec.A, spec.b]]
     A, b = np.array(rows[:s], dtype=object), np.array(rows[s], dtype=object)
-    precision = typed_precision(text for row in [*spec.A, spec.b] for text in row)
+    texts = [text for row in [*spec.A, spec.b] for text in [*row, *["0"] * (s - len(row))]]
+    precisions = np.reshape(typed_precisions(texts), (s + 1, s))
     if spec.c is not None:
-        slack = (precision + 1e-14) * 2 * abs(A).sum(axis=1)
+        slack = (
+            (max([precisions.max(), *typed_precisions(spec.c)]) + 1e-14) * 2 * abs(A).sum(axis=1)
+        )
         c = np.array([parse_number(text) for text in spec.c], dtype=object)
         if len(c) != s or (abs(c - A.sum(axis=1)) > slack).any():
             raise InputError("differs from the row sums of A. Check both.", "c")
-    return tableau_method(A, b, precision)
+    return tableau_method(A, b, precisions)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sdeint_cli.errors import Findings
+from sdeint_cli.flow import claims
 from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import document, method, problem
@@ -56,6 +57,8 @@ def load_problem(source: str) -> Problem:
 
     def build(spec: ProblemSpec) -> Problem:
         built = problem.build(problem.completed(spec, findings), findings)
+        if not findings:
+            claims.check(built, 0, 0, findings)
         for error in findings:
             given.findings.add(str(error), *key, *error.key)
         return built

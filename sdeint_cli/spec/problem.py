@@ -1,10 +1,11 @@
 """The `problem` of a spec, built and checked."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from sdeint_cli import limits
+from sdeint_cli.algebra.calculus import gradient
 from sdeint_cli.algebra.formula import (
     ZERO,
     Formula,
@@ -14,12 +15,13 @@ from sdeint_cli.algebra.formula import (
     parameter,
     variable,
 )
+from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.algebra.parser import normal_name, parse
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.problems.catalogue import problem_files
 from sdeint_cli.problems.cutoff import with_cutoff
-from sdeint_cli.problems.identities import first_nonzero, is_invariant
-from sdeint_cli.problems.problem import Field, Problem, canonical_structure, sparse_product
+from sdeint_cli.problems.identities import unproved
+from sdeint_cli.problems.problem import Claim, Field, Problem, canonical_structure, sparse_product
 from sdeint_cli.problems.textbook import single_integrand
 from sdeint_cli.spec import document
 from sdeint_cli.spec.models import ProblemSpec
@@ -88,7 +90,9 @@ class _Builder:
         parts = [self.field(part, "splitting", i) for i, part in enumerate(spec.splitting or [])]
         problem = replace(problem, invariants=invariants, splitting=tuple(parts))
         if not self.findings:
-            self.check(problem)
+            self.check_start(problem)
+        if not self.findings:
+            problem = replace(problem, claims=(*problem.claims, *self.claims(problem)))
         with self.findings.at("cutoff"):
             if not self.findings:
                 return self.cut_off(problem)
@@ -218,7 +222,7 @@ class _Builder:
                 return single_integrand(problem, drift, diffusion, spec.calculus == "ito")
         return problem
 
-    def check(self, problem: Problem) -> None:
+    def check_start(self, problem: Problem) -> None:
         for name, formulas in {
             "f": problem.f,
             **{k: [v] for k, v in problem.invariants.items()},
@@ -227,32 +231,34 @@ class _Builder:
                 message = f"{name} is not finite and real here. Check x0 and the parameters."
                 self.findings.add(message, "x0")
                 return
+
+    def claims(self, problem: Problem) -> Iterator[Claim]:
+        """What the spec states about B, the invariants and the splitting, unless it is proved."""
         entries = list(problem.B)
         sums = [(problem.B[i, j], problem.B.get((j, i), ZERO)) for i, j in entries]
-        if (k := first_nonzero(problem, sums)) is not None:
+        for k, terms in unproved(problem, sums).items():
             i, j = entries[k]
-            self.findings.add(
+            message = (
                 f"B is not skew-symmetric: entry ({i + 1}, {j + 1}) is not minus entry "
-                f"({j + 1}, {i + 1}). Check the signs.",
-                "structure",
-                i,
+                f"({j + 1}, {i + 1}). Check the signs."
             )
-            return
-        for name in self.spec.invariants:
-            if not is_invariant(problem, problem.invariants[name]):
-                self.findings.add(
-                    "is not conserved: its gradient is not orthogonal to f. "
-                    "Check the formula, or list it under `observables`.",
-                    "invariants",
-                    name,
-                )
+            if i <= j or (j, i) not in problem.B:
+                yield Claim(terms, message, ("structure", i))
+        names = list(self.spec.invariants)
+        changes = (vector(gradient(problem.invariants[x], problem.d)) * problem.f for x in names)
+        for k, terms in unproved(problem, changes).items():
+            message = (
+                "is not conserved: its gradient is not orthogonal to f. "
+                "Check the formula, or list it under `observables`."
+            )
+            yield Claim(terms, message, ("invariants", names[k]), on_level_set=True)
         rest = zip((-x for x in problem.f), *problem.splitting, strict=True)
-        if problem.splitting and (k := first_nonzero(problem, rest)) is not None:
-            self.findings.add(
+        for k, terms in unproved(problem, rest if problem.splitting else []).items():
+            message = (
                 f"the parts do not sum to f in the component {problem.variables[k]}. "
-                "Correct them, or remove `splitting` and use a method such as gauss1 or rk4.",
-                "splitting",
+                "Correct them, or remove `splitting` and use a method such as gauss1 or rk4."
             )
+            yield Claim(terms, message, ("splitting",))
 
     def cut_off(self, problem: Problem) -> Problem:
         choice = self.spec.cutoff

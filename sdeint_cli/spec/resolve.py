@@ -9,6 +9,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.parser import parse, parse_number
 from sdeint_cli.errors import Findings, InputError, quote, suggest
+from sdeint_cli.flow import claims
 from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import method, problem
@@ -101,6 +102,7 @@ class Resolver:
         if increments and samples > len(increments.dW):
             message = f"the file of increments has only {len(increments.dW)} rows. Ask for fewer."
             self.findings.add(message, "samples")
+        warnings = self.check_claims(increments.largest_w if increments else 0)
         self.check_surfaces()
         self.check_expect(list(methods))
         if spec.target_error and parse_number(spec.target_error) <= 0:
@@ -120,6 +122,7 @@ class Resolver:
             reference,
             observables,
             increments,
+            tuple(warnings),
         )
 
     def check_study(self, studies: tuple[str, ...], *key: str) -> None:
@@ -141,6 +144,15 @@ class Resolver:
             self.sound = self.problem
         for error in inner:
             self.findings.add(str(error), "problem", *error.key)
+
+    def check_claims(self, largest_w: float) -> list[str]:
+        if self.sound is None:
+            return []
+        inner, reach = Findings(), self.sound.mu_range(float(self.span or 0), largest_w)
+        warnings = claims.check(self.sound, *reach, inner)
+        for error in inner:
+            self.findings.add(str(error), "problem", *error.key)
+        return warnings
 
     def methods(self) -> dict[str, Method]:
         specs, found = self.spec.methods or [], dict[str, Method]()

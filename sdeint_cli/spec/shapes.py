@@ -42,6 +42,8 @@ def tidy(data: Any, model: type[Section], findings: Findings, key: Key = ()) -> 
             continue
         if spelled in result:
             findings.add(f"given twice, also as {quote(spelled)}. Keep one.", *key, name)
+        if value is None and spelled == "description":
+            continue
         if value is None:
             findings.add("has no value. Give one, or remove the key.", *key, spelled)
             continue

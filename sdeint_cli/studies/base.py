@@ -13,14 +13,14 @@ import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.formula import nodes
+from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch, Driver, Solver, blocks
 from sdeint_cli.engine.brownian import Brownian
-from sdeint_cli.engine.causes import Cause
-from sdeint_cli.engine.exact import Flow
 from sdeint_cli.engine.functions import FunctionStepper
 from sdeint_cli.engine.increments import Discrete, Replay
-from sdeint_cli.engine.lifetimes import Lifetimes
 from sdeint_cli.engine.stepper import Stepper
+from sdeint_cli.flow.exact import Flow
+from sdeint_cli.flow.lifetimes import Lifetimes
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.flow import ExactFlow
@@ -104,8 +104,7 @@ class Study:
         needed = (self.needs_flow and not reference) or any(
             isinstance(r.solver, Flow) for r in self.runs
         )
-        # A Brownian path leaves 8 standard deviations with a chance below 1e-14.
-        largest_w = max(8 * math.sqrt(span), file.largest_w if file else 0)
+        largest_w = file.largest_w if file else 0
         self.lifetimes = Lifetimes(
             self.problem, float(span), largest_w, self.flow if needed else None
         )
@@ -115,8 +114,8 @@ class Study:
 
     def points(self, method: Method) -> int:
         """Of a discrete increment: weak order p needs p + 1."""
-        order = method.expected_order(Fraction(1))
-        fewest = limits.DISCRETE_POINTS if order is None else max(2, order + 1)
+        order = method.expected_order(Fraction(1), weak=True)
+        fewest = limits.DISCRETE_POINTS if order is None else max(2, int(order) + 1)
         return self.experiment.spec.increments.points or fewest
 
     def solver(self, method: Method) -> Solver:
@@ -178,6 +177,9 @@ class Study:
     def merge(self, total: Summary, chunk: int, part: Summary) -> None:
         """Called for the chunks in order, so that sums do not depend on the workers."""
         total["counts"] = total.get("counts", 0) + part["counts"]
+
+    def migrate(self, total: Summary) -> None:
+        """Bring a total that release 0.1.0 has stored into today's form."""
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         runs = [(run.label, run.grid) for run in self.runs]

@@ -25,7 +25,8 @@ class Convergence(PairedStudy):
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         outcome, experiment = super().finish(total, streams), self.experiment
-        rounding, reference_error = self.floors(total["sums"])
+        all_sums, units = self.in_range(total)
+        rounding, reference_error = self.floors(total)
         quantities = [("weak", text, WEAK + i) for i, text in enumerate(experiment.observables)]
         if not experiment.discrete:
             quantities.insert(0, ("mean_square", "", SQUARE))
@@ -36,7 +37,7 @@ class Convergence(PairedStudy):
         h = np.array([float(x) for x in experiment.step_sizes])
         for m, label in enumerate(experiment.methods):
             these = slice(m * len(h), (m + 1) * len(h))
-            runs, sums = self.tested[these], total["sums"][these].copy()
+            runs, sums = self.tested[these], all_sums[these]
             uncertainty = np.broadcast_to(reference_error, sums.shape[:2]).copy()
             if self.law_error:
                 bias, uncertainty[:, WEAK:] = np.array(
@@ -48,24 +49,27 @@ class Convergence(PairedStudy):
                     h,
                     sums[:, row],
                     sums[:, COUNT],
-                    row == SQUARE,
+                    units[these] if row == SQUARE else None,
                     rounding[row],
                     uncertainty[:, row],
                 )
                 name = {"method": label, "metric": metric, "observable": observable}
                 used = line.used(keep_all=experiment.spec.fit == "all")
-                order, expected = line.order(used), self._expected(runs[0])
+                order, expected = line.order(used), self._expected(runs[0], row != SQUARE)
                 errors += [name | point for point in self._points(line, used, order is not None)]
                 orders.append(name | _columns("order", order) | {"expected": expected})
-                for concern in reliability.concerns(experiment, line, used, order, expected):
+                is_rounded = bool(runs[0].method.remarks)
+                for concern in reliability.concerns(
+                    experiment, line, used, order, expected, is_rounded
+                ):
                     concerns[concern].append(_title(name))
         outcome.tables |= {"errors": errors, "orders": orders}
         outcome.warnings += [f"{_listed(names)}: {concern}" for concern, names in concerns.items()]
         outcome.unmet += self._unmet(orders)
         return outcome
 
-    def _expected(self, run: Run) -> int | None:
-        order = run.method.expected_order(self.problem.sigma)
+    def _expected(self, run: Run, weak: bool) -> float | None:
+        order = run.method.expected_order(self.problem.sigma, weak)
         if self.experiment.discrete and self.problem.sigma:
             allowed = self.points(run.method) - 1
             return allowed if order is None else min(order, allowed)

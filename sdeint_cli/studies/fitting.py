@@ -19,15 +19,22 @@ class Line:
     h: np.ndarray
     sums: np.ndarray  # (step sizes, groups): of squared errors, or of signed differences
     counts: np.ndarray
-    squared: bool
+    units: np.ndarray | None  # of the errors that were squared, by step size; None if signed
     round_off: float = 0.0
     reference_error: float | np.ndarray = 0.0
 
     def __post_init__(self) -> None:
         rows = zip(self.sums, self.counts, strict=True)
-        estimate = intervals.root_mean if self.squared else intervals.mean
-        self.signed = [estimate(*row) for row in rows]
+        if self.units is None:
+            self.signed = [intervals.mean(*row) for row in rows]
+        else:
+            found = zip(rows, self.units.tolist(), strict=True)
+            self.signed = [intervals.root_mean(*row, unit) for row, unit in found]
         self.errors = [intervals.absolute(x) for x in self.signed]
+
+    @property
+    def squared(self) -> bool:
+        return self.units is not None
 
     def doubts(self) -> list[str]:
         """For each point, why it would bend a fit; empty if it would not."""
@@ -55,7 +62,9 @@ class Line:
         x = intervals.log(self.h[used])
         x -= x.mean()
         k = x / (x * x).sum()
-        return intervals.log_combination(k, self.sums[used], self.counts[used], self.squared)
+        slope = intervals.log_combination(k, self.sums[used], self.counts[used], self.squared)
+        shift = 0 if self.units is None else float((k * intervals.log(self.units[used])).sum())
+        return Estimate(*(x + shift for x in slope))
 
     def changes_sign(self, used: np.ndarray) -> bool:
         return len({x.value > 0 for x, use in zip(self.signed, used, strict=True) if use}) > 1

@@ -1,26 +1,19 @@
-"""Which geometric properties each method has on a problem.
-
-At small steps a high-order method has every property to round-off, as the flow does. So the steps
-of the paths are repeated at 2, 4, 8, ... times their size, and "yes" needs a defect that stays at
-round-off where the method's own error is millions of times larger.
-"""
+"""Which geometric properties each method has on a problem."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from sdeint_cli.methods.flow import ExactFlow
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies import probes
 from sdeint_cli.studies.base import Part, Summary, finite
-from sdeint_cli.studies.defects import ROUND_OFF, VIOLATED, StepMap, Structure
+from sdeint_cli.studies.defects import StepMap
+from sdeint_cli.studies.structure import Structure
 from sdeint_cli.studies.trajectories import TrajectoryStudy
 
-_TELLING, _WILD = 1e-6, 0.05  # relative local errors
-_TIMES, _PATHS, _DOUBLINGS = 8, 32, 30
-# For each method and property, as the summary holds them.
-_DEFECT, _RELATIVE, _PROBE_DEFECT, _PROBE_STEP, _LOCAL_ERROR = range(5)
+_TIMES, _PATHS = 8, 32
 
 
 class Geometry(TrajectoryStudy):
@@ -53,35 +46,9 @@ class Geometry(TrajectoryStudy):
                 ]
                 steps = np.hstack(pairs)
                 steps = steps[:, np.isfinite(steps).all(axis=0)]
-                found.append(self._examine(StepMap(self.structure, method), steps[:d], steps[d]))
+                step = StepMap(self.structure, method, self.runs[0].grid.h)
+                found.append(probes.Probes(step).examine(steps[:d], steps[d]))
             part.summary["defects"] = np.array(found)
-
-    def _examine(self, step: StepMap, y: np.ndarray, dmu: np.ndarray) -> np.ndarray:
-        found = np.full((len(self.structure.properties), 5), np.nan)
-        if not len(dmu):
-            return found
-        units = np.median(abs(y), axis=1)
-        units = np.where(units > 0, units, units.max() or 1)
-        for k in range(_DOUBLINGS):
-            absolute, relative, error = step.defects(y, dmu * 2.0**k, units)
-            tame = error <= _WILD
-            for row, defects, shares in zip(found, absolute, relative, strict=True):
-                if k == 0:
-                    row[_DEFECT] = np.fmax.reduce(defects)
-                if len(usable := np.flatnonzero(tame & np.isfinite(shares))):
-                    worst, telling = usable[shares[usable].argmax()], error[usable].max()
-                    row[_LOCAL_ERROR] = np.fmax(row[_LOCAL_ERROR], telling)
-                    if not shares[worst] <= row[_RELATIVE]:
-                        row[_RELATIVE:_LOCAL_ERROR] = (
-                            shares[worst],
-                            defects[worst],
-                            dmu[worst] * 2.0**k,
-                        )
-            exact = isinstance(step.method, ExactFlow)
-            if exact or not tame.any() or (error[tame] > 100 * _TELLING).mean() > 0.25:
-                break
-            y, dmu = y[:, tame], dmu[tame]
-        return found
 
     def merge(self, total: Summary, chunk: int, part: Summary) -> None:
         super().merge(total, chunk, part)
@@ -95,25 +62,15 @@ class Geometry(TrajectoryStudy):
             for r in outcome.tables["invariants"]
         }
         rows: list[Row] = []
-        for (label, method), table in zip(
-            self.experiment.methods.items(), total["defects"], strict=True
-        ):
-            for name, found in zip(self.structure.properties, table, strict=True):
-                telling = found[_LOCAL_ERROR] >= _TELLING or isinstance(method, ExactFlow)
-                yes = telling and found[_RELATIVE] <= ROUND_OFF
+        for label, table in zip(self.experiment.methods, total["defects"], strict=True):
+            findings = dict(zip(self.structure.properties, table, strict=True))
+            for name, holds in probes.verdicts(findings, self.structure.implications).items():
+                found = findings[name]
+                defect = drifts.get((label, name), found[probes.DEFECT])
                 rows.append(
-                    {
-                        "method": label,
-                        "property": name,
-                        "defect": finite(drifts.get((label, name), found[_DEFECT])),
-                        "holds": "no"
-                        if found[_RELATIVE] > VIOLATED
-                        else "yes"
-                        if yes
-                        else "undecided",
-                        "probe_defect": finite(found[_PROBE_DEFECT]),
-                        "probe_step": finite(found[_PROBE_STEP]),
-                    }
+                    {"method": label, "property": name, "defect": finite(defect), "holds": holds}
+                    | {"probe_defect": finite(found[probes.PROBE_DEFECT])}
+                    | {"probe_step": finite(found[probes.PROBE_STEP])}
                 )
         outcome.tables["geometry"] = rows
         verdicts = {(row["method"].casefold(), row["property"]): row["holds"] for row in rows}

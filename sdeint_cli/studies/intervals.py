@@ -93,11 +93,11 @@ def mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
         return Estimate(centre, centre - reach, centre + reach)
 
 
-def root_mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:
-    """The root of a mean of squares."""
+def root_mean(sums: np.ndarray, counts: np.ndarray, unit: float = 1.0) -> Estimate:
+    """The root of a mean of squares, which are in units of unit²."""
     with np.errstate(all="ignore"):
         square, changes = _means(sums, counts)
-        value = float(np.sqrt(square.item()))
+        value = float(np.sqrt(square.item())) * unit
         if not 0 < value < math.inf:
             return Estimate(value, value, value)
         spread = _Spread.of(log(1 + changes / square) / 2)

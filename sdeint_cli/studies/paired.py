@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sdeint_cli.algebra import precise
 from sdeint_cli.engine.evaluator import Evaluator
-from sdeint_cli.engine.exact import Flow, random_time
+from sdeint_cli.flow.exact import Flow, random_time
 from sdeint_cli.jit.reals import round_off
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.base import Part, Run, Study, Summary
@@ -15,6 +16,10 @@ from sdeint_cli.studies.groups import Groups
 COUNT, SQUARE, WEAK = 0, 1, 2
 # Two more entries follow those of the runs: the reference's own error, and its size.
 OWN_ERROR, SIZE = -2, -1
+# Squares leave the range of doubles long before errors do, so two more rows end each entry: the
+# squares in these units.
+_UNITS = (2.0**-600, 2.0**600)
+_MOVED = 1000  # a component is rounded at most as if it were this many times its distance from x0
 
 
 class PairedStudy(Study):
@@ -30,6 +35,8 @@ class PairedStudy(Study):
             fine, coarse = self.make_runs(label, reference.method, (reference.h, 2 * reference.h))
             self.runs, self.checks = [*self.runs, fine], [coarse]
         self.perturbed = Flow(self.problem, experiment.extended, perturbed=True)
+        starts = map(precise.to_decimal, self.problem.x0), self.perturbed.x0
+        self._starts = [np.array([precise.split(x) for x in y]).T[..., None] for y in starts]
         # In double-double, or a difference near round-off would be lost in evaluating g.
         self.observe = Evaluator(self.problem, list(experiment.observables.values()), extended=True)
 
@@ -41,7 +48,7 @@ class PairedStudy(Study):
         return min(super().most_paths(), 2**22 / (len(self.runs) * self.problem.d))
 
     def footprint(self) -> tuple[float, float]:
-        rows = (len(self.runs) + 2) * (WEAK + len(self.experiment.observables))
+        rows = (len(self.runs) + 2) * (WEAK + len(self.experiment.observables) + len(_UNITS))
         return 8 * rows * self.groups.count, 200 * rows
 
     def compute(self, samples: range, part: Part) -> None:
@@ -65,9 +72,14 @@ class PairedStudy(Study):
                 Y = self._with_observables(batch.state, n)
                 sums.append(self._sum(_difference(Y, X), alive[index] & valid))
             own = _difference(self._with_observables(other, n), X)
-            own = own if self.experiment.reference else abs(own)
+            size, d = abs(X[0]), self.problem.d
+            # A large component that hardly moves, such as a constant, is hardly rounded either.
+            size[:d] = np.minimum(size[:d], _MOVED * abs(_difference(X[:, :d], self._starts[0])))
+            if not self.experiment.reference:
+                grown = own[:d] - _difference(self._starts[1], self._starts[0])
+                own = np.vstack([np.minimum(abs(own[:d]), _MOVED * abs(grown)), abs(own[d:])])
             sums.append(self._sum(own, valid & np.isfinite(own).all(axis=0)))
-            sums.append(self._sum(abs(X[0]), valid))
+            sums.append(self._sum(size, valid))
         part.summary["sums"] = np.array(sums)
 
     def _with_observables(self, state: np.ndarray, n: int) -> np.ndarray:
@@ -75,7 +87,8 @@ class PairedStudy(Study):
 
     def _sum(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
         d = self.problem.d
-        rows = np.vstack([counted, sum(values[:d] ** 2), values[d:]])
+        squares = [sum((values[:d] / unit) ** 2) for unit in (1, *_UNITS)]
+        rows = np.vstack([counted, squares[0], values[d:], *squares[1:]])
         return self.groups.sums(np.where(counted, rows, 0))
 
     def merge(self, total: Summary, chunk: int, part: Summary) -> None:
@@ -83,13 +96,31 @@ class PairedStudy(Study):
         with np.errstate(all="ignore"):
             self.groups.merge(total, chunk, part["sums"])
 
-    def floors(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def migrate(self, total: Summary) -> None:
+        for key in ("sums", "subtrees"):
+            squares = total[key][..., [SQUARE], :]
+            with np.errstate(all="ignore"):
+                scaled = [squares / unit / unit for unit in _UNITS]
+            total[key] = np.concatenate([total[key], *scaled], axis=-2)
+
+    def in_range(self, total: Summary) -> tuple[np.ndarray, np.ndarray]:
+        """The sums, with each entry's squares in a unit that suits them; and those units."""
+        sums, spare = np.split(total["sums"].copy(), [-len(_UNITS)], axis=1)
+        largest, units = sums[:, SQUARE].max(axis=1), np.ones(len(sums))
+        for k, needed in enumerate([largest < 1e-250, largest > 1e250]):
+            sums[needed, SQUARE], units[needed] = spare[needed, k], _UNITS[k]
+        return sums, units
+
+    def floors(self, total: Summary) -> tuple[np.ndarray, np.ndarray]:
         """By row: what rounding leaves of an error, and the error of a reference method."""
+        sums, units = self.in_range(total)
         with np.errstate(all="ignore"):
             own, size = (abs(sums[k].sum(axis=1)) / sums[k, COUNT].sum() for k in (OWN_ERROR, SIZE))
         own, size = np.nan_to_num(own), np.nan_to_num(size)
-        own[SQUARE], size[SQUARE] = np.sqrt(own[SQUARE]), np.sqrt(size[SQUARE])
-        rounding = round_off(self.experiment.extended) / 2 * size
+        own[SQUARE] = np.sqrt(own[SQUARE]) * units[OWN_ERROR]
+        size[SQUARE] = np.sqrt(size[SQUARE]) * units[SIZE]
+        # Below 1e-308 doubles lose their digits one by one.
+        rounding = np.maximum(round_off(self.experiment.extended) / 2 * size, 1e-321 * (size > 0))
         if reference := self.experiment.reference:
             order = reference.method.expected_order(self.problem.sigma) or 1
             return rounding, own / (2**order - 1)

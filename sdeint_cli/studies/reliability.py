@@ -13,7 +13,7 @@ _FEWEST_SAMPLES = 100
 _FEWEST_EFFECTIVE = 10
 
 
-def has_heavy_tails(line: Line, used: np.ndarray, samples: int, order: int | None) -> bool:
+def has_heavy_tails(line: Line, used: np.ndarray, samples: int, order: float | None) -> bool:
     """Whether the intervals may cover less than 90%; calibrated in benchmarks/coverage.py.
 
     A sample that has missed the tail looks harmless, so the order counts as well as the data:
@@ -29,7 +29,8 @@ def concerns(
     line: Line,
     used: np.ndarray,
     order: Estimate | None,
-    expected: int | None,
+    expected: float | None,
+    is_rounded: bool,
 ) -> Iterator[str]:
     more_digits = "" if experiment.extended else "`precision: extended` or "
     closer = "Use a smoother observable, or larger step sizes."
@@ -50,10 +51,9 @@ def concerns(
     elif line.changes_sign(used):
         yield "the error changes sign between step sizes, which bends the fit. Use smaller ones."
     elif expected and max(order.value, order.high) < expected - 0.3:
-        yield (
-            "the order is below the theorem's. The steps may be too large, f may not be smooth, "
-            "or the errors' moments may not exist."
-        )
+        causes = "The steps may be too large, f may not be smooth, or moments may not exist."
+        causes = "The digits typed are too few." if is_rounded else causes
+        yield f"the order is below the theorem's. {causes}"
     noisy = experiment.problem.sigma != 0 and used.any()
     if noisy and has_heavy_tails(line, used, experiment.samples, expected):
         yield "errors are heavy-tailed, so intervals may be too narrow. More samples are needed."

@@ -1,6 +1,6 @@
 """Statistics over time, and saved paths."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO
 
@@ -9,7 +9,10 @@ import numpy as np
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.outcome import Outcome, Row, StreamedArray
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies import resolution
 from sdeint_cli.studies.base import Part, Summary, finite, read_pieces
+from sdeint_cli.studies.end_values import EndValues
+from sdeint_cli.studies.moments import Moments
 from sdeint_cli.studies.trajectories import Stretch, TrajectoryStudy
 
 _AUTO_TIMES = 10_000
@@ -42,8 +45,9 @@ class Simulate(TrajectoryStudy):
         self.saved = Thinning(steps, k or 1) if experiment.spec.save == "paths" else None
         self.measured = Thinning(steps, k or -(-steps // _AUTO_TIMES))
         self.previewed = Thinning(steps, -(-steps // _PREVIEW_TIMES))
-        observables = list(experiment.observables.values())
-        self.observe = Evaluator(self.problem, observables, experiment.extended)
+        self.observables = list(experiment.observables.values())
+        self.observe = Evaluator(self.problem, self.observables, experiment.extended)
+        self.ends = EndValues(experiment)
 
     def most_paths(self) -> float:
         if self.saved:  # a chunk's paths then mostly fit one block, and are written in one piece
@@ -54,25 +58,29 @@ class Simulate(TrajectoryStudy):
         rows = len(self.runs) * self.measured.count * len(self.experiment.observables)
         width = self.problem.d * (1 + self.experiment.extended) + 1
         values = self.saved.count * self.experiment.samples * width if self.saved else 0
-        return 24 * rows, 120 * rows + 8 * values * len(self.runs)
+        return 32 * rows, 120 * rows + 8 * values * len(self.runs)
 
     def compute(self, samples: range, part: Part) -> None:
-        shape = len(self.runs), self.measured.count, len(self.experiment.observables)
-        count, mean, m2 = np.zeros((*shape[:2], 1)), np.zeros(shape), np.zeros(shape)
-        extremes = np.zeros((shape[0], 2, shape[2]))  # the largest of g and of −g at t_end
-        part.summary |= {"alive": count, "mean": mean, "m2": m2, "extremes": extremes}
+        moments = Moments.zeros(len(self.runs), self.measured.count, len(self.observables))
+        self.ends.prepare(part)
+        part.summary |= moments._asdict()
+        audit = resolution.Resolution(self, samples, part)
         if samples.start == 0:
             few = min(len(samples), _PREVIEW_PATHS), min(self.problem.d, _PREVIEW_VARIABLES)
             part.summary["preview"] = np.zeros((len(self.runs), self.previewed.count, *few))
         for stretch in self.watch(samples, part):
             kept, places = self.measured.pick(stretch.n)
+            outermost: Iterable[int] = ()
             if len(kept):
-                at, alive = (stretch.run, places), stretch.alive[kept, None]
-                values = self.observe(stretch.states[kept])[:, 0, :, : len(samples)]
-                count[at], mean[at], m2[at] = _moments(values, alive)
+                alive = stretch.alive[kept, None]
+                values = self.observe(stretch.states[kept])[..., : len(samples)]
+                found = Moments.of(values, alive)
+                for whole, piece in zip(moments, found, strict=True):
+                    whole[stretch.run, places] = piece
+                outermost = _outermost(values[:, 0], alive[:, 0], found)
                 if stretch.n[-1] == self.finest.steps:
-                    ends = np.array([values[-1], -values[-1]])
-                    extremes[stretch.run] = ends.max(axis=2, where=alive[-1], initial=-np.inf)
+                    self.ends.see(part, stretch, values[-1][..., alive[-1, 0]])
+            audit.see(stretch, outermost)
             if self.saved:
                 self._save(stretch, part, self.saved)
             if samples.start == 0:
@@ -90,25 +98,34 @@ class Simulate(TrajectoryStudy):
 
     def merge(self, total: Summary, chunk: int, part: Summary) -> None:
         super().merge(total, chunk, part)
+        resolution.merge(total, part)
+        self.ends.merge(total, part)
+        moments = _moments(part)
+        total |= (_moments(total).joined(moments) if chunk else moments)._asdict()
         if chunk == 0:
-            total |= {key: part[key] for key in ("alive", "mean", "m2", "extremes", "preview")}
-            return
-        total["extremes"] = np.maximum(total["extremes"], part["extremes"])
-        with np.errstate(all="ignore"):  # the update of Chan, Golub and LeVeque
-            both, gap = total["alive"] + part["alive"], part["mean"] - total["mean"]
-            share = part["alive"] / np.maximum(both, 1)
-            total["m2"] = total["m2"] + part["m2"] + gap * gap * total["alive"] * share
-            total["mean"], total["alive"] = total["mean"] + gap * share, both
+            total["preview"] = part["preview"]
+
+    def migrate(self, total: Summary) -> None:
+        mean = total.pop("mean")
+        total |= {"origin": mean, "shift": np.zeros_like(mean), "root": np.sqrt(total.pop("m2"))}
+        del total["extremes"]
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         outcome, spec = super().finish(total, streams), self.experiment.spec
-        outcome.tables["statistics"] = self._statistics(total)
-        outcome.details |= {"times": self.measured.count, "observables": total["mean"].shape[2]}
-        if not (np.isfinite(total["mean"]).all() and np.isfinite(total["m2"]).all()):
+        moments = _moments(total)
+        outcome.tables["statistics"] = self._statistics(moments)
+        outcome.details |= {"times": self.measured.count, "observables": len(self.observables)}
+        unresolved = list(resolution.warnings(self, total))
+        if not all(np.isfinite(x).all() for x in moments):
             outcome.warnings.append(
                 "an observable overflows or is undefined on some paths; its entries are empty."
             )
-        outcome.warnings += self._heavy_tails(total)
+        elif not unresolved and (np.isnan(_variance(moments)) & (moments.alive > 1)).any():
+            outcome.warnings.append(
+                "some variances are beyond the range of doubles, and are left empty. The means "
+                "and their intervals are right. Rescale the observable to get them."
+            )
+        outcome.warnings += unresolved + self.ends.warnings(total, moments)
         if spec.save_every == "auto" and self.measured.k > 1:
             outcome.warnings.append(
                 f"statistics.csv holds one time in {self.measured.k:,}; `save_every: 1` keeps all."
@@ -124,19 +141,6 @@ class Simulate(TrajectoryStudy):
             outcome.details["surfaces"] = {name: formulas[name] for name in spec.surfaces}
         return outcome
 
-    def _heavy_tails(self, total: Summary) -> Iterator[str]:
-        mean, (highest, lowest) = total["mean"][:, -1], total["extremes"].transpose(1, 0, 2)
-        with np.errstate(all="ignore"):
-            share = np.maximum(highest - mean, lowest + mean) ** 2 / total["m2"][:, -1]
-            # Scatter at round-off, as of an invariant, says nothing about tails.
-            heavy = (share > 0.25) & (highest + lowest > 1e-10 * abs(mean))
-        heavy &= total["alive"][:, -1] >= 100
-        for text in np.array(list(self.experiment.observables))[heavy.any(axis=0)][:5]:
-            yield (
-                f"one path carries over a quarter of the variance of {text} at t_end. Its mean may "
-                "not exist, or its interval may be too narrow. More samples are needed."
-            )
-
     def _paths(
         self, i: int, streams: Mapping[str, Path], saved: Thinning
     ) -> dict[str, StreamedArray]:
@@ -150,20 +154,14 @@ class Simulate(TrajectoryStudy):
             arrays[name] = StreamedArray(shape, read_pieces(streams[f"{name}-{i}"]))
         return arrays
 
-    def _statistics(self, total: Summary) -> Iterator[Row]:
+    def _statistics(self, moments: Moments) -> Iterator[Row]:
         from scipy.special import stdtrit
 
-        alive, n = total["alive"], self.experiment.samples
+        alive, mean, n = moments.alive, moments.mean, self.experiment.samples
         with np.errstate(all="ignore"):
-            mean = np.where(alive > 0, total["mean"], np.nan)
-            variance = np.where(alive > 1, total["m2"] / (alive - 1), np.nan)
-            margin = stdtrit(alive - 1, 0.975) * np.sqrt(variance / alive)
-            columns = {
-                "mean": mean,
-                "variance": variance,
-                "ci_low": mean - margin,
-                "ci_high": mean + margin,
-            }
+            margin = stdtrit(alive - 1, 0.975) * moments.deviation / np.sqrt(alive)
+            columns = {"mean": mean, "variance": _variance(moments)}
+            columns |= {"ci_low": mean - margin, "ci_high": mean + margin}
         times = self.finest.times(self.measured.numbers()).tolist()
         for i, run in enumerate(self.runs):
             for k, t in enumerate(times):
@@ -173,17 +171,22 @@ class Simulate(TrajectoryStudy):
                     yield {"method": run.label, "t": t, "observable": text} | values | counts
 
 
-def _moments(values: np.ndarray, alive: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over the living paths: their number, the mean and the sum of squared deviations."""
+def _moments(summary: Summary) -> Moments:
+    return Moments(*(summary[name] for name in Moments._fields))
+
+
+def _variance(moments: Moments) -> np.ndarray:
+    deviation = moments.deviation
+    in_range = (deviation == 0) | ((deviation > 1e-154) & (deviation < 1e154))
+    return np.where(in_range, deviation, np.nan) ** 2
+
+
+def _outermost(values: np.ndarray, alive: np.ndarray, moments: Moments) -> np.ndarray:
+    """For each observable, the path furthest from the mean at the time of the widest spread."""
+    times, each = moments.root.argmax(axis=0), np.arange(values.shape[1])
     with np.errstate(all="ignore"):
-        count, where = alive.sum(axis=2), True if alive.all() else alive
-        # Measured from one living path, so that equal values give exactly their mean.
-        origin = np.take_along_axis(values, alive.argmax(axis=2, keepdims=True), axis=2)
-        values = values - origin
-        shift = values.sum(axis=2, where=where) / np.maximum(count, 1)
-        values -= shift[..., None]
-        mean = np.where(count > 0, origin[..., 0] + shift, 0)
-        return count, mean, np.square(values, out=values).sum(axis=2, where=where)
+        distance = abs(values[times, each] - moments.mean[times, each, None])
+    return np.where(alive[times], distance, 0).argmax(axis=1)
 
 
 def _write_rows(file: IO[bytes], block: np.ndarray, first: int, times: int) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from sdeint_cli.engine.causes import Cause
+from sdeint_cli.causes import Cause
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.spec.experiment import Experiment
@@ -27,8 +27,7 @@ def solver_report(
         share = {"failed_share": failed / n, "ci_low": low, "ci_high": high}
         survival.append(where | {"samples": n, "failed": failed} | share)
     outcome.tables = {"failures": _failures(runs, records)}
-    for label, method in experiment.methods.items():
-        outcome.warnings += [f"{label} {text}" for text in method.cautions(experiment.problem)]
+    outcome.warnings += experiment.cautions
     _report_halving(outcome)
     worst = max(survival, key=lambda row: row["failed"])
     outcome.details["conditional"] = bool(worst["failed"])

@@ -43,12 +43,13 @@ class WorkPrecision(PairedStudy):
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         outcome, n = super().finish(total, streams), self.experiment.samples
-        floor = sum(part[SQUARE] for part in self.floors(total["sums"]))
+        floor = sum(part[SQUARE] for part in self.floors(total))
+        all_sums, units = self.in_range(total)
         rows: list[Row] = []
-        for run, sums, (seconds, evaluations) in zip(
-            self.tested, total["sums"], total["costs"], strict=False
+        for run, sums, unit, (seconds, evaluations) in zip(
+            self.tested, all_sums, units.tolist(), total["costs"], strict=False
         ):
-            error, low, high = map(finite, intervals.root_mean(sums[SQUARE], sums[COUNT]))
+            error, low, high = map(finite, intervals.root_mean(sums[SQUARE], sums[COUNT], unit))
             rows.append(
                 {"method": run.label, "step_size": float(run.grid.h), "error": error}
                 | {"seconds": float(seconds), "evaluations": finite(evaluations / n)}

@@ -1,11 +1,13 @@
 """Which figures a result folder gets."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from sdeint_cli.output import record
 from sdeint_cli.output.figures import (
     convergence,
     overview,
@@ -40,7 +42,9 @@ def _figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figur
 def draw(folder: Path, summary: dict[str, Any]) -> list[str]:
     """Write the figures as PNG and PDF, and return their names."""
     names = []
-    with style.house_style():
+    spec = (folder / record.SPEC).read_text(encoding="utf-8", errors="ignore")
+    typed = re.sub(r"(?m)^ *description:.*$", "", spec)
+    with style.house_style([typed, *summary.get("variables", [])]):
         for name, figure in _figures(folder, summary):
             style.save(figure, folder / name, summary.get("conditional", False))
             names.append(name)

@@ -4,11 +4,13 @@ import contextlib
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
@@ -18,7 +20,6 @@ _COLOURS = ["#00417a", "#d55e00", "#009e73", "#000000", "#cc79a7", "#3a9ad9", "#
 _MARKERS = "osD^vP<X>*h"
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _RC: dict[Any, Any] = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 11,
     "mathtext.fontset": "stix",
     "pdf.fonttype": 42,
@@ -35,12 +36,42 @@ _RC: dict[Any, Any] = {
 }
 
 
+@cache
+def _glyphs(family: str) -> frozenset[str]:
+    font = font_manager.get_font(
+        font_manager.findfont(font_manager.FontProperties(family=[family]))
+    )
+    return frozenset(map(chr, font.get_charmap()))
+
+
+def _family(names: Iterable[str]) -> str:
+    """The font that lacks the fewest of these characters: beside mathematics, none steps in."""
+    wanted = {c for name in names for c in name if c.isprintable() and not c.isascii()}
+    installed = sorted(
+        {
+            font.name
+            for font in font_manager.fontManager.ttflist
+            if (font.style, font.weight, font.stretch) == ("normal", 400, "normal")
+        }
+    )
+    best = "STIXGeneral"
+    for family in ["DejaVu Sans", *(x for x in installed if "Last Resort" not in x)]:
+        if not wanted - _glyphs(best):
+            break
+        if {*"Az09(", *wanted & _glyphs(best)} < _glyphs(family) and wanted & _glyphs(
+            family
+        ) - _glyphs(best):
+            best = family
+    return best
+
+
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
+def house_style(names: Iterable[str]) -> Iterator[None]:
+    """`names` is the users' text that the figures may show."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_RC)
-        warnings.filterwarnings("ignore", message="Glyph|Data has no positive|overflow")
+        matplotlib.rcParams.update(_RC | {"font.family": [_family(names), "DejaVu Sans"]})
+        warnings.filterwarnings("ignore", message="Data has no positive|overflow")
         yield
 
 
@@ -55,7 +86,8 @@ def line_look(i: int) -> dict[str, Any]:
 
 def text(users: str, width: int = 36) -> str:
     """Users' text, kept from being read as mathematics or as a hidden legend entry."""
-    users = " ".join(users.split())
+    known = _glyphs(matplotlib.rcParams["font.family"][0])
+    users = "".join(c if c in known else f"(U+{ord(c):04X})" for c in " ".join(users.split()))
     users = users if len(users) <= width else users[: width - 1] + "…"
     return re.sub("^_", " _", users.replace("$", r"\$"))
 

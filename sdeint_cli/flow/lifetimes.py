@@ -7,7 +7,7 @@ import numpy as np
 
 from sdeint_cli.algebra.calculus import degree
 from sdeint_cli.engine.batch import Driver
-from sdeint_cli.engine.exact import Flow
+from sdeint_cli.flow.exact import Flow
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
@@ -22,8 +22,7 @@ class Lifetimes:
 
     def __init__(self, problem: Problem, span: float, largest_w: float, flow: Flow | None) -> None:
         self.problem, self.flow, self.thorough = problem, flow, flow is not None
-        drift, spread = float(problem.lam) * span, abs(float(problem.sigma)) * largest_w
-        self.range = min(drift, 0) - spread, max(drift, 0) + spread
+        self.range = problem.mu_range(span, largest_w)
         self._lock, self._searched = threading.Lock(), False
 
     def _search(self) -> Flow | None:

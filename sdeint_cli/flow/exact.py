@@ -1,7 +1,9 @@
 """The exact solution X(t) = φ_μ(t)(x0)."""
 
+import logging
 import math
 import threading
+import time
 from decimal import Decimal
 
 import numpy as np
@@ -9,11 +11,11 @@ import numpy as np
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.numbers import vector
-from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.causes import Cause
+from sdeint_cli.causes import Cause
+from sdeint_cli.engine.batch import Batch, stop_if_unwanted
 from sdeint_cli.engine.constants import shared_number
-from sdeint_cli.engine.dense import Accuracy, Branch
 from sdeint_cli.engine.stepper import step_terms
+from sdeint_cli.flow.dense import DOUBLE, EXTENDED, ROUGH, Accuracy, Branch
 from sdeint_cli.jit.compiler import PADDING, Kernel, Pointer, rows
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
@@ -22,10 +24,10 @@ from sdeint_cli.jit.tracer import Memory, Tracer
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
-_ACCURACY = {False: Accuracy(20, Decimal("1e-20")), True: Accuracy(34, Decimal("1e-35"))}
-_ROUGH = Accuracy(10, Decimal("1e-8"))
 # Budgets for one side, in pieces times nodes of f: about a second, and a few minutes.
 _SEARCH_WORK, _MOST_WORK = 20_000, 3_000_000
+_QUIET_SECONDS = 5
+_log = logging.getLogger(__name__)
 
 
 def _evaluate(
@@ -95,7 +97,7 @@ class Flow:
         self, problem: Problem, extended: bool, perturbed: bool = False, rough: bool = False
     ) -> None:
         self.problem, self.extended = problem, extended
-        accuracy = _ROUGH if rough else _ACCURACY[extended]
+        accuracy = ROUGH if rough else EXTENDED if extended else DOUBLE
         x0, constant = vector(map(precise.to_decimal, problem.x0)), problem.constant
         if perturbed:
             accuracy, constant = (
@@ -106,9 +108,10 @@ class Flow:
                 x0 = x0 * [
                     1 + Decimal(round_off(extended) / 2 * math.cos(j)) for j in range(len(x0))
                 ]
+        self.x0 = x0
         self.sides = [Branch(problem.f, x0, constant, accuracy, sign) for sign in (-1, 1)]
         self._terms, self._size = accuracy.order + 1, len(nodes(problem.f))
-        self._lock = threading.RLock()
+        self._lock, self._seconds, self._reports = threading.RLock(), 0.0, 0
         self._table = np.empty((0, 2, 2))
 
     def _rounded(self, formula: Formula) -> Decimal:
@@ -127,9 +130,24 @@ class Flow:
     def cover(self, low: float, high: float) -> None:
         with self._lock:
             for side, distance in zip(self.sides, (-low, high), strict=True):
-                side.extend(distance, _MOST_WORK // max(self._size, 30))
-                if side.reach < distance and not side.end:
-                    side.end = Cause.UNRESOLVED
+                while side.reach < distance and not side.end:
+                    self._go_on(side, distance)
+
+    def _go_on(self, side: Branch, distance: float) -> None:
+        """A few more pieces, and a word to the user at ever longer intervals."""
+        stop_if_unwanted()
+        start, most = time.monotonic(), _MOST_WORK // max(self._size, 30)
+        side.extend(distance, min(most, len(side.pieces) + 1 + 300 // self._size))
+        if len(side.pieces) >= most and side.reach < distance and not side.end:
+            side.end = Cause.UNRESOLVED
+        self._seconds += time.monotonic() - start
+        if self._seconds > _QUIET_SECONDS * 3**self._reports:
+            self._reports += 1
+            _log.warning(
+                f"still following the exact flow, at μ = {side.sign * side.reach:.3g} of "
+                f"{side.sign * distance:.3g}. A `reference` method, or a method other than `flow`, "
+                "does without it."
+            )
 
     def at(self, mu: np.ndarray) -> np.ndarray:
         """States (2, d, n) for μ of shape (2, n); NaN where the flow does not exist."""
