@@ -48,10 +48,10 @@ def setting(*packages: str) -> str:
     )
 
 
-def publish(page: str, rows: Sequence[Sequence[str]], note: str) -> None:
-    """Print the table, and put it between the page's two `measured` marks."""
+def publish(page: str, rows: Sequence[Sequence[str]], note: str, name: str = "measured") -> None:
+    """Print the table, and put it between the page's two marks of this name."""
     lines = [f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])]
-    text, path, mark = "\n".join([*lines, "", note]), ROOT / "docs" / page, "<!-- measured -->"
+    text, path, mark = "\n".join([*lines, "", note]), ROOT / "docs" / page, f"<!-- {name} -->"
     print(text)
     before, _, after = path.read_text(encoding="utf-8").split(mark)
     path.write_text(f"{before}{mark}\n{text}\n{mark}{after}", encoding="utf-8")

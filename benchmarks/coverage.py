@@ -1,7 +1,10 @@
 """`make coverage`: how often the 95% intervals hold the true values, for docs/intervals.md."""
 
+import itertools
+import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,20 +24,54 @@ SPEC = {
     "observables": "x1^2",
     "fit": "all",
 }
+# For `simulate`: f, σ and an observable of x from x0 = 1, with its exact mean at t = 1.
+MEANS = [
+    ("1", 1, "x", 2),
+    ("1", 1, "(x - 2)^2", 1),
+    ("x", 0.5, "x", math.exp(1.125)),
+    ("x", 0.5, "x^2", math.exp(2.5)),
+    ("x", 0.75, "x^2", math.exp(3.125)),
+    ("x", 1, "x^2", math.exp(4)),
+    ("x", 1.5, "x^2", math.exp(6.5)),
+]
+
+
+def outcome_of(spec: dict[str, Any]) -> Outcome:
+    study, total = study_of(load(spec)), Summary()
+    for chunk in range(study.chunks):
+        study.compute(study.samples(chunk), part := Part())
+        study.merge(total, chunk, part.summary)
+    return study.finish(total, {})
+
+
+def judge_mean(case: tuple, samples: int, seed: int) -> tuple[bool, bool]:
+    """Whether the interval misses the true mean, and whether the run warns."""
+    f, sigma, observable, true = case
+    spec = {"study": "simulate", "problem": {"variables": "x", "f": f, "x0": 1, "sigma": sigma}}
+    spec |= {"method": "rk4", "step_size": "2^-6", "t_end": 1, "observables": observable}
+    outcome = outcome_of(spec | {"samples": samples, "seed": seed, "save_every": 64})
+    *_, row = outcome.tables["statistics"]
+    return not row["ci_low"] <= true <= row["ci_high"], bool(outcome.warnings)
+
+
+def means() -> None:
+    table = [["f", "σ", "observable", "samples", "misses", "warns", "misses unwarned"]]
+    with ProcessPoolExecutor() as pool:
+        for case, n in itertools.product(MEANS, (200, 1000)):
+            missed, warned = np.array(list(pool.map(partial(judge_mean, case, n), SEEDS))).T
+            shares = (f"{100 * x.mean():.0f}" for x in (missed, warned, missed & ~warned))
+            table.append([*map(str, case[:3]), f"{n:,}", *shares])
+    publish("intervals.md", table, setting("sdeint-cli", "numpy", "scipy"), "means")
 
 
 def measure(seed: int, samples: int) -> tuple[dict[tuple, dict[str, Any]], list[str]]:
     """The rows by (method, metric, step size), where an order has no step size; and warnings."""
-    study, total = study_of(load(SPEC | {"seed": seed, "samples": samples})), Summary()
-    for chunk in range(study.chunks):
-        study.compute(study.samples(chunk), part := Part())
-        study.merge(total, chunk, part.summary)
-    outcome: Outcome = study.finish(total, {})
+    outcome = outcome_of(SPEC | {"seed": seed, "samples": samples})
     rows = [*outcome.tables["errors"], *outcome.tables["orders"]]
     return {(r["method"], r["metric"], r.get("step_size")): r for r in rows}, outcome.warnings
 
 
-def main() -> None:
+def orders() -> None:
     table = [["samples", "method", "metric", "order", "errors, by h", "warned"]]
     with ProcessPoolExecutor() as pool:
         reference = pool.submit(measure, 1000, TRUE_SAMPLES)
@@ -57,4 +94,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    orders()
+    means()

@@ -4,12 +4,16 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import distributed
 import pytest
+import trustme
 from support import COMMAND, ROOT, Folder, cli, process, run, wait_for, write_spec
 
 
@@ -31,9 +35,9 @@ def spawn():
 class Cluster:
     LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
-    def __init__(self, spawn):
+    def __init__(self, spawn, *options):
         self.spawn, file = spawn, Path("scheduler.json")
-        self.scheduler = self.dask("scheduler", "--port", "0", "--scheduler-file", file)
+        self.scheduler = self.dask("scheduler", "--port", "0", "--scheduler-file", file, *options)
         wait_for(lambda: file.exists() and file.read_text().endswith("}"), self.scheduler)
         self.address = json.loads(file.read_text())["address"]
 
@@ -78,15 +82,75 @@ def test_killed_workers_and_a_killed_scheduler_change_nothing(spawn):
     assert Folder("results/spec").numbers() == unbroken
 
 
-def test_a_worker_with_other_code_is_refused(spawn):
+@pytest.mark.parametrize("change", ["# a comment", "NUMERICS += 1"])
+def test_a_worker_is_refused_only_for_other_numerics(spawn, change):
     shutil.copytree(ROOT / "sdeint_cli", "other/sdeint_cli")
-    with Path("other/sdeint_cli/problems/grid.py").open("a") as file:
-        file.write("# changed\n")
+    with Path("other/sdeint_cli/runner/provenance.py").open("a") as file:
+        file.write(change)
     cluster = Cluster(spawn)
     cluster.worker(PYTHONPATH=str(Path("other").resolve()))
-    refused = process("run", write_spec(), "--scheduler", cluster.address)
-    assert (refused.returncode, "Traceback" in refused.stderr) == (1, False)
-    assert "Install the same versions" in refused.stderr
+    done = process("run", write_spec(), "--no-plots", "--scheduler", cluster.address)
+    assert (done.returncode, "Traceback" in done.stderr) == (change[0] != "#", False)
+    assert ("Install the same versions" in done.stderr) == (change[0] != "#")
+
+
+def test_long_paths_over_tls_through_a_scheduler_file(spawn, monkeypatch):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path("ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path("own.pem")
+    with monkeypatch.context() as settings:
+        settings.setenv("DASK_DISTRIBUTED__COMM__TLS__CA_FILE", "ca.pem")
+        for role in ("SCHEDULER", "WORKER", "CLIENT"):
+            settings.setenv(f"DASK_DISTRIBUTED__COMM__TLS__{role}__CERT", "own.pem")
+        cluster = Cluster(spawn, "--protocol", "tls")
+        cluster.worker()
+        expected = run(
+            study="simulate", methods="rk4", step_sizes="2^-17", t_end=1, samples=32, save="paths"
+        )
+        done = process("run", "spec.yaml", "--no-plots", "--scheduler-file", "scheduler.json")
+    assert (cluster.address[:4], done.returncode) == ("tls:", 0), done.stderr
+    assert Folder("results/spec").numbers() == expected.numbers()
+    without = process("run", "spec.yaml", "--force", "--scheduler", "scheduler.json")
+    assert (without.returncode, "TLS settings" in without.stderr) == (1, True)
+
+
+def test_a_scheduler_file_that_never_comes():
+    failed = cli("run", write_spec(), "--scheduler-file", "none.json", "--wait", 0, status=1)
+    assert "holds no scheduler's address" in failed.stderr
+
+
+def test_ctrl_c_frees_the_workers_of_a_cluster_that_goes_on(spawn):
+    cluster = Cluster(spawn)
+    cluster.worker()
+    endless = write_spec(methods="rk4", step_sizes=1e-10, samples=32)
+    client = spawn(*COMMAND, "run", endless, "--scheduler", cluster.address)
+    with distributed.Client(cluster.address, set_as_default=False) as other:
+        wait_for(lambda: other.call_stack(), client)
+        client.send_signal(signal.SIGINT)
+        assert client.wait() == 130
+        assert other.submit(abs, -1).result(timeout=60) == 1  # on the worker's only thread
+
+
+@pytest.mark.parametrize(("deaths", "status"), [(2, 0), (99, 1)])
+def test_a_task_outlives_its_workers_unless_it_kills_them_all(spawn, monkeypatch, deaths, status):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")  # or 4 deaths a turn
+    Path("deadly.py").write_text(
+        "import os, sdeint_cli.runner.cluster as cluster\n"
+        "if 'DEADLY' in os.environ: cluster.compute = lambda *args: os._exit(1)\n"
+    )
+    expected, cluster = run(samples=32).numbers(), Cluster(spawn)
+    client = spawn(*COMMAND, "run", "spec.yaml", "--no-plots", "--scheduler", cluster.address)
+    started = 0
+    while client.poll() is None:
+        options = ("--nthreads", "1", "--no-nanny", "--preload", "deadly.py")
+        worker = cluster.dask(
+            "worker", cluster.address, *options, env={"DEADLY": ""} if started < deaths else {}
+        )
+        started += 1
+        while worker.poll() is None and client.poll() is None:
+            time.sleep(0.01)
+    assert client.returncode == status
+    assert started >= 5 if status else Folder("results/spec").numbers() == expected
 
 
 def test_an_unreachable_scheduler():

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 from support import one_step, refusal, run, run_file, scalar, simulate
 
-from sdeint_cli.engine.exact import Flow
+from sdeint_cli.flow import exact
+from sdeint_cli.flow.exact import Flow
 from sdeint_cli.spec.load import load
 
 RIGID_BODY = {
@@ -87,6 +88,50 @@ def test_the_flow_crosses_a_kink():
 def test_the_flow_does_not_jump_over_a_distant_feature(g, integral):
     problem = {"variables": ["x", "y"], "f": [1, g], "x0": [0, 1]}
     assert one_step(problem, "flow", 60)[1] == pytest.approx(1 + integral, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("g", "integral"),
+    [
+        ("sin(pi*x)^20", 3 * math.comb(20, 10) / 2**20),
+        ("sin(pi*x)^400", 3 * math.comb(400, 200) / 2**400),
+        ("(x*(x - 1)*(x - 2)*(x - 3))^30", None),
+        ("max(sin(pi*x)^40 - 0.5, 0)", None),
+        ("abs(x - 1)^0.3 + max(x - 2, 0)^1.5", (1 + 2**1.3) / 1.3 + 0.4),
+    ],
+)
+@pytest.mark.parametrize("y0", [0, 1])
+def test_the_flow_sees_pulses_whose_taylor_coefficients_vanish(g, integral, y0):
+    if g.startswith("max"):
+        edge = mpmath.asin(mpmath.root(0.5, 40)) / mpmath.pi
+        integral = 3 * mpmath.quad(lambda x: mpmath.sinpi(x) ** 40 - 0.5, [edge, 1 - edge])
+    elif integral is None:
+        integral = mpmath.quad(lambda x: mpmath.ff(x, 4) ** 30, np.linspace(0, 3, 13))
+    problem = {"variables": ["x", "y"], "f": [1, f"1e-21*({g})"], "x0": [0, y0 * 1e-21]}
+    assert one_step(problem, "flow", 3)[1] * 1e21 == pytest.approx(y0 + float(integral), rel=1e-14)
+
+
+def test_a_part_of_a_splitting_sees_a_pulse_that_vanishes_at_both_ends():
+    parts = [[0, 0], [1, "sin(pi*x)^20"]]
+    problem = {"variables": ["x", "y"], "f": parts[1], "splitting": parts, "x0": [0, 1]}
+    assert one_step(problem, "splitting", 1)[1] == pytest.approx(1 + math.comb(20, 10) / 2**20)
+
+
+@pytest.mark.parametrize("method", ["flow", "taylor4", "gauss2"])
+def test_contacts_by_the_force_of_hertz(method):
+    def f(t, y):
+        return y[1], -y[0] - max(y[0], 0) ** 1.5
+
+    expected = integrate.solve_ivp(f, (0, 8), [-1, 0], "DOP853", rtol=1e-13, atol=1e-15).y[:, -1]
+    problem = {"variables": ["q", "p"], "f": ["p", "-q - max(q,0)^1.5"], "x0": [-1, 0], "sigma": 0}
+    end = simulate(problem, method, 0.001, 8).paths(method)["x"][0, -1]
+    np.testing.assert_allclose(end, expected, atol=1e-10 if method == "flow" else 1e-6)
+
+
+def test_a_slow_flow_says_what_it_is_doing(monkeypatch):
+    monkeypatch.setattr(exact, "_QUIET_SECONDS", 1e-4)
+    monkeypatch.setattr(exact, "_SEARCH_WORK", 0)
+    assert "still following the exact flow" in simulate("pendulum", "flow", 50, 50).result.stderr
 
 
 def test_the_flow_follows_a_component_down_to_1e_minus_43_and_back():

@@ -110,6 +110,11 @@ FORMS = {
     "semicolons": PLAIN.replace(",", ";").replace(".", ",").encode(),
     "quoted decimal commas": b'"0,125","-0,25","0,5","0,0625"\n"-0,5","0,75","1,0E-03","1,5"\n',
     "spaces and Unicode minus": PLAIN.replace(",", "  ").replace("-", "−").encode(),
+    "numbered in another order": b"dW2,dW1,dW4,dW3\n-0.25,0.125,0.0625,0.5\n0.75,-0.5,1.5,0.001\n",
+    "notes": b'Run,dW 1,dW 2,x,dW 3,dW 4,notes\nA,0.125,-0.25,7,0.5,0.0625,"odd; see\nlog"\n'
+    b"B,-0.5,0.75,8,0.001,1.5\n",
+    "units": b"id;a;b;c;d\n-;s^0.5;s^0.5;s^0.5;s^0.5\n1;0,125;-0,25;0,5;0,0625\n"
+    b"2;-0,5;0,75;0,001;1,5\n",
     "pandas": b",0,1,2,3\n0,0.125,-0.25,0.5,0.0625\n1,-0.5,0.75,0.001,1.5\n",
 }
 
@@ -130,7 +135,13 @@ def test_files_as_spreadsheets_save_them(form):
         (PLAIN.replace("0.75", "nan"), "row 2 is not finite"),
         ("0,0.1,0.2,0.3,0.4\n", "line 1 has 5 increments"),
         (PLAIN.replace("-0.5,", "#N/A,"), "line 2, entry 1"),
-        (f"dW2,dW1,dW3,dW4\n{PLAIN}", "out of order"),
+        (f"dW1,dW2,dW4,dW5\n{PLAIN}", "skips or repeats"),
+        (f"sample,dW1,dW2,dW3\n{PLAIN}", "line 2 has 3 increments"),
+        (f"Probe,dW1,dW2,dW3\n{PLAIN}", "line 2 has 3 increments"),
+        (f"dW1,dW2,dW3\n{PLAIN}", "the first may number the row, or the last"),
+        (f"a1,b1,a2,b2\n{PLAIN}", "like 'a1' or those like 'b1'"),
+        (f"t,a,b,c\n{PLAIN}", "rows seem to be steps"),
+        ("1,0.1,0.7,0.2\n2,0.3,0.1,0.9\n", "may number the rows or hold increments"),
         ("", "has 0 rows"),
         (PLAIN, "has only 2 rows"),
     ],

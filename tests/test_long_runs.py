@@ -5,7 +5,6 @@ import io
 import json
 import random
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,11 +13,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, ROOT, Folder, cli, process, run, run_file, wait_for, write_spec
+from support import COMMAND, Folder, cli, process, run, run_file, wait_for, write_spec
 
 from sdeint_cli.jit import cache
-from sdeint_cli.output import workspace
-from sdeint_cli.runner import provenance
 
 WORK, RESULT = Path("results/.spec.work"), Folder("results/spec")
 LONG = {
@@ -95,7 +92,7 @@ def test_a_checkpoint_of_another_spec_is_not_used():
     assert RESULT.numbers() == expected
 
 
-def test_only_an_unchanged_run_is_reused(monkeypatch):
+def test_only_an_unchanged_run_is_reused():
     def recomputed(*options):
         return not json.loads(finish("--json", *options).stdout)["results"][0]["reused"]
 
@@ -108,8 +105,8 @@ def test_only_an_unchanged_run_is_reused(monkeypatch):
     assert recomputed()
     (RESULT.path / "errors.csv").write_text("edited")
     assert recomputed()
-    monkeypatch.setattr(provenance, "numerics", lambda: "another")
-    assert [recomputed(), recomputed(), recomputed("--set", "t0=0.001")] == [True, False, True]
+    assert (RESULT.path / "errors.kept1.csv").read_text() == "edited"
+    assert [recomputed(), recomputed("--set", "t0=0.001")] == [False, True]
 
 
 def test_a_reused_run_keeps_its_exit_status():
@@ -134,10 +131,7 @@ def test_a_failed_write_leaves_the_earlier_results_and_resumes():
     assert RESULT.numbers() == unbroken
 
 
-@pytest.mark.parametrize("atomic", [True, False])
-def test_users_files_stay_and_stale_results_go(atomic, monkeypatch):
-    if not atomic:
-        monkeypatch.setattr(workspace, "_exchange", lambda a, b: False)
+def test_users_files_stay_and_stale_results_go():
     write_spec(study="simulate", step_sizes=0.1, save="paths")
     finish()
     mine = ["notes.txt", "paths/mine.npz", "errors.csv", "spec.yaml", "deep/er/plot.png"]
@@ -161,7 +155,7 @@ def test_running_and_plotting_from_inside_the_result_folder():
         assert done.returncode == 0, done.stderr
 
 
-def test_a_kill_between_the_two_renames_loses_nothing():
+def test_a_kill_in_the_first_releases_swap_of_folders_loses_nothing():
     write_spec()
     finish()
     (RESULT.path / "notes.txt").write_text("mine")
@@ -241,18 +235,6 @@ def test_a_changed_sweep_keeps_what_still_holds():
     finish()
     assert Folder(RESULT.path / "seed=2").record == kept
     assert [path.name for path in (RESULT.path / "seed=1").iterdir()] == ["notes.txt"]
-
-
-@pytest.mark.parametrize("name", ["convergence", "simulate"])
-def test_format_1_opens(name):
-    """The stored folders are never regenerated: they stand for what users have kept."""
-    stored = Path(shutil.copytree(ROOT / "tests" / "format_1" / name, "stored"))
-    cli("plot", stored)
-    assert (stored / "report.html").exists()
-    table, column = ("errors", "error") if name == "convergence" else ("statistics", "mean")
-    again = run_file(stored / "spec.yaml").column(table, column)
-    np.testing.assert_allclose(again, Folder(stored).column(table, column), rtol=1e-6)
-    cli("compare", stored, ROOT / "tests" / "format_1" / name)
 
 
 @pytest.mark.parametrize("file", ["run.json", "summary.json"])

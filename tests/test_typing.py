@@ -112,8 +112,11 @@ def test_a_number_in_a_block_and_in_braces(text, value):
         ("[x, y]", "x, y", "needs brackets"),
         ("t_end", "T", "Did you mean 't_end'"),
         ("k*x", "kx", "Did you mean 'k*x'?"),
-        ("k*x", "sin x", "needs brackets"),
-        ("k*x", "sin^2(x)", "sin(x)^2"),
+        ("k*x", "sin 2x", "sin(2*x) or sin(2)*x"),
+        ("k*x", "ln y^2", "ln(y^2) or ln(y)^2"),
+        ("k*x", "cos x/k", "cos(x/k) or cos(x)/k"),
+        ("k*x", "sin^-1(x)", "two ways"),
+        ("k*x", "sin cos x", "needs brackets"),
         ("k*x", "sni(x)", "Did you mean 'sin'?"),
         ("k*x", "'(x'", "never closed"),
         ("t_end: 1", "t_end: 1\nT-End: 2", "given twice"),
@@ -134,6 +137,11 @@ def test_what_is_ambiguous_or_wrong_is_named(old, new, expected):
     ("formula", "value"),
     [
         *[("y^3", 0.125), ("y**3", 0.125), ("y³", 0.125), ("-y^2", -0.25), ("2^-y^2", 2**-0.25)],
+        *[
+            ("x ln y - 1", math.log(0.5) - 1),
+            ("sin^2(y) + cos² y", 1),
+            ("2 sin y cos y", math.sin(1)),
+        ],
         *[("2y", 1), ("3y^2", 0.75), ("2(x + y)", 3), ("(x + y)(x - y)", 0.75), ("k x y", 0.25)],
         *[
             ("ln(y)", math.log(0.5)),
@@ -221,6 +229,10 @@ def test_all_mistakes_are_reported_at_once_with_their_lines():
         ["spec.yaml:11", "sede"],
         ["spec.yaml:12", "samples"],
     ]
+
+
+def test_an_empty_description():
+    assert loaded("Größe ± 1", "", "problem:", "problem:\n  description:").spec.description is None
 
 
 def test_one_mistake_gives_one_message():
