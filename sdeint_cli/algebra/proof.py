@@ -103,7 +103,8 @@ class Prover:
             return self._power(args[0], x.args[1].value if x.op == "pow" else Fraction(1, 2))
         if x.op == "exp":  # exp(Σ c·m) = Π exp(m)^c
             powers = {m: Fraction(_KEY.plus(c)) for m, c in args[0].items()}
-            factor = args[0][_UNIT].exp() if 0 < abs(powers.get(_UNIT, 0)) < 1000 else Decimal(1)
+            constant = args[0].get(_UNIT, Decimal(0))
+            factor = constant.exp() if abs(constant) < 1000 else Decimal(1)
             powers = {m: c for m, c in powers.items() if m or factor == 1}
             atoms = ((self._atom("exp", {m: Decimal(1)}), c) for m, c in powers.items())
             return {frozenset(atoms): factor}

@@ -93,4 +93,4 @@ class _Curve:
         slopes = problem.values(gradient(lift(sum(claim.terms)), problem.d), y)
         with precise.context():
             gaps = abs(self.branch.y[: problem.d] - self._neighbour.at(reach))
-            return (abs(slopes) * (self._blur * abs(y) + gaps)).sum()
+            return (abs(slopes) * (vector(self._blur * abs(x) for x in y) + gaps)).sum()
