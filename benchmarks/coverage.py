@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import publish, setting
-from sdeint_cli.outcome import Outcome
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.base import Part, Summary
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.workload import Workload
 
 SEEDS, TRUE_SAMPLES = range(3001, 3401), 2_000_000
 SPEC = {
@@ -36,20 +34,14 @@ MEANS = [
 ]
 
 
-def outcome_of(spec: dict[str, Any]) -> Outcome:
-    study, total = study_of(load(spec)), Summary()
-    for chunk in range(study.chunks):
-        study.compute(study.samples(chunk), part := Part())
-        study.merge(total, chunk, part.summary)
-    return study.finish(total, {})
-
-
 def judge_mean(case: tuple, samples: int, seed: int) -> tuple[bool, bool]:
     """Whether the interval misses the true mean, and whether the run warns."""
     f, sigma, observable, true = case
     spec = {"study": "simulate", "problem": {"variables": "x", "f": f, "x0": 1, "sigma": sigma}}
     spec |= {"method": "rk4", "step_size": "2^-6", "t_end": 1, "observables": observable}
-    outcome = outcome_of(spec | {"samples": samples, "seed": seed, "save_every": 64})
+    outcome = Workload(
+        load(spec | {"samples": samples, "seed": seed, "save_every": 64})
+    ).in_memory()
     *_, row = outcome.tables["statistics"]
     return not row["ci_low"] <= true <= row["ci_high"], bool(outcome.warnings)
 
@@ -66,9 +58,11 @@ def means() -> None:
 
 def measure(seed: int, samples: int) -> tuple[dict[tuple, dict[str, Any]], list[str]]:
     """The rows by (method, metric, step size), where an order has no step size; and warnings."""
-    outcome = outcome_of(SPEC | {"seed": seed, "samples": samples})
+    outcome = Workload(load(SPEC | {"seed": seed, "samples": samples})).in_memory()
     rows = [*outcome.tables["errors"], *outcome.tables["orders"]]
-    return {(r["method"], r["metric"], r.get("step_size")): r for r in rows}, outcome.warnings
+    return {(r["method"], r["metric"], r.get("step_size")): r for r in rows}, [
+        x.cause for x in outcome.warnings
+    ]
 
 
 def orders() -> None:

@@ -15,10 +15,12 @@ from statistics import median
 import distributed
 
 from benchmarks.common import COMMAND, interleaved, publish, setting, spread
+from sdeint_cli.jobs import Job
 from sdeint_cli.runner import provenance
-from sdeint_cli.runner.cluster import remote_chunks
+from sdeint_cli.runner.cluster import packed
+from sdeint_cli.runner.pool import compute
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.workload import Workload
 
 SPEC = {"problem": "rigid_body", "method": "rk4", "step_sizes": "2^-5 .. 2^-7", "t_end": 0.5}
 LONG = SPEC | {"method": "EPs3", "step_sizes": "2^-7 .. 2^-11", "samples": 2_000_000}
@@ -89,10 +91,11 @@ def cluster(folder: Path) -> Iterator[list[str]]:
 def per_task() -> Iterator[list[str]]:
     experiment = load(LONG)
     sent = json.dumps(experiment.data()), provenance.numerics_of_machine(), None, 0, 1
-    returned, study, begun = remote_chunks(*sent), study_of(experiment), time.perf_counter()
-    remote_chunks(*sent)
+    workload = Workload(experiment)
+    returned, begun = packed(compute(workload, range(1), None, Job())), time.perf_counter()
+    compute(workload, range(1), None, Job())
     seconds = time.perf_counter() - begun
-    yield [f"one chunk of that run ({study.chunk_size:,} paths)", f"{seconds * 1e3:.0f} ms"]
+    yield [f"one chunk of that run ({workload.chunk_size:,} paths)", f"{seconds * 1e3:.0f} ms"]
     yield [
         "bytes out for a task; back for a chunk",
         f"{len(pickle.dumps(sent)):,}; {len(pickle.dumps(returned)):,}",

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from sdeint_cli.algebra.numbers import apply
-from sdeint_cli.engine.batch import Batch, blocks
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.ode import UNCHECKED
 from sdeint_cli.jit import compiler
-from sdeint_cli.jit.compiler import Kernel, Pointer
+from sdeint_cli.jit.compiler import Kernel
 from sdeint_cli.jit.machine import Value
-from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.workload import Workload
 
 T = 0.5
 FMA_CHAINS = 12
@@ -25,22 +26,22 @@ class Ours:
 
     def __init__(self, problem: Any, method: str, steps: int, paths: int) -> None:
         spec = {"problem": problem, "method": method, "step_size": f"{T}/{steps}", "t_end": T}
-        self.study, self.paths = study_of(load(spec | {"samples": 10**9})), paths
-        (self.run,) = self.study.runs
-        self.x0 = np.array([float(x) for x in self.study.problem.x0])
+        self.workload, self.paths = Workload(load(spec | {"samples": 10**9})), paths
+        (self.run,) = self.workload.ensemble.runs
+        self.x0 = np.array([float(x) for x in self.workload.experiment.problem.x0])
 
     def __call__(self) -> np.ndarray:
-        size, ends = self.study.chunk_size, []
+        size, ends = self.workload.chunk_size, []
         for first in range(0, self.paths, size):
             samples = range(first, min(first + size, self.paths))
-            ((batch, _),) = self.study.to_end([self.run], samples)
+            self.run.walk(batch := self.run.batch(samples), samples)
             ends.append(batch.state[0, :, : len(samples)])
         return np.hstack(ends)
 
     def dmu(self) -> np.ndarray:
         """The same steps (steps, paths), for a peer."""
-        parts = blocks(self.run.driver, self.run.grid, range(self.paths))
-        dW = np.vstack([np.diff(w[:, : self.paths], axis=0) for _, w in parts])
+        parts = self.run.driver.walk([self.run.grid], range(self.paths))
+        dW = np.vstack([np.diff(block.w[:, 0, : self.paths], axis=0) for _, block in parts])
         return float(self.run.grid.h) + 0.5 * dW
 
     def kernel_alone(self) -> tuple[Callable[[], object], float]:
@@ -48,17 +49,17 @@ class Ours:
 
         Iterations that a converged path waits through for its neighbours do not count.
         """
-        noise = list(blocks(self.run.driver, self.run.grid, range(self.paths)))
+        noise = list(self.run.driver.walk([self.run.grid], range(self.paths)))
 
         def advance(careful: bool = False) -> Batch:
-            batch = Batch(self.study.problem, self.run.grid, self.paths)
+            batch = self.run.batch(range(self.paths))
             batch.careful = careful
-            for steps, w in noise:
-                self.run.solver.advance(batch, w, steps, False)
+            for _, block in noise:
+                self.run.solver.advance(batch, block)
             return batch
 
         evaluations = advance(careful=True).tally("evaluations").mean() / self.run.grid.steps
-        stages = self.run.method.order // 2
+        stages = self.run.integrator.method.order // 2
         iterations = (evaluations - (stages + 1)) / stages  # less the terms of the starting values
         advance()
         module = compiler.optimised(self.run.solver.quick.ir)
@@ -74,8 +75,8 @@ class Ours:
         return advance, once + UNCHECKED * unchecked + (iterations - UNCHECKED) * checked
 
 
-def _fma_loop(tracer: Tracer, data: Pointer, rounds: Value) -> None:
-    rows = Memory(data, stride=tracer.lanes)
+def _fma_loop(tracer: Tracer, *, data: Array, rounds: Value) -> None:
+    rows = data.lanes(0)
     a, chains = rows[FMA_CHAINS], [tracer.cell(rows[i]) for i in range(FMA_CHAINS)]
     for _ in tracer.range(0, rounds):
         for cell in chains:
@@ -88,4 +89,4 @@ _FMA_LOOP = Kernel(_fma_loop)
 
 
 def fma_loop(rounds: int) -> None:
-    _FMA_LOOP(np.zeros(8 * (FMA_CHAINS + 1)), rounds)
+    _FMA_LOOP(data=np.zeros((FMA_CHAINS + 1, 8)), rounds=rounds)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdeint_cli.errors import InputError, Mistake, NumericalWarning, RunError, SpecError
+from sdeint_cli.integrators.integrator import integrator
 from sdeint_cli.methods.projection import Projection
 from sdeint_cli.outcome import COLUMNS
 from sdeint_cli.output.record import read_summary
@@ -22,8 +23,8 @@ from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.session import run_all
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import load
-from sdeint_cli.spec.method import check_fit
-from sdeint_cli.studies.arrays import paths_in_memory
+from sdeint_cli.studies.arrays import PathsInMemory
+from sdeint_cli.studies.workload import Workload
 
 Number = float | str  # text is a formula of constants, such as "2^-7"
 
@@ -136,13 +137,13 @@ def solve(
         experiment = _with_functions(
             experiment, f if callable(f) else None, grad_H, structure, vectorized
         )
-    arrays, outcome = paths_in_memory(experiment)
+    workload = Workload(experiment, PathsInMemory)
+    outcome, paths = workload.in_memory(), workload.study
+    assert isinstance(paths, PathsInMemory)
     if outcome.unmet:
-        raise RunError(
-            f"{outcome.unmet[0].partition(' All results')[0]} allow_failures=True makes them NaN."
-        )
-    _warn([text.replace("; see failures.csv and survival.csv", "") for text in outcome.warnings])
-    return Solution(*arrays)
+        raise RunError(outcome.unmet[0].for_a_call())
+    _warn([notice.for_a_call() for notice in outcome.warnings])
+    return Solution(paths.t, paths.x, paths.w[..., 0])
 
 
 def _with_functions(
@@ -150,12 +151,15 @@ def _with_functions(
 ) -> Experiment:
     try:
         problem = from_functions(experiment.problem, f, grad_H, B, vectorized)
-        for method in experiment.methods.values():
-            if isinstance(method, Projection):
-                raise InputError("a projection needs formulas. Give the problem as such.", "method")
-            check_fit(method, problem, "method")
+        equation, ((label, given),) = (
+            experiment.equation.with_problem(problem),
+            experiment.methods.items(),
+        )
+        if isinstance(given.method, Projection):
+            raise InputError("a projection needs formulas. Give the problem as such.")
+        methods = {label: integrator(equation, given.method)}
     except InputError as error:
         raise SpecError(
-            [Mistake("solve", None, str(error.key[0]), str(error))]
+            [Mistake("solve", None, str((*error.key, "method")[0]), str(error))]
         ) from error.__cause__
-    return replace(experiment, problem=problem)
+    return replace(experiment, equation=equation, methods=methods)

@@ -29,6 +29,23 @@ class StreamedArray:
     pieces: Iterable[bytes]
 
 
+@dataclass(frozen=True)
+class Notice:
+    """A warning or an unmet expectation. Each front end points to tables and options in its way."""
+
+    cause: str
+    tables: tuple[str, ...] = ()  # that say more
+    accepted_by: str | None = None  # the option with which the user accepts it
+
+    def for_a_folder(self) -> str:
+        files = " and ".join(f"{name}.csv" for name in self.tables)
+        text = f"{self.cause.removesuffix('.')}; see {files}." if files else self.cause
+        return text + f" Accept that with `{self.accepted_by}: true`." * bool(self.accepted_by)
+
+    def for_a_call(self) -> str:
+        return self.cause + f" Accept that with {self.accepted_by}=True." * bool(self.accepted_by)
+
+
 @dataclass
 class Outcome:
     tables: dict[str, Iterable[Row]] = field(default_factory=dict)  # long ones are read only once
@@ -36,5 +53,11 @@ class Outcome:
     preview: dict[str, StreamedArray] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)  # for figures and the report
     solver: list[Row] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    unmet: list[str] = field(default_factory=list)  # each makes the exit status 1
+    warnings: list[Notice] = field(default_factory=list)
+    unmet: list[Notice] = field(default_factory=list)  # each makes the exit status 1
+
+    def warn(self, *causes: str) -> None:
+        self.warnings += map(Notice, causes)
+
+    def fail(self, *causes: str) -> None:
+        self.unmet += map(Notice, causes)

@@ -21,14 +21,13 @@ def _described(files: Mapping[str, Path], *keys: str) -> list[dict[str, Any]]:
 
 def _methods(as_json: bool) -> list[dict[str, Any]]:
     """Every name for a program; one line for each family for a reader."""
-    from fractions import Fraction
 
     from sdeint_cli.methods import registry
 
     def row(name: str) -> dict[str, Any]:
         method = registry.find(name)
-        orders = {"order": method.expected_order(Fraction(0))}
-        orders["stochastic_order"] = method.expected_order(Fraction(1))
+        p = method.order or None  # the exact flow has none
+        orders = {"order": p, "stochastic_order": p and p // 2}
         return {"name": name, **orders, "properties": sorted(method.properties)}
 
     if as_json:

@@ -197,9 +197,9 @@ def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
 
 def _show_plans(specs: Sequence[Any], options: "Options", as_json: bool) -> None:
     from sdeint_cli.runner.estimate import check_fits, in_units, plan
-    from sdeint_cli.studies.registry import study_of
+    from sdeint_cli.studies.workload import Workload
 
-    studies = [study_of(experiment) for spec in specs for experiment in _experiments(spec)]
+    studies = [Workload(experiment) for spec in specs for experiment in _experiments(spec)]
     folders = [options.output / study.experiment.name for study in studies]
     plans: list[dict[str, Any]] = [
         {"folder": str(f)} | plan(s, options.threads) for s, f in zip(studies, folders, strict=True)

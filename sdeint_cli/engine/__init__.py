@@ -1,1 +1,1 @@
-"""Noise, the implicit solver, and the kernels that advance batches of paths."""
+"""The kernels that advance batches of paths, and the implicit solver inside them."""

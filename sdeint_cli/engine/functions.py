@@ -5,15 +5,16 @@ from numpy.polynomial.legendre import leggauss
 
 from sdeint_cli.algebra.numbers import Vector, vector
 from sdeint_cli.engine.batch import Batch
+from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.ode import LaneODE
-from sdeint_cli.engine.stepper import step_terms
-from sdeint_cli.engine.stepping import Lanes
+from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.errors import SpecError
+from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.jit.arrays import ArrayMachine
 from sdeint_cli.jit.compiler import rows
 from sdeint_cli.jit.machine import Value
 from sdeint_cli.jit.reals import Reals
-from sdeint_cli.methods.base import Method
+from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.functions import FunctionProblem, OverPaths
 from sdeint_cli.problems.problem import Field
 
@@ -84,27 +85,21 @@ class _FunctionLanes(Lanes):
 
 
 class FunctionStepper:
-    def __init__(self, problem: FunctionProblem, method: Method) -> None:
-        self.problem, self.method = problem, method
+    def __init__(self, integrator: Integrator) -> None:
+        self.integrator, self._inputs = integrator, Inputs(integrator)
 
-    def advance(self, batch: Batch, w: np.ndarray, steps: range, record: bool) -> np.ndarray:
-        machine, n, problem = ArrayMachine(), batch.count, self.problem
+    def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
+        machine, n = ArrayMachine(), batch.count
         y, compensation = _values(machine, batch.state[..., :n].copy())
-        tallies = list(_values(machine, batch.tallies[:, :n].copy()))
-        lanes = _FunctionLanes(
-            problem, self.method, Reals(machine), lambda x: x.value, y, compensation, tallies
-        )
-        sigma, drift, last_drift, h, last_h = step_terms(problem.lam, problem.sigma, batch.grid)[
-            :, 0
-        ]
-        out = rows(len(steps), 1, problem.d, n)
+        tallies = dict(zip(TALLIES, _values(machine, batch.tallies[:, :n].copy()), strict=True))
+        method, parts = self.integrator.method, machine.constant(cut, "index")
+        lanes = _FunctionLanes(method, Reals(machine), y, compensation, tallies, parts)
+        usual, last = _values(machine, self._inputs.terms(batch.grid)[..., :1])
+        out = rows(len(block.steps), 1, len(y), n)
         with np.errstate(all="ignore"):
-            for k, dW in enumerate(np.diff(w[:, :n], axis=0)):
-                is_last = steps[k] == batch.grid.steps - 1
-                lanes.careful_step(
-                    Value(machine, "real", (last_drift if is_last else drift) + sigma * dW),
-                    Value(machine, "real", last_h if is_last else h),
-                )
+            for k, noise in enumerate(_values(machine, np.diff(block.w[..., :n], axis=0))):
+                terms = last if block.steps[k] == batch.grid.steps - 1 else usual
+                lanes.careful_step(self._inputs.tasks(noise, terms.item, lambda x: x.value))
                 out[k, 0, :, :n] = [x.data for x in lanes.y.get()]
         batch.state[..., :n] = [
             [x.data for x in part.get()] for part in (lanes.y, lanes.compensation)

@@ -35,11 +35,10 @@ class LaneODE:
         active: Value,
         careful: bool,
         start: Vector,
-        h: Scalar,
     ) -> None:
         self.problem, self.reals, self.constant = problem, reals, constant
         self.machine, self.active, self.careful = reals.machine, active, careful
-        self.start, self.h = start, h
+        self.start = start
         zero = self.machine.constant(0)
         self.cause, self.used_newton, self.evaluations = (self.machine.cell(zero) for _ in range(3))
         self.halving_may_help = False

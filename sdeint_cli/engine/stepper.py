@@ -1,33 +1,26 @@
-"""The time loop of one method on one problem, as a vector kernel."""
+"""The time loop of one integrator, as a vector kernel."""
 
-from fractions import Fraction
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.algebra.numbers import Scalar, vector
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.constants import ConstantTable, shared_number
+from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.stepping import TALLIES, Lanes
-from sdeint_cli.jit.compiler import Kernel, Pointer, rows
+from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.jit.compiler import Kernel, rows
 from sdeint_cli.jit.extended import Extended, two_sum
 from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.reals import Reals
-from sdeint_cli.jit.tracer import Memory, Tracer
-from sdeint_cli.methods.base import Method
-from sdeint_cli.problems.grid import Grid
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.problem import Problem
-
-
-@lru_cache(maxsize=256)
-def step_terms(lam: Fraction, sigma: Fraction, grid: Grid) -> np.ndarray:
-    """σ, λh, λ × the last step, h and the last step, each as (high, low)."""
-    lengths = grid.h, grid.last_step
-    return np.array([precise.split(x) for x in (sigma, *(lam * h for h in lengths), *lengths)])
 
 
 class Stepper:
@@ -37,14 +30,13 @@ class Stepper:
     one, so it is compiled only on demand.
     """
 
-    def __init__(
-        self, problem: Problem, method: Method, extended: bool, dual: bool = False
-    ) -> None:
-        self.problem, self.method, self.extended, self.dual = problem, method, extended, dual
-        self._constants = ConstantTable(problem)
+    def __init__(self, integrator: Integrator, extended: bool, dual: bool = False) -> None:
+        self.integrator, self.extended, self.dual = integrator, extended, dual
+        self.problem, method = integrator.equation.problem, integrator.method
+        self._constants, self._inputs = ConstantTable(self.problem), Inputs(integrator)
         # A second vector in flight hides latency, until formulas or stages outgrow the registers.
-        few_stages = method.is_explicit or method.order * problem.d <= 8
-        small = few_stages and not (extended or dual) and len(nodes(problem.f)) < 80
+        few_stages = method.is_explicit or method.order * self.problem.d <= 8
+        small = few_stages and not (extended or dual) and len(nodes(self.problem.f)) < 80
         self.quick = Kernel(partial(self._body, False), vectors=2 if small else 1)
         self.careful = Kernel(partial(self._body, True))
 
@@ -52,16 +44,23 @@ class Stepper:
         """Go on with the parameters and x0 of a problem with the same formulas."""
         self._constants.rebind(problem)
 
-    def advance(self, batch: Batch, w: np.ndarray, steps: range, record: bool) -> np.ndarray:
-        stride, d = w.shape[1], self.problem.d
-        out = rows(len(steps) * record, 1 + self.extended, d, stride)
-        terms = step_terms(self.problem.lam, self.problem.sigma, batch.grid)
-        last = batch.grid.steps - 1 - steps.start
+    def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
+        steps, paths = block.steps, block.w.shape[-1]
+        out = rows(len(steps) * record, 1 + self.extended, self.problem.d, paths)
 
         def run(kernel: Kernel) -> None:
-            kernel.prepare()
-            arrays = batch.state, batch.tallies, w, terms, self._constants.array, out
-            kernel(*arrays, batch.count, stride, len(steps), last, record)
+            kernel(
+                state=batch.state,
+                tallies=batch.tallies,
+                w=block.w,
+                area=block.w if block.area is None else block.area,
+                terms=self._inputs.terms(batch.grid),
+                table=self._constants.array,
+                out=out,
+                paths=batch.count,
+                last=batch.grid.steps - 1 - steps.start,
+                cut=cut,
+            )
 
         if not batch.careful:
             before = batch.state.copy()
@@ -77,61 +76,71 @@ class Stepper:
         self,
         careful: bool,
         tracer: Tracer,
-        state: Pointer,
-        tallies: Pointer,
-        w: Pointer,
-        terms: Pointer,
-        table: Pointer,
-        out: Pointer,
+        *,
+        state: Array,
+        tallies: Array,
+        w: Array,
+        area: Array,
+        terms: Array,
+        table: Array,
+        out: Array,
         paths: Value,
-        stride: Value,
-        steps: Value,
         last: Value,
-        record: Value,
+        cut: Value,
     ) -> None:
         reals, d = Reals(tracer, self.extended, self.dual), self.problem.d
+        constant = self._constants.reader(reals, table)
         for i in tracer.range(0, paths, tracer.lanes):
-            x, counts, W = (Memory(tracer.offset(p, i), stride=stride) for p in (state, tallies, w))
+            x, counts = state.lanes(i), tallies.lanes(i)
             pairs = [self._load(x, j) for j in range(d)]
             lanes = Lanes(
-                self.problem,
-                self.method,
+                self.integrator.method,
                 reals,
-                self._constants.reader(reals, table),
                 vector(y for y, _ in pairs),
                 vector(compensation for _, compensation in pairs),
-                [counts[k] for k in range(len(TALLIES))],
+                {name: counts[k] for k, name in enumerate(TALLIES)},
+                cut,
             )
-            for n in tracer.range(0, steps):
-                dW = Extended(*two_sum(W[n + 1], -W[n])) if self.extended else W[n + 1] - W[n]
-                drift = shared_number(reals, terms, select(n.equals(last), 2, 1))
-                dmu = drift + shared_number(reals, terms, 0) * dW
-                h = shared_number(reals, terms, select(n.equals(last), 4, 3))
-                (lanes.careful_step if careful else lanes.quick_step)(dmu, h)
-                for _ in tracer.when(record > 0):
-                    row = tracer.offset(out, n * (1 + self.extended) * d * stride + i)
+            for n in tracer.range(0, w.shape[0] - 1):
+                noise = self._noise(reals, w.lanes(i), area.lanes(i), n)
+                term = partial(shared_number, reals, terms, select(n.equals(last), 1, 0))
+                tasks = self._inputs.tasks(noise, term, constant)
+                (lanes.careful_step if careful else lanes.quick_step)(tasks)
+                for _ in tracer.when(out.shape[0] > 0):
+                    row = out.lanes(i).part(n)
                     for j, y in enumerate(lanes.y.get()):
                         for k, part in enumerate(reals.parts(y)[: 1 + self.extended]):
-                            Memory(row, stride=stride)[k * d + j] = part
+                            row[k, j] = part
             for j, pair in enumerate(zip(lanes.y.get(), lanes.compensation.get(), strict=True)):
                 self._store(x, j, *map(reals.parts, pair))
-            for k, cell in enumerate(lanes.tallies.values()):
-                counts[k] = cell.get()
             if not careful:  # a value that is not finite stays so, and one look at the end will do
-                counts[0] = select(lanes.is_finite(lanes.y.get()), counts[0], int(Cause.NOT_FINITE))
+                cause = lanes.tallies["cause"]
+                cause.set(
+                    select(lanes.is_finite(lanes.y.get()), cause.get(), int(Cause.NOT_FINITE))
+                )
+            for k, name in enumerate(TALLIES):
+                counts[k] = lanes.tallies[name].get()
 
-    def _load(self, x: Memory, j: int) -> tuple[Scalar, Scalar]:
+    def _noise(self, reals: Reals, w: Array, area: Array, n: Value) -> list[Scalar]:
+        """ΔW and H of each noise in turn."""
+        found: list[Scalar] = []
+        for j in range(self.integrator.equation.noises):
+            after, before = w[n + 1, j], w[n, j]
+            found.append(Extended(*two_sum(after, -before)) if self.extended else after - before)
+        return found
+
+    def _load(self, x: Array, j: int) -> tuple[Scalar, Scalar]:
         """Component j of the state and of its compensation."""
-        parts = [x[k * self.problem.d + j] for k in range(4 if self.dual else 2)]
+        parts = [x[k, j] for k in range(4 if self.dual else 2)]
         pairs = zip(parts[::2], parts[1::2], strict=True)
         numbers = [(Extended(*pair), 0) if self.extended else pair for pair in pairs]
         if self.dual:
             return Dual(numbers[0][0], numbers[1][0]), Dual(numbers[0][1], numbers[1][1])
         return numbers[0]
 
-    def _store(self, x: Memory, j: int, y: list[Value], compensation: list[Value]) -> None:
+    def _store(self, x: Array, j: int, y: list[Value], compensation: list[Value]) -> None:
         parts = (
             y if self.extended else [p for pair in zip(y, compensation, strict=True) for p in pair]
         )
         for k, part in enumerate(parts):
-            x[k * self.problem.d + j] = part
+            x[k, j] = part

@@ -48,7 +48,7 @@ class Expansion:
 class Branch:
     """The flow on one side of μ = 0, as far as it has been followed; `y` is the state there.
 
-    A row of `pieces` holds pairs (high, low): the start, 1/length, then for each component the
+    A piece has a row of pairs (high, low) for each component: the start, 1/length, then the
     coefficients in the variable that runs from 0 to 1.
     """
 
@@ -96,15 +96,17 @@ class Branch:
         y1 = horner(series, self.sign * h)
         self._crawled = self._crawled + 1 if h < _RESOLUTION * self.reach else 0
         # So many pieces for so little progress: it chatters along an edge of the domain.
-        chatters = len(self.pieces) > 2000 and self.reach < abs(self.pieces[-2000][0, 0]) * 1.000001
+        chatters = (
+            len(self.pieces) > 2000 and self.reach < abs(self.pieces[-2000].flat[0]) * 1.000001
+        )
         if _norm(y1) > Decimal("1e290") or (self._crawled > 20 and self._explodes(series)):
             self.end = Cause.BLOW_UP
         elif chatters or self._crawled > 200 or h < Decimal("1e-290"):
             self.end = Cause.DOMAIN
         else:
             scaled = series.T * [(self.sign * h) ** k for k in range(p + 1)]
-            row = [self.sign * self.reach, self.sign / h, *scaled.ravel()]
-            self.pieces.append(np.array([precise.split(x) for x in row]))
+            head = [precise.split(x) for x in (self.sign * self.reach, self.sign / h)]
+            self.pieces.append(np.array([[*head, *map(precise.split, row)] for row in scaled]))
             self.y, self._series, self._length, self.reach = y1, series, h, self.reach + h
             floor = _EMERGED * _norm(y1)
             self._emerging = self._emerging & [abs(x) < floor for x in y1]

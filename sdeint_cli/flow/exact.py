@@ -8,84 +8,64 @@ from decimal import Decimal
 
 import numpy as np
 
+from sdeint_cli import jobs
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.causes import Cause
-from sdeint_cli.engine.batch import Batch, stop_if_unwanted
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.constants import shared_number
-from sdeint_cli.engine.stepper import step_terms
 from sdeint_cli.flow.dense import DOUBLE, EXTENDED, ROUGH, Accuracy, Branch
-from sdeint_cli.jit.compiler import PADDING, Kernel, Pointer, rows
+from sdeint_cli.jit.compiler import PADDING, Kernel, rows
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals, Variable, round_off
-from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.driver import Block
+from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.problems.problem import Problem
 
 # Budgets for one side, in pieces times nodes of f: about a second, and a few minutes.
 _SEARCH_WORK, _MOST_WORK = 20_000, 3_000_000
 _QUIET_SECONDS = 5
+_HEAD = 2  # entries of a piece before its coefficients
 _log = logging.getLogger(__name__)
 
 
-def _evaluate(
-    tracer: Tracer,
-    out: Pointer,
-    mu: Pointer,
-    table: Pointer,
-    starts: Pointer,
-    pieces: Value,
-    d: Value,
-    terms: Value,
-    stride: Value,
-) -> None:
+def _evaluate(tracer: Tracer, *, out: Array, mu: Array, table: Array, bounds: Array) -> None:
     """Horner's rule on values sorted by piece. A run's overshoot is rewritten by the next run."""
-    reals, bounds = Reals(tracer, extended=True), Memory(starts, "index")
-    for piece in tracer.range(0, pieces):
-        row = piece * (2 + d * terms)
-        for i in tracer.range(bounds[piece], bounds[piece + 1], tracer.lanes):
-            at = Extended(Memory(mu)[i], Memory(mu)[stride + i])
-            theta = (at - shared_number(reals, table, row)) * shared_number(reals, table, row + 1)
-            for j in tracer.range(0, d):
+    reals, terms = Reals(tracer, extended=True), table.shape[2] - _HEAD
+    for piece in tracer.range(0, table.shape[0]):
+        start, scale = (shared_number(reals, table, piece, 0, k) for k in range(_HEAD))
+        for i in tracer.range(bounds.shared(piece), bounds.shared(piece + 1), tracer.lanes):
+            theta = (Extended(mu[0, i], mu[1, i]) - start) * scale
+            for j in tracer.range(0, table.shape[1]):
                 total = Variable(reals, 0)
                 for k in tracer.range(0, terms):
-                    c = shared_number(reals, table, row + 1 + (j + 1) * terms - k)
+                    c = shared_number(reals, table, piece, j, table.shape[2] - 1 - k)
                     total.set(total.get() * theta + c)
                 for part, value in enumerate(reals.parts(total.get())):
-                    Memory(out)[(part * d + j) * stride + i] = value
+                    out[part, j, i] = value
 
 
 def _random_time(
-    tracer: Tracer,
-    mu: Pointer,
-    w: Pointer,
-    terms: Pointer,
-    first: Value,
-    count: Value,
-    last: Value,
-    paths: Value,
+    tracer: Tracer, *, mu: Array, w: Array, drifts: Array, sigmas: Array, first: Value, last: Value
 ) -> None:
-    """μ = λt + σW after the steps first, first + 1, ..., in double-double."""
+    """μ = λt + Σ σ_j W_j after the steps first, first + 1, ..., in double-double."""
     reals, counts = Reals(tracer, extended=True), tracer.constant(0, "bits")
-    sigma, drift, last_drift = (shared_number(reals, terms, row) for row in range(3))
-    for n in tracer.range(0, count):
+    drift, last_drift = (shared_number(reals, drifts, row) for row in range(2))
+    for n in tracer.range(0, w.shape[0]):
         whole = tracer.operate("to_real", counts + minimum(first + n + 1, last))
         elapsed = drift * whole + select((first + n).equals(last), last_drift, 0)
-        for i in tracer.range(n * paths, (n + 1) * paths, tracer.lanes):
-            value = elapsed + sigma * Memory(w)[i]
-            Memory(mu)[i], Memory(mu)[count * paths + i] = value.high, value.low
+        for i in tracer.range(0, w.shape[2], tracer.lanes):
+            total = Variable(reals, elapsed)
+            for j in tracer.range(0, w.shape[1]):
+                total.set(total.get() + shared_number(reals, sigmas, j) * w[n, j, i])
+            mu[0, n, i], mu[1, n, i] = reals.parts(total.get())
 
 
 _EVALUATE, _RANDOM_TIME = Kernel(_evaluate, vectors=4), Kernel(_random_time)
-
-
-def random_time(problem: Problem, grid: Grid, first: int, w: np.ndarray) -> np.ndarray:
-    """μ as (high and low, steps, paths), for W after the steps first, first + 1, ..."""
-    mu, terms = rows(2, *w.shape), step_terms(problem.lam, problem.sigma, grid)
-    _RANDOM_TIME(mu, w, terms, first, len(w), grid.steps - 1, w.shape[1])
-    return mu
 
 
 class Flow:
@@ -94,9 +74,14 @@ class Flow:
     """
 
     def __init__(
-        self, problem: Problem, extended: bool, perturbed: bool = False, rough: bool = False
+        self,
+        equation: SingleIntegrand,
+        extended: bool,
+        perturbed: bool = False,
+        rough: bool = False,
     ) -> None:
-        self.problem, self.extended = problem, extended
+        problem = equation.problem
+        self.equation, self.problem, self.extended = equation, problem, extended
         accuracy = ROUGH if rough else EXTENDED if extended else DOUBLE
         x0, constant = vector(map(precise.to_decimal, problem.x0)), problem.constant
         if perturbed:
@@ -110,9 +95,9 @@ class Flow:
                 ]
         self.x0 = x0
         self.sides = [Branch(problem.f, x0, constant, accuracy, sign) for sign in (-1, 1)]
-        self._terms, self._size = accuracy.order + 1, len(nodes(problem.f))
+        self._size = len(nodes(problem.f))
         self._lock, self._seconds, self._reports = threading.RLock(), 0.0, 0
-        self._table = np.empty((0, 2, 2))
+        self._table = np.empty((0, 1, _HEAD, 2))
 
     def _rounded(self, formula: Formula) -> Decimal:
         return sum(
@@ -135,7 +120,7 @@ class Flow:
 
     def _go_on(self, side: Branch, distance: float) -> None:
         """A few more pieces, and a word to the user at ever longer intervals."""
-        stop_if_unwanted()
+        jobs.report()
         start, most = time.monotonic(), _MOST_WORK // max(self._size, 30)
         side.extend(distance, min(most, len(side.pieces) + 1 + 300 // self._size))
         if len(side.pieces) >= most and side.reach < distance and not side.end:
@@ -157,7 +142,7 @@ class Flow:
             if len(self._table) != len(back.pieces) + len(forth.pieces):
                 self._table = np.array(back.pieces[::-1] + forth.pieces)
             table, behind = self._table, len(back.pieces)
-            starts = table[:, 0, 0]
+            starts = table[:, 0, 0, 0]
             low, high = -float(back.reach), np.nextafter(float(forth.reach), np.inf)
             edges = np.hstack([low, starts[:behind], starts[behind + 1 :], high])
         order = np.argsort(mu[0])
@@ -167,16 +152,24 @@ class Flow:
         np.take(mu[1], order, out=ordered[1, : len(order)])
         bounds = np.searchsorted(ordered[0, : len(order)], edges)
         out = rows(2, d, ordered.shape[1])
-        _EVALUATE(out, ordered, table, bounds, len(table), d, self._terms, ordered.shape[1])
+        _EVALUATE(out=out, mu=ordered, table=table, bounds=bounds)
         out[..., : bounds[0]] = out[..., bounds[len(table)] :] = np.nan
         inverse = np.empty_like(order)
         inverse[order] = np.arange(len(order))
         return np.take(out, inverse, axis=2)
 
-    def advance(self, batch: Batch, w: np.ndarray, steps: range, record: bool) -> np.ndarray:
+    def random_time(self, grid: Grid, first: int, w: np.ndarray) -> np.ndarray:
+        """μ as (high and low, steps, paths), for W after the steps first, first + 1, ..."""
+        mu, lam = rows(2, len(w), w.shape[2]), self.equation.lam
+        drifts = np.array([precise.split(lam * h) for h in (grid.h, grid.last_step)])
+        sigmas = np.array([precise.split(sigma) for sigma in self.equation.sigmas])
+        _RANDOM_TIME(mu=mu, w=w, drifts=drifts, sigmas=sigmas, first=first, last=grid.steps - 1)
+        return mu
+
+    def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
         """As a solver. Paths that are lost on the way are found by `Lifetimes`, not here."""
-        wanted = steps if record else steps[-1:]
-        mu = random_time(self.problem, batch.grid, wanted[0], w[-len(wanted) :])
+        wanted = block.steps if record else block.steps[-1:]
+        mu = self.random_time(batch.grid, wanted[0], block.w[-len(wanted) :])
         states = self.at(mu.reshape(2, -1)).reshape(2, self.problem.d, len(wanted), -1)
         batch.state[:] = states[:, :, -1]
         return np.ascontiguousarray(states[: 1 + self.extended].transpose(2, 0, 1, 3))

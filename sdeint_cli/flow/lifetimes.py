@@ -2,15 +2,23 @@
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.algebra.calculus import degree
-from sdeint_cli.engine.batch import Driver
 from sdeint_cli.flow.exact import Flow
+from sdeint_cli.noise.driver import Corridor, Driver
+from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.problems.problem import Problem
+
+
+class Lost(NamedTuple):
+    """For each path."""
+
+    time: np.ndarray  # infinity if it is not lost
+    cause: np.ndarray
 
 
 class Lifetimes:
@@ -20,27 +28,29 @@ class Lifetimes:
     the search for an end has a budget, and beyond it only the methods' own failures show.
     """
 
-    def __init__(self, problem: Problem, span: float, largest_w: float, flow: Flow | None) -> None:
-        self.problem, self.flow, self.thorough = problem, flow, flow is not None
-        self.range = problem.mu_range(span, largest_w)
+    def __init__(self, equation: Equation, grid: Grid, largest_w: float, flow: Flow | None) -> None:
+        self.grid, self.flow, self.thorough = grid, flow, flow is not None
+        known = not isinstance(equation.problem, FunctionProblem)
+        self.equation = equation if known and isinstance(equation, SingleIntegrand) else None
+        self.range = (
+            self.equation.mu_range(float(grid.span), largest_w) if self.equation else (0, 0)
+        )
         self._lock, self._searched = threading.Lock(), False
 
-    def _search(self) -> Flow | None:
+    def _search(self, equation: SingleIntegrand) -> Flow | None:
         with self._lock:
             if self._searched:
                 return self.flow
-            unknown = not (self.thorough or isinstance(self.problem, FunctionProblem))
-            may_end = unknown and degree(self.problem.f) > 1
-            if may_end and Flow(self.problem, False, rough=True).search(*self.range):
-                self.flow = Flow(self.problem, False)
+            may_end = not self.thorough and degree(equation.problem.f) > 1
+            if may_end and Flow(equation, False, rough=True).search(*self.range):
+                self.flow = Flow(equation, False)
             if self.flow:
                 self.flow.search(*self.range)
             self._searched = True
         return self.flow
 
-    def find(self, driver: Driver, grid: Grid, samples: range) -> tuple[np.ndarray, np.ndarray]:
-        """For each sample the time from t0 at which it is lost, or infinity, and the cause."""
-        flow = self._search()
+    def find(self, driver: Driver, samples: range) -> Lost:
+        flow = self._search(self.equation) if self.equation else None
         while flow:
             state = [(side.end, float(side.reach)) for side in flow.sides]
             walls = [
@@ -49,12 +59,15 @@ class Lifetimes:
             ]
             if min(walls) == math.inf:
                 break
-            time, upper = driver.first_passage(self.problem, grid, samples, -walls[0], walls[1])
+            lam, sigmas = float(flow.equation.lam), np.array(flow.equation.sigmas, dtype=float)
+            corridor = Corridor(lam, sigmas, -walls[0], walls[1])
+            time, upper = driver.first_passage(corridor, self.grid, samples)
             reached = [(np.isfinite(time) & (upper == k)).any() for k in (0, 1)]
             further = [
                 1.25 * r * (hit and not end) for (end, r), hit in zip(state, reached, strict=True)
             ]
             if not any(further):
-                return time, np.where(upper, state[1][0], state[0][0])
+                causes = np.where(upper, *(end for end, _ in reversed(state)))
+                return Lost(float(self.grid.t0) + time, causes)
             flow.cover(-further[0], further[1])
-        return np.full(len(samples), np.inf), np.zeros(len(samples), dtype=int)
+        return Lost(np.full(len(samples), np.inf), np.zeros(len(samples), dtype=int))

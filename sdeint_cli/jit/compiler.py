@@ -2,14 +2,13 @@
 
 import ctypes
 import hashlib
-import inspect
 import os
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NewType
+from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -17,13 +16,14 @@ import numpy as np
 
 from sdeint_cli.errors import RunError
 from sdeint_cli.jit import cache as disk
-from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.machine import Kind, Value
 from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
 
-# Annotates a kernel's argument that is an array; every other argument is a 64-bit integer.
-Pointer = NewType("Pointer", Value)
+Argument = np.ndarray | int | Callable[[], np.ndarray]
 PADDING = 32  # rows of paths are padded to a multiple of every vector width in use
 
+_KINDS: dict[str, Kind] = {"f": "real", "i": "bits", "u": "bits"}
 _LOCK = threading.RLock()
 _LOADED: dict[str, tuple[Any, int]] = {}
 
@@ -98,43 +98,56 @@ def _load(ir: str) -> int:
 
 
 class Kernel:
-    """`body(tracer, *arguments)`, compiled at first use for `vectors` registers per value."""
+    """`body(tracer, **arguments)`, compiled at first use for `vectors` registers per value.
+
+    An array arrives as an `Array` and an integer as an index. An array that tracing itself
+    fills is passed as the function that returns it.
+    """
 
     def __init__(self, body: Callable[..., None], vectors: int = 1) -> None:
         self._body, self._vectors = body, vectors
         self._function: Callable[..., None] | None = None
 
-    def prepare(self) -> Callable[..., None]:
-        if self._function is None:
-            with _LOCK:
-                self._function = self._function or self._build()
-        return self._function
-
-    def _build(self) -> Callable[..., None]:
+    def _build(self, examples: dict[str, Argument]) -> Callable[..., None]:
         start = time.perf_counter()
-        tracer = Tracer(target().width * self._vectors, target().has_fma)
-        _, *parameters = inspect.signature(self._body).parameters.values()
-        arguments = [
-            Value(tracer, "pointer" if p.annotation is Pointer else "index", f"%{p.name}")
-            for p in parameters
-        ]
-        self._body(tracer, *arguments)
-        self._scratch_words, self.ir = tracer.scratch_words, tracer.module(arguments)
-        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + len(arguments)))
-        function = signature(_load(self.ir))
+        tracer, words = Tracer(target().width * self._vectors, target().has_fma), list[Value]()
+
+        def word(name: str, kind: Kind = "index") -> Value:
+            words.append(Value(tracer, kind, f"%{name}"))
+            return words[-1]
+
+        def received(name: str, x: Any) -> Array | Value:
+            if not isinstance(x := x() if callable(x) else x, np.ndarray):
+                return word(name)
+            pointer, kind = word(name, "pointer"), _KINDS[x.dtype.kind]
+            shape = [word(f"{name}.shape{k}") for k in range(x.ndim)]
+            strides = [word(f"{name}.stride{k}") for k in range(x.ndim - 1)]
+            return Array(pointer, kind, shape, [*strides, 1])
+
+        self._body(tracer, **{name: received(name, x) for name, x in examples.items()})
+        self._scratch_words, self.ir, self._names = (
+            tracer.scratch_words,
+            tracer.module(words),
+            [*examples],
+        )
+        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + len(words)))(_load(self.ir))
         tally.seconds += time.perf_counter() - start
         return function
 
-    def __call__(self, *args: np.ndarray | int) -> None:
-        function = self.prepare()
+    def __call__(self, **arguments: Argument) -> None:
+        if self._function is None:
+            with _LOCK:
+                self._function = self._function or self._build(arguments)
         scratch = np.empty(self._scratch_words + 8)
-        aligned = (scratch.ctypes.data + 63) & -64
-        function(aligned, *(_address(x) if isinstance(x, np.ndarray) else int(x) for x in args))
-
-
-def _address(array: np.ndarray) -> int:
-    assert array.flags.c_contiguous and array.itemsize == 8
-    return array.ctypes.data
+        words = [(scratch.ctypes.data + 63) & -64]
+        given = [x() if callable(x := arguments[name]) else x for name in self._names]
+        for x in given:
+            if isinstance(x, np.ndarray):
+                assert x.itemsize == 8 and (x.strides[-1] == 8 or x.size < 2)
+                words += [x.ctypes.data, *x.shape, *(stride // 8 for stride in x.strides[:-1])]
+            else:
+                words.append(int(x))
+        self._function(*words)
 
 
 def rows(*shape: int) -> np.ndarray:

@@ -19,7 +19,6 @@ class ODE(Protocol):
     """y' = f(y) in some kind of number. A point is an array of shape (d,)."""
 
     problem: Problem
-    h: Scalar  # the time that the step takes; only Euler–Maruyama asks for it
 
     def f(self, y: Vector) -> Vector: ...
 
@@ -83,20 +82,9 @@ class Method:
         """Why the method cannot solve this problem, and which method can."""
         return None
 
-    def expected_order(self, sigma: Fraction, weak: bool = False) -> float | None:
-        return self.order // 2 if sigma else self.order
-
-    def cautions(self, problem: Problem) -> Iterator[str]:
-        """Warnings for a run on this problem, each to follow the method's label."""
+    def cautions(self) -> Iterator[str]:
+        """Warnings for a run, each to follow the method's label."""
         yield from self.remarks
-        if self.order == 0:
-            yield "is not consistent: its weights do not sum to 1, so it solves another equation."
-        elif self.expected_order(problem.sigma) == 0:
-            usual = "euler, which is Euler–Maruyama here, or " * bool(problem.ito_term)
-            yield (
-                "has order 0 here: it takes the noise's second-order term wrongly, and so "
-                f"converges to another equation. Use {usual}a method of ODE order 2, such as heun."
-            )
 
     def second_order_error(self, problem: Problem) -> Field:
         """The direction in which a method of order 1 errs at order Δμ²."""

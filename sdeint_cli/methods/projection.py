@@ -22,7 +22,7 @@ from sdeint_cli.problems.scales import is_full_rank, scales
 
 def _units(problem: Problem) -> Vector:
     """Ones, as in the textbook, unless the variables' scales are worlds apart (metres and m/s)."""
-    units = scales(problem).units
+    units = scales(problem)
     is_even = units.max() <= 2**12 * units.min()
     return vector(1 if is_even else Fraction(x / units.max()) for x in units)
 
@@ -85,11 +85,6 @@ class Projection(Method):
             )
         return self.base.misfit(problem)
 
-    def expected_order(self, sigma: Fraction, weak: bool = False) -> float | None:
-        if self.order != self.base.order:
-            return super().expected_order(sigma, weak)
-        return self.base.expected_order(sigma, weak)
-
     def second_order_error(self, problem: Problem) -> Field:
         """The part of it along the level set; the projection removes the rest."""
         units, error = _units(problem), vector(super().second_order_error(problem))
@@ -99,8 +94,8 @@ class Projection(Method):
     def rescales(self, problem: Problem) -> bool:
         return any(_units(problem) != 1)
 
-    def cautions(self, problem: Problem) -> Iterator[str]:
-        yield from super().cautions(problem)
+    def cautions(self) -> Iterator[str]:
+        yield from super().cautions()
         if self.symmetric and "symmetric" not in self.properties:
             yield f"is not a symmetric method, because {self.base.name} is not."
 

@@ -1,17 +1,11 @@
 """The paper's smooth cutoff, which makes a field globally Lipschitz."""
 
 from dataclasses import replace
-from fractions import Fraction
 
-from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula, lift
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.problem import Field, Problem
-
-
-def _ito_term(sigma: Fraction, f: Field) -> Field:
-    return tuple(lift(sigma**2 / 2 * slope) for slope in derivative_along(f, f))
+from sdeint_cli.problems.problem import Problem
 
 
 def with_cutoff(problem: Problem, C: Formula) -> Problem:
@@ -30,6 +24,5 @@ def with_cutoff(problem: Problem, C: Formula) -> Problem:
         problem,
         f=f,
         B={index: lift(chi * x) for index, x in problem.B.items()},
-        ito_term=problem.ito_term and _ito_term(problem.sigma, f),
         splitting=tuple(tuple(lift(chi * x) for x in part) for part in problem.splitting),
     )

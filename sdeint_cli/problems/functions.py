@@ -104,11 +104,9 @@ def _kept_skew(structure: OverPaths) -> OverPaths:
 def from_functions(
     base: Problem, f: Function | None, grad_H: Function | None, B: Any, vectorized: bool
 ) -> Problem:
-    """`base` has x0, λ and σ. B is a function, a constant matrix, or None for the canonical one."""
+    """`base` has x0. B is a function, a constant matrix, or None for the canonical one."""
     d, x0 = base.d, np.array([float(x) for x in base.x0])
-    shared: dict[str, Any] = {
-        key: getattr(base, key) for key in ("variables", "parameters", "x0", "lam", "sigma")
-    }
+    shared: dict[str, Any] = {key: getattr(base, key) for key in ("variables", "parameters", "x0")}
     shared["f"] = (opaque(d),) * d
     if f is not None:
         return FunctionProblem(**shared, field_function=over_paths(f, (d,), x0, "f", vectorized))

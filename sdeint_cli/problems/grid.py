@@ -37,3 +37,21 @@ class Grid:
         else:
             elapsed = n * float(self.h)
         return np.where(n >= self.steps, float(self.t_end), float(self.t0) + elapsed)
+
+
+class Thinning:
+    """Every k-th of a grid's times, and its last."""
+
+    def __init__(self, steps: int, k: int) -> None:
+        self.steps, self.k, self.count = steps, k, -(-steps // k) + 1
+
+    def pick(self, n: np.ndarray) -> tuple[np.ndarray, slice]:
+        """Which of these consecutive step numbers are kept, and their places among the kept."""
+        kept = np.flatnonzero((n % self.k == 0) | (n == self.steps))
+        first = -(-int(n[0]) // self.k)
+        return kept, slice(first, first + len(kept))
+
+    def numbers(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        return np.minimum(
+            np.arange(start, min(stop or self.count, self.count)) * self.k, self.steps
+        )

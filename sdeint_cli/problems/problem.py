@@ -1,7 +1,6 @@
-"""The SDE dX = f(X)(λ dt + σ∘dW) and what is known about it."""
+"""The ODE y' = f(y) that a method is given, and what is known about it."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -35,13 +34,10 @@ class Problem:
     parameters: Mapping[str, Fraction]
     x0: tuple[Fraction, ...]
     f: Field = ()
-    lam: Fraction = Fraction(1)
-    sigma: Fraction = Fraction(0)
     H: Formula | None = None
     B: Mapping[tuple[int, int], Formula] = field(default_factory=dict)  # the entries that are not 0
     invariants: Mapping[str, Formula] = field(default_factory=dict)
     splitting: tuple[Field, ...] = ()
-    ito_term: Field = ()  # a − λf, if the equation was typed with the Itô drift a
     claims: tuple[Claim, ...] = ()
 
     @property
@@ -62,22 +58,6 @@ class Problem:
     @property
     def is_canonical(self) -> bool:
         return self.H is not None and self.d % 2 == 0 and canonical_structure(self.d) == self.B
-
-    def cautions(self) -> Iterator[str]:
-        for name, rate in zip(self.variables, self.f, strict=False):
-            is_clock = name.casefold() in ("t", "time", "tau", "τ") and not rate.varies
-            if is_clock and self.sigma and self.constant(rate):
-                yield (
-                    f"the variable {name} is not the time: the noise drives it too, as "
-                    f"d{name} = f·(λ dt + σ∘dW). An equation that depends on the time is not "
-                    "single-integrand; use a general SDE solver for it."
-                )
-
-    def mu_range(self, span: float, largest_w: float = 0) -> tuple[float, float]:
-        """Where λt + σW can go. W leaves 8 standard deviations with a chance below 1e-14."""
-        drift = float(self.lam) * span
-        spread = abs(float(self.sigma)) * max(8 * math.sqrt(span), largest_w)
-        return min(drift, 0) - spread, max(drift, 0) + spread
 
     def at_x0(self, formula: Formula) -> Formula:
         """The formula at x0, as a parameter, so that one kernel serves every x0."""

@@ -6,7 +6,6 @@ such as ∂f1/∂x2 · ∂f2/∂x1, are free of the variables' units, and so can
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +16,6 @@ from sdeint_cli.problems.problem import Problem
 _LENGTHS = 2.0 ** np.arange(-160, 161)
 _BOTH_WAYS = np.concatenate([_LENGTHS, -_LENGTHS])
 _AT_ONCE = 4
-
-
-class Scales(NamedTuple):
-    time: float  # a step Δμ this long changes the solution thoroughly
-    units: np.ndarray  # (d,), powers of two
 
 
 def _loops(entries: list[tuple[int, int]], d: int) -> list[tuple[int, ...]]:
@@ -91,12 +85,14 @@ def is_full_rank(matrix: np.ndarray, tolerance: float = 1e-13) -> bool:
 
 
 @lru_cache(maxsize=4)
-def scales(problem: Problem) -> Scales:
+def scales(problem: Problem) -> np.ndarray:
+    """For each variable, a power of two."""
     with np.errstate(all="ignore"):
         jacobian = _Jacobian(problem)
         x0, f0 = jacobian.x0, problem.floats(problem.f, jacobian.x0[:, None])[:, 0]
         ahead = jacobian.rates(jacobian.at(x0[:, None] + np.outer(f0, _BOTH_WAYS)))
         rate = ahead.max(axis=0, initial=jacobian.rates(jacobian.start).max(initial=0))
+        # A step this long changes the solution thoroughly.
         time = float(_first(~(rate * abs(_BOTH_WAYS) < 1))) or 1.0
         curved = _curved(jacobian, time)
         # The others get the distance that they cover in that time.
@@ -114,4 +110,4 @@ def scales(problem: Problem) -> Scales:
             units[j] = effects.min() if len(effects) else abs(x0[j]) or 1.0
         if not curved.any():  # any multiple will do, and a large one beats the rounding of x
             units = units * max(1, (abs(x0) / units).max())
-        return Scales(time, 2.0 ** np.round(np.log2(units)).clip(-900, 900))
+        return 2.0 ** np.round(np.log2(units)).clip(-900, 900)

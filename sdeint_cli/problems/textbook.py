@@ -5,12 +5,13 @@ from fractions import Fraction
 
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift
+from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.identities import fails_at, points_near, unproved
 from sdeint_cli.problems.problem import Claim, Field, Problem
 
 
-def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> Problem:
-    """The problem with f, λ and σ as they are at x0, and the claim that they hold elsewhere.
+def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> SingleIntegrand:
+    """The equation with f, λ and σ as they are at x0, and the claim that they hold elsewhere.
 
     If it has a Hamiltonian, f stays B∇H.
     """
@@ -36,8 +37,8 @@ def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> Problem
         for terms, y in zip(field, f, strict=True)
     ]
     claims = tuple(Claim(x, message, ("drift",)) for x in unproved(problem, differences).values())
-    ito_term = tuple(lift(x - lam * y) for x, y in zip(a, f, strict=True)) if ito and sigma else ()
-    return replace(problem, f=f, lam=lam, sigma=sigma, ito_term=ito_term, claims=claims)
+    problem, ito_drift = replace(problem, f=f, claims=claims), a if ito and sigma else ()
+    return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,), ito_drift=ito_drift)
 
 
 def _is_zero_near_x0(problem: Problem, field: list[list[Formula]]) -> bool:

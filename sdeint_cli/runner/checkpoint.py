@@ -17,7 +17,8 @@ from sdeint_cli.output import lock, workspace
 from sdeint_cli.output.record import FORMAT_VERSION
 from sdeint_cli.runner import corrections
 from sdeint_cli.runner.provenance import Stamp
-from sdeint_cli.studies.base import Part, Study, Summary, read_pieces
+from sdeint_cli.studies.base import Part, Summary, read_pieces
+from sdeint_cli.studies.workload import Workload
 
 _SECONDS = 2.0
 
@@ -28,9 +29,9 @@ class Checkpoint:
     Streams only grow. The header has the length and CRC that each had at that moment.
     """
 
-    def __init__(self, work: Path, study: Study) -> None:
-        self.work, self.study, self.path = work, study, work / "checkpoint"
-        self.stamp, self.chunks, self.total = Stamp.of(study.experiment), 0, Summary()
+    def __init__(self, work: Path, workload: Workload) -> None:
+        self.work, self.workload, self.path = work, workload, work / "checkpoint"
+        self.stamp, self.chunks, self.total = Stamp.of(workload.experiment), 0, Summary()
         self._streams: dict[str, tuple[int, int]] = {}
         self._whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
         self.seconds = 0.0  # spent on saving
@@ -60,7 +61,7 @@ class Checkpoint:
             raise ValueError("wrong checksum")
         with np.load(io.BytesIO(stored[32:])) as archive:
             total = dict(archive)
-        header, study = json.loads(total.pop("header").item()), self.study
+        header, workload = json.loads(total.pop("header").item()), self.workload
         earlier = self.stamp.recognise(header)
         newer = earlier and earlier.numerics > self.stamp.numerics
         if newer or header["format_version"] > FORMAT_VERSION:
@@ -76,11 +77,13 @@ class Checkpoint:
             if found != crc:
                 raise ValueError("wrong checksum")
         if earlier.numerics < self.stamp.numerics:
-            study.migrate(total)
+            workload.study.migrate(total)
             streams = {name: self._stream(name) for name in header["streams"]}
-            if wrong := corrections.find(study, lambda t: study.finish(total, streams).tables[t]):
+            if wrong := corrections.find(
+                workload, lambda t: workload.finish(total, streams).tables[t]
+            ):
                 return f"The checkpoint is discarded: {wrong}"
-        study.chunk_size = header.get("chunk_size", study.chunk_size)
+        workload.chunk_size = header.get("chunk_size", workload.chunk_size)
         self.total, self._streams, self.stamp = total, header["streams"], self.stamp.after(earlier)
         self.chunks = self._saved_chunks = header["chunks"]
         return None
@@ -88,7 +91,7 @@ class Checkpoint:
     def add(self, part: Part) -> None:
         lock.confirm(self.work, self.work)
         self._whole = False  # an interruption in here leaves a state that must not be saved
-        self.study.merge(self.total, self.chunks, part.summary)
+        self.workload.merge(self.total, self.chunks, part.summary)
         for name, source in part.streams.items():
             length, crc = self._streams.get(name, (0, 0))
             with source, self._stream(name).open("ab") as file:
@@ -109,7 +112,7 @@ class Checkpoint:
         lock.confirm(self.work, self.work)
         start, buffer = time.monotonic(), io.BytesIO()
         header = {"format_version": FORMAT_VERSION, **asdict(self.stamp), "chunks": self.chunks}
-        header |= {"chunk_size": self.study.chunk_size, "streams": self._streams}
+        header |= {"chunk_size": self.workload.chunk_size, "streams": self._streams}
         np.savez(buffer, header=json.dumps(header), **self.total)  # type: ignore[arg-type]
         for path in self.streams.values():
             workspace.sync(path)

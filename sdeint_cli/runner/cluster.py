@@ -15,15 +15,15 @@ from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
 
-from sdeint_cli.engine.batch import Job
 from sdeint_cli.errors import RunError, SpecError, quote
+from sdeint_cli.jobs import Job
 from sdeint_cli.runner import provenance
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Task, compute
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.base import Part, Study
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.base import Part
+from sdeint_cli.studies.workload import Workload
 
 _CONNECT_SECONDS = 5
 # Dask gives a task up when four workers have died with it, whoever is to blame. It is handed in
@@ -41,11 +41,11 @@ _LOCAL = {
 
 
 @lru_cache(maxsize=2)
-def _study(spec: str, digest: str | None) -> Study:
+def _workload(spec: str, digest: str | None) -> Workload:
     """The digest is part of the key, as a file of increments may change between two runs."""
     experiment = load(json.loads(spec))
     assert isinstance(experiment, Experiment)
-    return study_of(experiment)
+    return Workload(experiment)
 
 
 class _RemoteJob(Job):
@@ -65,13 +65,17 @@ def remote_chunks(spec: str, numerics: str, digest: str | None, start: int, stop
     """Runs on a worker. It checks itself, since a worker may join at any time."""
     _check_worker("a worker", provenance.numerics_of_machine(), numerics)
     try:
-        study = _study(spec, digest)
+        workload = _workload(spec, digest)
     except SpecError as error:
         raise RunError(f"a worker cannot load the spec; do all share its files? {error}") from None
-    if (file := study.experiment.increments) and file.digest != digest:
+    if (file := workload.experiment.increments) and file.digest != digest:
         raise RunError(f"{file.path} differs on a worker. Give all workers the same file.")
+    return packed(compute(workload, range(start, stop), None, _RemoteJob()))
+
+
+def packed(parts: list[Part]) -> list:
     results = []
-    for part in compute(study, range(start, stop), None, _RemoteJob()):
+    for part in parts:
         for stream in part.streams.values():
             stream.seek(0)
         results.append((part.summary, {name: x.read() for name, x in part.streams.items()}))
@@ -160,16 +164,16 @@ class Cluster:
         elif self._looked - self._last_worker > self._patience:
             raise _lost(f"no worker for {self._patience:g} s; start some, or raise --wait")
 
-    def chunks_per_task(self, study: Study) -> int:
+    def chunks_per_task(self, workload: Workload) -> int:
         self.check_alive()
-        if study.experiment.spec.save == "paths":
+        if workload.experiment.spec.save == "paths":
             return 1
-        enough = _TASK_NANOSECONDS / (study.nanoseconds_per_path * study.chunk_size)
-        return int(max(1, min(enough, _MOST_CHUNKS, study.chunks / self.window)))
+        enough = _TASK_NANOSECONDS / (workload.nanoseconds_per_path * workload.chunk_size)
+        return int(max(1, min(enough, _MOST_CHUNKS, workload.chunks / self.window)))
 
-    def submit(self, study: Study, chunks: range, scratch: Path | None) -> Task:
+    def submit(self, workload: Workload, chunks: range, scratch: Path | None) -> Task:
         self.check_alive()
-        data, file = study.experiment.data(), study.experiment.increments
+        data, file = workload.experiment.data(), workload.experiment.increments
         if file:
             data["increments"] = {"file": str(file.path.resolve())}
         arguments = json.dumps(data), provenance.numerics_of_machine(), file and file.digest

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.spec.experiment import Experiment
 
 
@@ -16,8 +17,9 @@ def _assignments(values: Mapping[str, Any]) -> str:
 
 def equation(experiment: Experiment) -> list[str]:
     spec, problem = experiment.spec.problem, experiment.problem
-    assert spec
-    noise = {"λ": f"{float(problem.lam):.15g}", "σ": f"{float(problem.sigma):.15g}"}
+    sde = experiment.equation
+    assert spec and isinstance(sde, SingleIntegrand)
+    noise = {"λ": f"{float(sde.lam):.15g}", "σ": f"{float(sde.sigmas[0]):.15g}"}
     lines = [f"dX = f(X)(λ dt + σ∘dW), X = {_tuple(problem.variables)}, {_assignments(noise)}"]
     if spec.hamiltonian is not None:
         rows = spec.structure or []

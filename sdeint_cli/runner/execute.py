@@ -22,7 +22,7 @@ from sdeint_cli.runner.describe import equation
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool, run_chunks
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.workload import Workload
 
 
 @dataclass
@@ -54,7 +54,7 @@ def stored_results(experiment: Experiment, folder: Path, options: Options) -> Fi
         return Finished(folder)
     notes = []
     if stamp.numerics < now.numerics:
-        if wrong := corrections.find(study_of(experiment), partial(iterate_table, folder)):
+        if wrong := corrections.find(Workload(experiment), partial(iterate_table, folder)):
             return Finished(folder, notes=[f"The stored results are recomputed: {wrong}"])
         notes.append("An earlier version, with fewer warnings, computed these results.")
     return Finished(folder, reused=True, notes=notes)
@@ -68,26 +68,26 @@ def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) 
             if options.plots:
                 draw_if_missing(folder, work)
             return stored
-        study = study_of(experiment)
-        checkpoint = Checkpoint(work, study)
+        workload = Workload(experiment)
+        checkpoint = Checkpoint(work, workload)
         if options.force:
             checkpoint.discard()
         notes, resumed = [*stored.notes, checkpoint.resume()], checkpoint.chunks
         if resumed:
-            notes.append(f"Resumed after {resumed:,} of {study.chunks:,} chunks.")
+            notes.append(f"Resumed after {resumed:,} of {workload.chunks:,} chunks.")
         if len(versions := checkpoint.stamp.computed_by) > 1:
             notes.append(f"Computed by {'; then by '.join(versions)}. They differ by round-off.")
         on_disk = sum(path.stat().st_size for path in checkpoint.streams.values())
-        estimate.check_fits(study, options.threads, folder, on_disk)
+        estimate.check_fits(workload, options.threads, folder, on_disk)
         started, clock, before = (
             datetime.now(UTC),
             time.perf_counter(),
             (tally.seconds, tally.compiled),
         )
         try:
-            run_chunks(study, pool, checkpoint, options.progress)
+            run_chunks(workload, pool, checkpoint, options.progress)
             computed = time.perf_counter()
-            outcome = study.finish(checkpoint.total, checkpoint.streams)
+            outcome = workload.finish(checkpoint.total, checkpoint.streams)
             with workspace.replacing(folder, work) as new:
                 summary = _fill(new, experiment, outcome, options.plots)
                 times: dict[str, Any] = {"started": started.isoformat(timespec="seconds")}
@@ -96,7 +96,7 @@ def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) 
                 run = provenance.environment() | {"times": times} | asdict(checkpoint.stamp)
                 run |= {
                     "workers": options.threads,
-                    "chunks": study.chunks,
+                    "chunks": workload.chunks,
                     "resumed_chunks": resumed,
                 }
                 run |= {"kernels_compiled": tally.compiled - before[1], "solver": outcome.solver}
@@ -129,10 +129,10 @@ def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -
         "variables": list(problem.variables),
         "parameters": {name: float(value) for name, value in problem.parameters.items()},
         "methods": list(experiment.methods),
-        "ode_orders": [method.order for method in experiment.methods.values()],
+        "ode_orders": [x.method.order for x in experiment.methods.values()],
         **outcome.details,
-        "warnings": outcome.warnings,
-        "unmet": outcome.unmet,
+        "warnings": [notice.for_a_folder() for notice in outcome.warnings],
+        "unmet": [notice.for_a_folder() for notice in outcome.unmet],
     }
     if plots:
         illustrate(folder, summary)

@@ -7,10 +7,12 @@ from fractions import Fraction
 from typing import Any
 
 from sdeint_cli.algebra.formula import Formula
-from sdeint_cli.methods.base import Method
+from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec.increments import IncrementFile
 from sdeint_cli.spec.models import Spec
+from sdeint_cli.spec.reference import FineGrid
 
 # The keys that only some studies read.
 STUDY_KEYS = {
@@ -24,26 +26,28 @@ STUDY_KEYS = {
 }
 
 
-@dataclass(frozen=True)
-class Reference:
-    method: Method
-    h: Fraction
-
-
 @dataclass(frozen=True, eq=False)
 class Experiment:
     spec: Spec  # with every default filled in
     name: str
-    problem: Problem
-    methods: dict[str, Method]  # by label
+    equation: Equation
+    methods: dict[str, Integrator]  # by label
     step_sizes: tuple[Fraction, ...]
     t0: Fraction
     t_end: Fraction
     samples: int
-    reference: Reference | None  # None for the exact flow
+    reference: FineGrid | None  # None for the exact flow
     observables: dict[str, Formula]
     increments: IncrementFile | None
     unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
+
+    @property
+    def problem(self) -> Problem:
+        return self.equation.problem
+
+    @property
+    def all_step_sizes(self) -> list[Fraction]:
+        return [*self.step_sizes, *([self.reference.h] if self.reference else [])]
 
     @property
     def extended(self) -> bool:
@@ -65,9 +69,9 @@ class Experiment:
     @property
     def cautions(self) -> list[str]:
         """The warnings that the spec alone gives rise to."""
-        found = [*self.unchecked, *self.problem.cautions()]
-        for label, method in self.methods.items():
-            found += [f"{label} {text}" for text in method.cautions(self.problem)]
+        found = [*self.unchecked, *self.equation.cautions()]
+        for label, integrator in self.methods.items():
+            found += [f"{label} {text}" for text in integrator.cautions()]
         return found
 
     def data(self) -> dict[str, Any]:

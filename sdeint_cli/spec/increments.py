@@ -21,7 +21,7 @@ class IncrementFile:
     path: Path
     digest: str
     h: Fraction
-    dW: np.ndarray  # (samples, steps); a .npy file is mapped, not loaded
+    dW: np.ndarray  # (samples, steps, noises); a .npy file is mapped, not loaded
     largest_w: float
 
 
@@ -58,7 +58,7 @@ def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> I
     except (OSError, ValueError, KeyError, EOFError, csv.Error, zipfile.BadZipFile) as error:
         message = f"{quote(path, 200)} cannot be read ({error}). Save it as .npy or CSV."
         raise InputError(message, "file") from None
-    return IncrementFile(path, digest, h, dW, largest_w)
+    return IncrementFile(path, digest, h, dW[..., None], largest_w)
 
 
 def _largest_w(dW: np.ndarray) -> float:

@@ -12,43 +12,31 @@ from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.methods import registry
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.composition import compose
-from sdeint_cli.methods.maruyama import euler_maruyama
 from sdeint_cli.methods.projection import project
-from sdeint_cli.problems.identities import unproved
+from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec.models import MethodSpec, TableauSpec
 
 
-def build(spec: MethodSpec, problem: Problem | None) -> Method:
-    """Without a problem, nothing is checked against one."""
+def build(spec: MethodSpec, equation: Equation | None) -> Method:
+    """Without an equation, nothing is checked against one."""
+    problem = equation.problem if equation else None
     if (spec.name is None) == (spec.tableau is None):
         raise InputError("needs either a `name` or a `tableau`. Give one; rename with `label`.")
     try:
         method = from_tableau(spec.tableau) if spec.tableau else registry.find(str(spec.name))
     except InputError as error:
         raise InputError(str(error), *["tableau"] * bool(spec.tableau), *error.key) from None
-    if problem and problem.ito_term and method.name == "euler":
-        method = euler_maruyama
     if spec.compose is not None:
         method = compose(method, spec.compose)
-    remarks = rounding_remarks(method, noisy=bool(problem and problem.sigma))
+    remarks = rounding_remarks(method, noisy=bool(equation and equation.is_noisy))
     if spec.symmetric and not spec.project:
         raise InputError("chooses the symmetric projection. Add `project`.", "symmetric")
     if spec.project:
         for name in spec.project:
             check_invariant(problem, name, "project")
         method = project(method, tuple(spec.project), spec.symmetric)
-    check_fit(method, problem)
-    if problem and problem.sigma and method.order == 1:
-        terms = method.second_order_error(problem)
-        if not unproved(problem, zip(terms)):  # as for a projection that removes it
-            method = replace(method, order=2)
     return replace(method, remarks=remarks)
-
-
-def check_fit(method: Method, problem: Problem | None, *key: str) -> None:
-    if problem and (reason := method.misfit(problem)):
-        raise InputError(f"{method.name} does not fit this problem: {reason}", *key)
 
 
 def check_invariant(problem: Problem | None, name: str, *key: str) -> None:

@@ -56,7 +56,7 @@ def load_problem(source: str) -> Problem:
     key = ("problem",) if "problem" in _keys(given.data) else ()
 
     def build(spec: ProblemSpec) -> Problem:
-        built = problem.build(problem.completed(spec, findings), findings)
+        built = problem.build(problem.completed(spec, findings), findings).problem
         if not findings:
             claims.check(built, 0, 0, findings)
         for error in findings:

@@ -20,6 +20,7 @@ from sdeint_cli.algebra.parser import normal_name, parse
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.problems.catalogue import problem_files
 from sdeint_cli.problems.cutoff import with_cutoff
+from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.identities import unproved
 from sdeint_cli.problems.problem import Claim, Field, Problem, canonical_structure, sparse_product
 from sdeint_cli.problems.textbook import single_integrand
@@ -66,8 +67,8 @@ def completed(spec: ProblemSpec, findings: Findings) -> ProblemSpec:
     return spec.model_copy(update=defaults)
 
 
-def build(spec: ProblemSpec, findings: Findings) -> Problem:
-    """The problem of a completed spec. If there are findings, only its names can be trusted."""
+def build(spec: ProblemSpec, findings: Findings) -> Equation:
+    """The equation of a completed spec. If there are findings, only its names can be trusted."""
     return _Builder(spec, findings).build()
 
 
@@ -77,11 +78,12 @@ class _Builder:
         self.values: dict[str, Fraction] = {}
         self.names: dict[str, Formula] = {}
 
-    def build(self) -> Problem:
+    def build(self) -> Equation:
         spec = self.spec
         variables = self.declare()
         x0 = tuple(self.constant(text, "x0", i) for i, text in enumerate(self.sized(spec.x0, "x0")))
-        problem = self.with_field(Problem(variables, self.values, x0))
+        equation = self.with_field(Problem(variables, self.values, x0))
+        problem = equation.problem
         invariants = {} if problem.H is None else {"H": problem.H}
         for name, text in spec.invariants.items():
             formula = self.formula(text, "invariants", name)
@@ -95,8 +97,8 @@ class _Builder:
             problem = replace(problem, claims=(*problem.claims, *self.claims(problem)))
         with self.findings.at("cutoff"):
             if not self.findings:
-                return self.cut_off(problem)
-        return problem
+                problem = self.cut_off(problem)
+        return equation.with_problem(problem)
 
     def declare(self) -> tuple[str, ...]:
         spec = self.spec
@@ -147,7 +149,7 @@ class _Builder:
     def field(self, texts: Sequence[str] | None, *key: str | int) -> Field:
         return tuple(self.formula(text, *key, i) for i, text in enumerate(self.sized(texts, *key)))
 
-    def with_field(self, problem: Problem) -> Problem:
+    def with_field(self, problem: Problem) -> Equation:
         spec = self.spec
         if spec.structure is not None and spec.hamiltonian is None:
             self.findings.add("needs a `hamiltonian`. Give one, or remove it.", "structure")
@@ -177,9 +179,9 @@ class _Builder:
             self.findings.add("has no field. Give `f`, `hamiltonian`, or `drift` and `diffusion`.")
         if spec.sigma is None:
             self.findings.add("missing. Give the noise's strength, or 0 for an ODE.", "sigma")
-            return problem
+            return Equation(problem=problem, fields=())
         lam, sigma = self.constant(str(spec.lam), "lambda"), self.constant(spec.sigma, "sigma")
-        return replace(problem, lam=lam, sigma=sigma)
+        return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,))
 
     def structure(self) -> dict[tuple[int, int], Formula]:
         rows = self.spec.structure or []
@@ -194,7 +196,7 @@ class _Builder:
         B = [self.field(row, "structure", i) for i, row in enumerate(self.sized(rows, "structure"))]
         return {(i, j): x for i, row in enumerate(B) for j, x in enumerate(row) if x is not ZERO}
 
-    def from_textbook(self, problem: Problem) -> Problem:
+    def from_textbook(self, problem: Problem) -> Equation:
         spec = self.spec
         for key, value in (("f", spec.f), ("lambda", spec.lam), ("sigma", spec.sigma)):
             if value is not None:
@@ -220,7 +222,7 @@ class _Builder:
         if not self.findings:
             with self.findings.at("drift"):
                 return single_integrand(problem, drift, diffusion, spec.calculus == "ito")
-        return problem
+        return Equation(problem=problem, fields=())
 
     def check_start(self, problem: Problem) -> None:
         for name, formulas in {

@@ -10,13 +10,15 @@ from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.parser import parse, parse_number
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.flow import claims
-from sdeint_cli.methods.base import Method
+from sdeint_cli.integrators.integrator import Integrator, integrator
+from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import method, problem
 from sdeint_cli.spec.document import fold
-from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment, Reference
+from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.increments import IncrementFile, read_increments
 from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, ReferenceSpec, Spec
+from sdeint_cli.spec.reference import FineGrid
 
 _REQUIRED = {
     "problem": "problem: rigid_body",
@@ -69,7 +71,7 @@ class Resolver:
         self.spec, self.stem, self.folder, self.findings = spec, stem, folder, findings
         self.filled: dict[str, Any] = {}
         self.problem: Problem | None = None
-        self.sound: Problem | None = None  # the problem, if nothing is wrong with it
+        self.sound: Equation | None = None  # the equation, if nothing is wrong with it
         self.span: Fraction | None = None
 
     def resolve(self) -> Experiment | None:
@@ -125,6 +127,10 @@ class Resolver:
             tuple(warnings),
         )
 
+    @property
+    def sound_problem(self) -> Problem | None:
+        return self.sound.problem if self.sound else None
+
     def check_study(self, studies: tuple[str, ...], *key: str) -> None:
         if self.spec.study not in studies:
             self.findings.add(
@@ -139,23 +145,25 @@ class Resolver:
         inner = Findings()
         with inner.at():
             self.filled["problem"] = problem.completed(self.spec.problem, inner)
-            self.problem = problem.build(self.filled["problem"], inner)
+            equation = problem.build(self.filled["problem"], inner)
+            self.problem = equation.problem
         if not inner and not any(error.key[:1] == ("problem",) for error in self.findings):
-            self.sound = self.problem
+            self.sound = equation
         for error in inner:
             self.findings.add(str(error), "problem", *error.key)
 
     def check_claims(self, largest_w: float) -> list[str]:
-        if self.sound is None:
+        if not isinstance(self.sound, SingleIntegrand):
             return []
         inner, reach = Findings(), self.sound.mu_range(float(self.span or 0), largest_w)
-        warnings = claims.check(self.sound, *reach, inner)
+        warnings = claims.check(self.sound.problem, *reach, inner)
         for error in inner:
             self.findings.add(str(error), "problem", *error.key)
         return warnings
 
-    def methods(self) -> dict[str, Method]:
-        specs, found = self.spec.methods or [], dict[str, Method]()
+    def methods(self) -> dict[str, Any]:
+        """The integrators by label; None for each while the equation has mistakes."""
+        specs, found = self.spec.methods or [], dict[str, Integrator | None]()
         if len(specs) > limits.METHODS:
             self.findings.add(f"more than {limits.METHODS} methods. Use fewer.", "methods")
             return found
@@ -166,7 +174,7 @@ class Resolver:
                 _check_label(label)
                 if label.casefold() in map(str.casefold, found):
                     raise InputError(f"{quote(label)} is listed twice. Give each its own `label`.")
-                found[label] = built
+                found[label] = integrator(self.sound, built) if self.sound else None
         return found
 
     def check_step(self, h: Fraction) -> None:
@@ -212,7 +220,7 @@ class Resolver:
                 found[text] = parse(text, names, self.problem.parameters)
         return found
 
-    def reference(self, steps: tuple[Fraction, ...]) -> Reference | None:
+    def reference(self, steps: tuple[Fraction, ...]) -> FineGrid | None:
         if self.spec.study not in STUDY_KEYS["reference"]:
             return None
         spec = self.spec.reference
@@ -226,13 +234,14 @@ class Resolver:
         self.check_step(h)
         if steps and h > steps[-1]:
             raise InputError("is larger than a step size under test. Make it smaller.", "step_size")
-        if self.sound and built.expected_order(self.sound.sigma) == 0:
+        if self.sound is None:
+            return None
+        fine = integrator(self.sound, built)
+        if fine.orders and not fine.orders.mean_square:
             raise InputError(f"{built.name} does not converge to this SDE. Use `exact`.", "method")
-        return Reference(built, h)
+        return FineGrid(fine, h)
 
-    def increments(
-        self, steps: list[Fraction], reference: Reference | None
-    ) -> IncrementFile | None:
+    def increments(self, steps: list[Fraction], reference: FineGrid | None) -> IncrementFile | None:
         spec = self.spec.increments
         law = spec.law or ("file" if spec.file else "discrete" if spec.points else "gaussian")
         if (law == "file") != bool(spec.file) or (spec.points and law != "discrete"):
@@ -254,13 +263,13 @@ class Resolver:
             with self.findings.at("surfaces", i):
                 if self.sound.d != 3 or i > 2:
                     raise InputError("up to three are drawn, for three variables. Remove it.")
-                method.check_invariant(self.sound, name)
+                method.check_invariant(self.sound.problem, name)
 
     def check_properties(self, names: Iterable[str]) -> None:
         known = ["symmetric", "symplectic", "volume", "poisson"]
         for name in names:
             if name.startswith("invariant:"):
-                method.check_invariant(self.sound, name.removeprefix("invariant:"))
+                method.check_invariant(self.sound_problem, name.removeprefix("invariant:"))
             elif name not in known:
                 raise InputError(
                     f"unknown property. {suggest(name, [*known, 'invariant:H'])}", name
@@ -273,7 +282,7 @@ class Resolver:
                 self.check_study(studies, "expect", kind)
                 with self.findings.at("expect", kind, name):
                     if kind == "max_drift":
-                        method.check_invariant(self.sound, name)
+                        method.check_invariant(self.sound_problem, name)
                     elif complete and name.casefold() not in map(str.casefold, labels):
                         raise InputError(f"is not among the methods. {suggest(name, labels)}")
                     if kind == "mean_square" and self.spec.increments.law == "discrete":

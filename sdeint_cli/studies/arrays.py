@@ -1,36 +1,43 @@
 """Sample paths of one method as arrays in memory."""
 
+from collections.abc import Mapping
+from pathlib import Path
+
 import numpy as np
 
 from sdeint_cli.outcome import Outcome
+from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import resolution
-from sdeint_cli.studies.base import Part, Summary
-from sdeint_cli.studies.simulate import Thinning
-from sdeint_cli.studies.trajectories import TrajectoryStudy
-
-_PATHS = 4096
+from sdeint_cli.studies.base import Chunk, Part, Study, Summary
+from sdeint_cli.studies.drift import Drift
+from sdeint_cli.studies.ensemble import Ensemble
 
 
-def paths_in_memory(
-    experiment: Experiment,
-) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], Outcome]:
-    """t, x and w, and the outcome for its warnings."""
-    study, n, total = TrajectoryStudy(experiment), experiment.samples, Summary()
-    saved = Thinning(study.finest.steps, int(experiment.spec.save_every))
-    x, w = np.empty((n, saved.count, study.problem.d)), np.empty((n, saved.count))
-    for chunk, first in enumerate(range(0, n, _PATHS)):
-        samples, part = range(first, min(first + _PATHS, n)), Part()
-        audit = resolution.Resolution(study, samples, part)
-        for stretch in study.watch(samples, part):
+class PathsInMemory(Study):
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+        super().__init__(experiment, ensemble)
+        self.drift, equation = Drift(ensemble), experiment.equation
+        self.saved = Thinning(ensemble.finest.steps, int(experiment.spec.save_every))
+        self.t, shape = (
+            ensemble.finest.times(self.saved.numbers()),
+            (experiment.samples, self.saved.count),
+        )
+        self.x, self.w = np.empty((*shape, equation.d)), np.empty((*shape, equation.noises))
+
+    def compute(self, chunk: Chunk, part: Part) -> None:
+        audit = resolution.Resolution(self.ensemble, chunk.samples, part)
+        these = slice(chunk.samples.start, chunk.samples.stop)
+        for stretch in self.drift.watch(chunk.samples, part):
             audit.see(stretch)
-            kept, places = saved.pick(stretch.n)
-            x[first : samples.stop, places] = stretch.by_path(kept)[0]
-            w[first : samples.stop, places] = stretch.w[kept].T
-        study.merge(total, chunk, part.summary)
-        resolution.merge(total, part.summary)
-        for stream in part.streams.values():
-            stream.close()
-    outcome = study.finish(total, {})
-    outcome.warnings += resolution.warnings(study, total)
-    return (study.finest.times(saved.numbers()), x, w), outcome
+            kept, places = self.saved.pick(stretch.n)
+            self.x[these, places] = stretch.by_path(kept)[0, ..., : self.x.shape[2]]
+            self.w[these, places] = stretch.w[kept].transpose(2, 0, 1)
+
+    def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
+        self.drift.merge(total, part)
+        resolution.merge(total, part)
+
+    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
+        self.drift.finish(total, outcome)
+        outcome.warn(*resolution.warnings(self.ensemble, total))

@@ -1,77 +1,76 @@
 """Mean-square and weak errors by step size, and their orders."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from sdeint_cli.algebra.parser import parse_number
+from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies import fitting, reliability
-from sdeint_cli.studies.base import Run, Summary, finite
+from sdeint_cli.statistics import fitting
+from sdeint_cli.statistics.fitting import Line
+from sdeint_cli.statistics.intervals import Estimate
+from sdeint_cli.studies.base import Summary, finite
+from sdeint_cli.studies.concerns import concerns
 from sdeint_cli.studies.discrete import LawError
-from sdeint_cli.studies.fitting import Line
-from sdeint_cli.studies.intervals import Estimate
-from sdeint_cli.studies.paired import COUNT, SQUARE, WEAK, PairedStudy
+from sdeint_cli.studies.ensemble import Ensemble
+from sdeint_cli.studies.paired import Differences, PairedStudy
 
 
 class Convergence(PairedStudy):
-    def __init__(self, experiment: Experiment) -> None:
-        super().__init__(experiment)
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+        super().__init__(experiment, ensemble)
+        self.is_discrete = experiment.discrete and experiment.equation.is_noisy
         # Made now, as it fails if the flow ends too soon.
-        self.law_error = LawError(self) if experiment.discrete and self.problem.sigma else None
+        self.law_error = LawError(ensemble, self.observe) if self.is_discrete else None
 
-    def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
-        outcome, experiment = super().finish(total, streams), self.experiment
-        all_sums, units = self.in_range(total)
-        rounding, reference_error = self.floors(total)
-        quantities = [("weak", text, WEAK + i) for i, text in enumerate(experiment.observables)]
+    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
+        found, experiment = self.differences(total), self.experiment
         if not experiment.discrete:
-            quantities.insert(0, ("mean_square", "", SQUARE))
-            outcome.details["reference_error"] = finite(rounding[SQUARE] + reference_error[SQUARE])
+            floor = found.rounding.mean_square + found.reference_error.mean_square
+            outcome.details["reference_error"] = finite(floor)
         errors: list[Row] = []
         orders: list[Row] = []
-        concerns = defaultdict[str, list[str]](list)
-        h = np.array([float(x) for x in experiment.step_sizes])
-        for m, label in enumerate(experiment.methods):
-            these = slice(m * len(h), (m + 1) * len(h))
-            runs, sums = self.tested[these], all_sums[these]
-            uncertainty = np.broadcast_to(reference_error, sums.shape[:2]).copy()
-            if self.law_error:
-                bias, uncertainty[:, WEAK:] = np.array(
-                    [self.law_error(run) for run in runs]
-                ).swapaxes(0, 1)
-                sums[:, WEAK:] += bias[:, :, None] * sums[:, [COUNT]]
-            for metric, observable, row in quantities:
-                line = Line(
-                    h,
-                    sums[:, row],
-                    sums[:, COUNT],
-                    units[these] if row == SQUARE else None,
-                    rounding[row],
-                    uncertainty[:, row],
-                )
+        doubted = defaultdict[str, list[str]](list)
+        for label, integrator in experiment.methods.items():
+            for metric, observable, line in self._lines(label, found):
                 name = {"method": label, "metric": metric, "observable": observable}
                 used = line.used(keep_all=experiment.spec.fit == "all")
-                order, expected = line.order(used), self._expected(runs[0], row != SQUARE)
+                order, expected = line.order(used), self._expected(integrator, metric)
                 errors += [name | point for point in self._points(line, used, order is not None)]
                 orders.append(name | _columns("order", order) | {"expected": expected})
-                is_rounded = bool(runs[0].method.remarks)
-                for concern in reliability.concerns(
-                    experiment, line, used, order, expected, is_rounded
-                ):
-                    concerns[concern].append(_title(name))
+                is_rounded = bool(integrator.method.remarks)
+                for concern in concerns(experiment, line, used, order, expected, is_rounded):
+                    doubted[concern].append(_title(name))
         outcome.tables |= {"errors": errors, "orders": orders}
-        outcome.warnings += [f"{_listed(names)}: {concern}" for concern, names in concerns.items()]
-        outcome.unmet += self._unmet(orders)
-        return outcome
+        outcome.warn(*(f"{_listed(names)}: {concern}" for concern, names in doubted.items()))
+        outcome.fail(*self._unmet(orders))
 
-    def _expected(self, run: Run, weak: bool) -> float | None:
-        order = run.method.expected_order(self.problem.sigma, weak)
-        if self.experiment.discrete and self.problem.sigma:
-            allowed = self.points(run.method) - 1
+    def _lines(self, label: str, found: Differences) -> Iterator[tuple[str, str, Line]]:
+        """One method's errors by step size, for each metric and observable."""
+        own = {
+            r: x for r, x in zip(self.ensemble.runs, found.runs, strict=True) if r.label == label
+        }
+        h = np.array([float(run.grid.h) for run in own])
+        counts, squares, units, weak = map(np.array, zip(*own.values(), strict=True))
+        if not self.experiment.discrete:
+            floors = found.rounding.mean_square, found.reference_error.mean_square
+            yield "mean_square", "", Line(h, squares, counts, units, *floors)
+        uncertainty = np.tile(found.reference_error.weak, (len(h), 1))
+        if self.law_error:
+            bias, uncertainty = np.array(list(map(self.law_error, own))).swapaxes(0, 1)
+            weak = weak + bias[:, :, None] * counts[:, None]
+        for k, text in enumerate(self.experiment.observables):
+            line = Line(h, weak[:, k], counts, None, found.rounding.weak[k], uncertainty[:, k])
+            yield "weak", text, line
+
+    def _expected(self, integrator: Integrator, metric: str) -> float | None:
+        order = integrator.orders and getattr(integrator.orders, metric)
+        if self.is_discrete:
+            allowed = self.ensemble.points(integrator) - 1
             return allowed if order is None else min(order, allowed)
         return order
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.stepper import Stepper
+from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.jit.compiler import padded
-from sdeint_cli.methods.base import Method
+from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.studies.structure import Structure
 
@@ -30,41 +31,59 @@ class Defects(NamedTuple):
     errors: np.ndarray  # by variable and point; NaN where the method did not take a plain step
 
 
+class Steps(NamedTuple):
+    """One step of the same length from each of n points."""
+
+    y: np.ndarray  # (d, n)
+    h: Fraction
+    noise: np.ndarray  # (rows, n): ΔW of each noise, then H of each if it is needed
+
+    def where(self, which: np.ndarray) -> "Steps":
+        return Steps(self.y[:, which], self.h, self.noise[:, which])
+
+    def scaled(self, factor: Fraction) -> "Steps":
+        return Steps(self.y, self.h * factor, self.noise * float(factor))
+
+
 class StepMap:
-    def __init__(self, structure: Structure, method: Method, h: Fraction) -> None:
-        self.structure, self.method, self._grid = structure, method, Grid(Fraction(0), h, h)
-        self._problem = replace(structure.problem, lam=Fraction(0), sigma=Fraction(1))
-        self._stepper = Stepper(self._problem, method, extended=False, dual=True)
+    def __init__(self, structure: Structure, integrator: Integrator) -> None:
+        self.structure, self.integrator, self._problem = structure, integrator, structure.problem
+        self._stepper = Stepper(integrator, extended=False, dual=True)
 
     def restart(self, x0: np.ndarray) -> None:
         """A projection then aims at the level set through this point."""
         self._stepper.rebind(replace(self._problem, x0=tuple(map(Fraction, x0))))
 
-    def _step(
-        self, y: np.ndarray, dmu: np.ndarray, tangent: np.ndarray | None = None
-    ) -> np.ndarray:
+    def _step(self, steps: Steps, tangent: np.ndarray | None = None, cut: int = 1) -> np.ndarray:
         """The state and its tangent after one step; NaN where that failed or had to be halved."""
-        batch = Batch(self._problem, self._grid, len(dmu), dual=True)
+        (y, h, noise), noises = steps, self.integrator.equation.noises
+        batch = Batch(self._problem, Grid(Fraction(0), h, h), y.shape[1], dual=True)
         batch.state[:], batch.careful = 0, True
         batch.state[::2] = padded(np.array([y, 0 * y if tangent is None else tangent]))
-        self._stepper.advance(batch, padded(np.array([0 * dmu, dmu])), range(1), False)
+        self._stepper.advance(batch, Block.of_one_step(noise, noises), cut=cut)
         plain = (batch.tally("cause") == 0) & (batch.tally("halved_steps") == 0)
-        return np.where(plain, batch.state[::2, :, : len(dmu)], np.nan)
+        return np.where(plain, batch.state[::2, :, : batch.count], np.nan)
 
-    def defects(self, y: np.ndarray, dmu: np.ndarray) -> Defects:
-        """For steps of Δμ (n,) from the points y (d, n)."""
-        (d, n), units = y.shape, self.structure.units[:, None]
+    def _back(self, steps: Steps, y1: np.ndarray) -> np.ndarray:
+        """The same noise from its end to its start: h and ΔW change their signs, and H does not."""
+        noise, m = steps.noise.copy(), self.integrator.equation.noises
+        noise[:m] *= -1
+        return self._step(Steps(y1, -steps.h, noise))[0]
+
+    def defects(self, steps: Steps) -> Defects:
+        y, units = steps.y, self.structure.units[:, None]
+        d, n = self.integrator.equation.d, y.shape[1]
         # Directions without zeros give each component of a tangent a size to be solved to.
         basis = np.eye(d) + 1 / d
-        directions = np.tile(units * basis, n)
-        ends, columns = self._step(np.repeat(y, d, axis=1), np.repeat(dmu, d), directions)
-        halves = self._step(self._step(y, dmu / 2)[0], dmu / 2)[0]
+        directions = np.tile(units * np.eye(len(y), d) @ basis, n)
+        ends, columns = self._step(steps.where(np.repeat(np.arange(n), d)), directions)
+        halves = self._step(steps, cut=2)[0]
         with np.errstate(all="ignore"):
-            A = (columns / units).reshape(d, n, d).transpose(1, 0, 2) @ np.linalg.inv(basis)
+            A = (columns / units)[:d].reshape(d, n, d).transpose(1, 0, 2) @ np.linalg.inv(basis)
             y1 = np.where(np.isfinite(_largest(A)), ends[:, ::d], np.nan)
             size = 1 + (abs(y1 - y) / units).max(axis=0)
             errors = abs(halves - y1) / units / size
-            found = dict(self._each(y, y1, dmu, A, size, errors))
+            found = dict(self._each(y, y1, self._back(steps, y1), A, size, errors))
             rows = np.array([found[name] for name in self.structure.properties])
             absolute, relative, error, blur = rows.transpose(1, 0, 2)
             visible = np.where(blur <= 1e-4 * error + 1e-13, error, 0)
@@ -74,7 +93,7 @@ class StepMap:
         self,
         y: np.ndarray,
         y1: np.ndarray,
-        dmu: np.ndarray,
+        back: np.ndarray,
         A: np.ndarray,
         size: np.ndarray,
         errors: np.ndarray,
@@ -92,12 +111,12 @@ class StepMap:
             rounding = _ROUNDING * (before.scales[k] + after.scales[k]) / reach / size
             drift[name] = [change, change / reach / size, seen / reach, rounding]
         yield from drift.items()
-        gap = (self._step(y1, -dmu)[0] - y).T
+        gap = (back - y).T
         yield "symmetric", [_largest(gap), _largest(gap / units) / size / growth, error, blur]
         regular = np.where(np.isfinite(A), A, 0)
         change = abs(np.linalg.det(regular) - 1) + 0 * growth
         yield "volume", [change, change / np.minimum(np.linalg.cond(regular), 1e3), error, blur]
-        square, At = np.outer(units, units), A.transpose(0, 2, 1)
+        square, At = np.outer(*[units[: A.shape[1]]] * 2), A.transpose(0, 2, 1)
         if "symplectic" in structure.properties:
             J = np.linalg.inv(before.B[0] / square)
             gap, rows = At @ J @ A - J, (abs(At) @ abs(J)).sum(axis=2)

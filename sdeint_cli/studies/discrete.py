@@ -16,11 +16,11 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from sdeint_cli.algebra.precise import mp
+from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.errors import RunError
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.studies.base import Run
-from sdeint_cli.studies.paired import PairedStudy
+from sdeint_cli.studies.ensemble import Ensemble, Run
 
 _NODES, _FREQUENCIES = (120, 90), (2**15, 2**13)  # each second rule shows the error of the first
 _WIDEST, _NARROWEST = 12, 7  # standard deviations
@@ -75,16 +75,16 @@ def _characteristic(points: int, grid: Grid, omega: np.ndarray) -> np.ndarray:
 
 
 class LawError:
-    def __init__(self, study: PairedStudy) -> None:
-        self._study = study
+    def __init__(self, ensemble: Ensemble, observe: Evaluator) -> None:
+        self._ensemble, self._observe = ensemble, observe
         self._spectra = [self._spectrum(count) for count in _FREQUENCIES]
 
     def _G(self, z: np.ndarray) -> np.ndarray:
         """Of shape (observables, len(z))."""
-        study, span = self._study, float(self._study.finest.span)
-        mu = float(study.problem.lam) * span + float(study.problem.sigma) * math.sqrt(span) * z
-        states = padded(study.flow.at(np.array([mu, 0 * mu])))
-        G = study.observe(states[None])[0, 0, :, : len(z)]
+        flow, span = self._ensemble.exact_flow(), float(self._ensemble.finest.span)
+        (sigma,) = map(float, flow.equation.sigmas)
+        mu = float(flow.equation.lam) * span + sigma * math.sqrt(span) * z
+        G = self._observe(padded(flow.at(np.array([mu, 0 * mu])))[None])[0, 0, :, : len(z)]
         if not np.isfinite(G[:, abs(z) <= _NARROWEST]).all():
             raise RunError(
                 "the exact solution or an observable ceases to exist with a chance that is "
@@ -103,7 +103,7 @@ class LawError:
 
     def __call__(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
         """For each observable: the error, and how uncertain it is."""
-        points = self._study.points(run.method)
+        points = self._ensemble.points(run.integrator)
         series, check = (self._G(z) @ w for z, w in (_weights(points, run.grid, n) for n in _NODES))
         omega = np.arange(self._spectra[0].shape[1]) * np.pi / _WIDEST
         gap = _characteristic(points, run.grid, omega) - np.exp(-(omega**2) / 2)

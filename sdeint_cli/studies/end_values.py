@@ -7,10 +7,10 @@ import numpy as np
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies import tails
+from sdeint_cli.statistics import tails
+from sdeint_cli.statistics.moments import Moments
 from sdeint_cli.studies.base import Part, Summary
-from sdeint_cli.studies.moments import Moments
-from sdeint_cli.studies.trajectories import Stretch
+from sdeint_cli.studies.ensemble import Stretch
 
 _MOST_WARNINGS = 5
 
@@ -46,7 +46,7 @@ class EndValues:
         total["frozen"] = total["frozen"] & part["frozen"]
 
     def warnings(self, total: Summary, moments: Moments) -> list[str]:
-        if "median" not in total or not self.problem.sigma:
+        if "median" not in total or not self.experiment.equation.is_noisy:
             return []
         found = [*self._frozen(total)]
         for run in range(self._shape[0]):

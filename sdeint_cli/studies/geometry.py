@@ -8,55 +8,55 @@ import numpy as np
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import probes
-from sdeint_cli.studies.base import Part, Summary, finite
-from sdeint_cli.studies.defects import StepMap
+from sdeint_cli.studies.base import Chunk, Part, Study, Summary, finite
+from sdeint_cli.studies.defects import StepMap, Steps
+from sdeint_cli.studies.drift import Drift
+from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.structure import Structure
-from sdeint_cli.studies.trajectories import TrajectoryStudy
 
 _TIMES, _PATHS = 8, 32
 
 
-class Geometry(TrajectoryStudy):
-    def __init__(self, experiment: Experiment) -> None:
-        super().__init__(experiment)
-        self.structure = Structure(self.problem)
+class Geometry(Study):
+    overhead, watches = 1.5, True
 
-    def compute(self, samples: range, part: Part) -> None:
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+        super().__init__(experiment, ensemble)
+        self.drift, self.structure = Drift(ensemble), Structure(experiment.equation)
+
+    def compute(self, chunk: Chunk, part: Part) -> None:
         """Drift is taken over all paths and steps; single steps are examined on the first paths."""
-        d, paths = self.problem.d, max(1, min(len(samples), _PATHS, 256 // self.problem.d))
-        picked: list[dict[int, np.ndarray]] = [{} for _ in self.runs]
-        starts = [np.linspace(0, run.grid.steps - 1, _TIMES).astype(int) for run in self.runs]
-        for stretch in self.watch(samples, part):
-            wanted = np.isin(stretch.n, [starts[stretch.run], starts[stretch.run] + 1])
-            for k in np.flatnonzero(wanted) if samples.start == 0 else []:
-                t = self.runs[stretch.run].grid.times(stretch.n[k])
-                mu = float(self.problem.lam) * t + float(self.problem.sigma) * stretch.w[k, :paths]
-                point = np.vstack([stretch.states[k, 0, :, :paths], mu])
-                picked[stretch.run][int(stretch.n[k])] = np.where(
-                    stretch.alive[k, :paths], point, np.nan
-                )
-        if samples.start == 0:
-            found = []
-            for label, method in self.experiment.methods.items():
-                pairs = [
-                    np.vstack([at[n][:d], at[n + 1][d] - at[n][d]])
-                    for run, at, numbers in zip(self.runs, picked, starts, strict=True)
-                    if run.label == label
-                    for n in np.unique(numbers)
+        runs, d = self.ensemble.runs, self.experiment.problem.d
+        paths = np.arange(max(1, min(len(chunk.samples), _PATHS, 256 // d)))
+        picked: dict[str, list[Steps]] = {label: [] for label in self.experiment.methods}
+        states: dict[int, np.ndarray] = {}  # the last of each run
+        for stretch in self.drift.watch(chunk.samples, part):
+            if chunk.number == 0:
+                run, reached = runs[stretch.run], stretch.states[:, 0][..., paths]
+                starts = np.concatenate([states.get(stretch.run, reached)[-1:], reached])
+                states[stretch.run], noise = reached, stretch.block.increments(paths)
+                wanted = np.linspace(0, run.grid.steps - 1, _TIMES).astype(int) + 1
+                for k in np.flatnonzero(np.isin(stretch.n, wanted)):
+                    h = run.grid.last_step if stretch.n[k] == run.grid.steps else run.grid.h
+                    steps = Steps(starts[k], h, noise[k]).where(stretch.alive[k, paths])
+                    picked[run.label].append(steps)
+        if chunk.number == 0:
+            part.summary["defects"] = np.array(
+                [
+                    probes.Probes(StepMap(self.structure, integrator), runs[0].grid).examine(
+                        picked[label]
+                    )
+                    for label, integrator in self.experiment.methods.items()
                 ]
-                steps = np.hstack(pairs)
-                steps = steps[:, np.isfinite(steps).all(axis=0)]
-                step = StepMap(self.structure, method, self.runs[0].grid.h)
-                found.append(probes.Probes(step).examine(steps[:d], steps[d]))
-            part.summary["defects"] = np.array(found)
+            )
 
-    def merge(self, total: Summary, chunk: int, part: Summary) -> None:
-        super().merge(total, chunk, part)
-        if chunk == 0:
+    def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
+        self.drift.merge(total, part)
+        if chunk.number == 0:
             total["defects"] = part["defects"]
 
-    def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
-        outcome = super().finish(total, streams)
+    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
+        self.drift.finish(total, outcome)
         drifts = {
             (r["method"], f"invariant:{r['invariant']}"): r["max_drift"]
             for r in outcome.tables["invariants"]
@@ -77,7 +77,6 @@ class Geometry(TrajectoryStudy):
         for label, wanted in self.experiment.spec.expect.holds.items():
             for name, verdict in wanted.items():
                 if name not in self.structure.properties:
-                    outcome.unmet.append(f"{label}: {name} does not apply to this problem.")
+                    outcome.fail(f"{label}: {name} does not apply to this problem.")
                 elif (given := verdicts[label.casefold(), name]) != verdict:
-                    outcome.unmet.append(f"{label}: {name} is '{given}'; expected '{verdict}'.")
-        return outcome
+                    outcome.fail(f"{label}: {name} is '{given}'; expected '{verdict}'.")

@@ -1,130 +1,136 @@
 """Differences between methods and a reference on the same paths, summed by group."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.algebra import precise
 from sdeint_cli.engine.evaluator import Evaluator
-from sdeint_cli.flow.exact import Flow, random_time
 from sdeint_cli.jit.reals import round_off
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.base import Part, Run, Study, Summary
-from sdeint_cli.studies.groups import Groups
+from sdeint_cli.statistics.groups import Groups, group_count
+from sdeint_cli.studies.base import Chunk, Part, Study, Summary
+from sdeint_cli.studies.ensemble import Ensemble
+from sdeint_cli.studies.references import reference_of
 
-# The rows of a run's sums: paths counted, squared errors, then the differences of observables.
-COUNT, SQUARE, WEAK = 0, 1, 2
-# Two more entries follow those of the runs: the reference's own error, and its size.
-OWN_ERROR, SIZE = -2, -1
-# Squares leave the range of doubles long before errors do, so two more rows end each entry: the
-# squares in these units.
+# Squares leave the range of doubles long before errors do, so they are also summed in these units.
 _UNITS = (2.0**-600, 2.0**600)
 _MOVED = 1000  # a component is rounded at most as if it were this many times its distance from x0
 
 
+class Sums(NamedTuple):
+    """Of one vector of differences; the last axis is that of the groups."""
+
+    counts: np.ndarray  # of paths
+    squares: np.ndarray  # of the norm, in units of unit²
+    unit: float
+    weak: np.ndarray  # for each observable
+
+    @classmethod
+    def of(cls, rows: np.ndarray) -> "Sums":
+        counts, squares, *weak, tiny, huge = rows
+        for scaled, unit, needed in (
+            (tiny, _UNITS[0], squares.max() < 1e-250),
+            (huge, _UNITS[1], squares.max() > 1e250),
+        ):
+            if needed:
+                return cls(counts, scaled, unit, np.array(weak))
+        return cls(counts, squares, 1.0, np.array(weak))
+
+    def means(self) -> "Levels":
+        with np.errstate(all="ignore"):
+            square, weak = (
+                np.nan_to_num(abs(x.sum(axis=-1)) / self.counts.sum())
+                for x in (self.squares, self.weak)
+            )
+        return Levels(float(np.sqrt(square)) * self.unit, weak)
+
+
+class Levels(NamedTuple):
+    mean_square: float
+    weak: np.ndarray
+
+
+class Differences(NamedTuple):
+    runs: list[Sums]
+    rounding: Levels  # what rounding leaves of an error
+    reference_error: Levels
+
+
 class PairedStudy(Study):
-    needs_flow = True
-
-    def __init__(self, experiment: Experiment) -> None:
-        super().__init__(experiment)
-        self.tested = list(self.runs)
-        self.checks: list[Run] = []
-        if reference := experiment.reference:
-            # The same method at twice the step shows how far the reference itself is off.
-            label = f"reference ({reference.method.name})"
-            fine, coarse = self.make_runs(label, reference.method, (reference.h, 2 * reference.h))
-            self.runs, self.checks = [*self.runs, fine], [coarse]
-        self.perturbed = Flow(self.problem, experiment.extended, perturbed=True)
-        starts = map(precise.to_decimal, self.problem.x0), self.perturbed.x0
-        self._starts = [np.array([precise.split(x) for x in y]).T[..., None] for y in starts]
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+        super().__init__(experiment, ensemble)
+        self.reference, problem = reference_of(ensemble), experiment.problem
+        self.d = experiment.equation.d
+        self._x0 = np.array([precise.split(x) for x in problem.x0[: self.d]]).T[..., None]
         # In double-double, or a difference near round-off would be lost in evaluating g.
-        self.observe = Evaluator(self.problem, list(experiment.observables.values()), extended=True)
+        self.observe = Evaluator(problem, list(experiment.observables.values()), extended=True)
 
-    @cached_property
-    def groups(self) -> Groups:
-        return Groups(self.experiment.samples, self.chunk_size)
-
-    def most_paths(self) -> float:
-        return min(super().most_paths(), 2**22 / (len(self.runs) * self.problem.d))
+    def most_paths(self, usual: float) -> float:
+        return min(usual, 2**22 / (len(self.ensemble.reported) * self.d))
 
     def footprint(self) -> tuple[float, float]:
-        rows = (len(self.runs) + 2) * (WEAK + len(self.experiment.observables) + len(_UNITS))
-        return 8 * rows * self.groups.count, 200 * rows
+        rows = (len(self.ensemble.runs) + 2) * (2 + len(self.experiment.observables) + len(_UNITS))
+        return 8 * rows * group_count(self.experiment.samples), 200 * rows
 
-    def compute(self, samples: range, part: Part) -> None:
-        exact, n = self.exact_losses(samples), len(samples)
-        ends = self.to_end([*self.runs, *self.checks], samples)
-        batches = [batch for batch, _ in ends]
-        alive = self.account(part, samples, batches[: len(self.runs)], exact)
-        sums = []
+    def compute(self, chunk: Chunk, part: Part) -> None:
+        ends, n, d = self.ensemble.to_end(chunk.samples, part), len(chunk.samples), self.d
+        entries = []
         with np.errstate(all="ignore"):
-            for index, (run, (batch, w)) in enumerate(zip(self.tested, ends, strict=False)):
+            for index, run in enumerate(self.ensemble.runs):
                 if index == 0 or self.experiment.discrete:  # discrete paths differ from run to run
-                    if self.experiment.reference:
-                        state, other, valid = batches[-2].state, batches[-1].state, alive[-1]
-                        other = np.where(batches[-1].tallies[0] == 0, other, np.nan)
-                    else:
-                        mu = random_time(self.problem, run.grid, run.grid.steps - 1, w)[:, 0]
-                        mu[:, :n][:, np.isfinite(exact[run.driver][0])] = mu[:, n:] = 0
-                        state, other = self.flow.at(mu), self.perturbed.at(mu)
-                        valid = np.isinf(exact[run.driver][0]) & np.isfinite(state[0, 0, :n])
-                    X = self._with_observables(state, n)
-                Y = self._with_observables(batch.state, n)
-                sums.append(self._sum(_difference(Y, X), alive[index] & valid))
-            own = _difference(self._with_observables(other, n), X)
-            size, d = abs(X[0]), self.problem.d
+                    answer = self.reference.answer(ends, run)
+                    X = self._with_observables(answer.state, n)
+                Y = self._with_observables(ends[run].state, n)
+                entries.append(self._sum(chunk, _difference(Y, X), ends[run].alive & answer.valid))
+            own, size = _difference(self._with_observables(answer.check, n), X), abs(X[0])
             # A large component that hardly moves, such as a constant, is hardly rounded either.
-            size[:d] = np.minimum(size[:d], _MOVED * abs(_difference(X[:, :d], self._starts[0])))
-            if not self.experiment.reference:
-                grown = own[:d] - _difference(self._starts[1], self._starts[0])
-                own = np.vstack([np.minimum(abs(own[:d]), _MOVED * abs(grown)), abs(own[d:])])
-            sums.append(self._sum(own, valid & np.isfinite(own).all(axis=0)))
-            sums.append(self._sum(size, valid))
-        part.summary["sums"] = np.array(sums)
+            size[:d] = np.minimum(size[:d], _MOVED * abs(_difference(X[:, :d], self._x0)))
+            if not self.reference.orders:
+                grown = _MOVED * abs(own[:d] - self.reference.offset)
+                own = np.vstack([np.minimum(abs(own[:d]), grown), abs(own[d:])])
+            entries.append(self._sum(chunk, own, answer.valid & np.isfinite(own).all(axis=0)))
+            entries.append(self._sum(chunk, size, answer.valid))
+        part.summary["sums"] = np.array(entries)
 
     def _with_observables(self, state: np.ndarray, n: int) -> np.ndarray:
-        return np.concatenate([state[..., :n], self.observe(state[None])[0, ..., :n]], axis=1)
+        observed = self.observe(state[None])[0, ..., :n]
+        return np.concatenate([state[:, : self.d, :n], observed], axis=1)
 
-    def _sum(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
-        d = self.problem.d
-        squares = [sum((values[:d] / unit) ** 2) for unit in (1, *_UNITS)]
-        rows = np.vstack([counted, squares[0], values[d:], *squares[1:]])
-        return self.groups.sums(np.where(counted, rows, 0))
+    def _sum(self, chunk: Chunk, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        squares, *scaled = (sum((values[: self.d] / unit) ** 2) for unit in (1, *_UNITS))
+        rows = np.vstack([counted, squares, values[self.d :], *scaled])
+        return Groups(self.experiment.samples, chunk.size).sums(np.where(counted, rows, 0))
 
-    def merge(self, total: Summary, chunk: int, part: Summary) -> None:
-        super().merge(total, chunk, part)
+    def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         with np.errstate(all="ignore"):
-            self.groups.merge(total, chunk, part["sums"])
+            Groups(self.experiment.samples, chunk.size).merge(total, chunk.number, part["sums"])
 
     def migrate(self, total: Summary) -> None:
         for key in ("sums", "subtrees"):
-            squares = total[key][..., [SQUARE], :]
+            _, squares, _ = np.split(total[key], [1, 2], axis=-2)
             with np.errstate(all="ignore"):
                 scaled = [squares / unit / unit for unit in _UNITS]
             total[key] = np.concatenate([total[key], *scaled], axis=-2)
 
-    def in_range(self, total: Summary) -> tuple[np.ndarray, np.ndarray]:
-        """The sums, with each entry's squares in a unit that suits them; and those units."""
-        sums, spare = np.split(total["sums"].copy(), [-len(_UNITS)], axis=1)
-        largest, units = sums[:, SQUARE].max(axis=1), np.ones(len(sums))
-        for k, needed in enumerate([largest < 1e-250, largest > 1e250]):
-            sums[needed, SQUARE], units[needed] = spare[needed, k], _UNITS[k]
-        return sums, units
-
-    def floors(self, total: Summary) -> tuple[np.ndarray, np.ndarray]:
-        """By row: what rounding leaves of an error, and the error of a reference method."""
-        sums, units = self.in_range(total)
-        with np.errstate(all="ignore"):
-            own, size = (abs(sums[k].sum(axis=1)) / sums[k, COUNT].sum() for k in (OWN_ERROR, SIZE))
-        own, size = np.nan_to_num(own), np.nan_to_num(size)
-        own[SQUARE] = np.sqrt(own[SQUARE]) * units[OWN_ERROR]
-        size[SQUARE] = np.sqrt(size[SQUARE]) * units[SIZE]
+    def differences(self, total: Summary) -> Differences:
+        *runs, own_sums, size_sums = map(Sums.of, total["sums"])
+        own, eps = own_sums.means(), round_off(self.experiment.extended)
         # Below 1e-308 doubles lose their digits one by one.
-        rounding = np.maximum(round_off(self.experiment.extended) / 2 * size, 1e-321 * (size > 0))
-        if reference := self.experiment.reference:
-            order = reference.method.expected_order(self.problem.sigma) or 1
-            return rounding, own / (2**order - 1)
-        return rounding + own, 0 * own
+        floors = [np.maximum(eps / 2 * x, 1e-321 * (x > 0)) for x in size_sums.means()]
+        mean_square, weak = float(floors[0]), floors[1]
+        if orders := self.reference.orders:
+            error = Levels(
+                own.mean_square / _gain(orders.mean_square), own.weak / _gain(orders.weak)
+            )
+            return Differences(runs, Levels(mean_square, weak), error)
+        rounding = Levels(mean_square + own.mean_square, weak + own.weak)
+        return Differences(runs, rounding, Levels(0.0, 0 * own.weak))
+
+
+def _gain(order: float) -> float:
+    """The distance between a reference and its check, in units of the reference's own error."""
+    return 2**order - 1
 
 
 def _difference(Y: np.ndarray, X: np.ndarray) -> np.ndarray:

@@ -6,13 +6,16 @@ the method's own error is millions of times larger. Near an equilibrium the path
 steps are also taken from points spread over the region in which f bends.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from sdeint_cli.methods.flow import ExactFlow
 from sdeint_cli.methods.projection import Projection
-from sdeint_cli.studies.defects import Defects, StepMap
+from sdeint_cli.problems.grid import Grid
+from sdeint_cli.studies.defects import Defects, StepMap, Steps
 
 ROUND_OFF, VIOLATED = 1e-13, 1e-11  # relative defects
 _TELLING, _WILD = 1e-6, 0.05  # relative local errors
@@ -22,67 +25,79 @@ DEFECT, RELATIVE, PROBE_DEFECT, PROBE_STEP, LOCAL_ERROR = range(5)
 
 
 class Probes:
-    def __init__(self, step: StepMap) -> None:
-        self.step, self.structure = step, step.structure
+    def __init__(self, step: StepMap, grid: Grid) -> None:
+        self.step, self.structure, self.grid = step, step.structure, grid
+        self.method, self.equation = step.integrator.method, step.integrator.equation
         self.found = np.full((len(self.structure.properties), 5), np.nan)
         self._largest_errors = np.zeros(self.structure.problem.d)
 
-    def examine(self, y: np.ndarray, dmu: np.ndarray) -> np.ndarray:
-        """The findings, given steps Δμ (n,) of the paths from the points y (d, n)."""
-        if len(dmu):
-            self.found[:, DEFECT] = np.fmax.reduce(self._climb(y, dmu, ()).absolute, axis=1)
-        self._spread()
+    def examine(self, taken: Sequence[Steps]) -> np.ndarray:
+        """The findings, given some steps of the paths."""
+        for h in dict.fromkeys(steps.h for steps in taken):
+            y, _, noise = zip(*(steps for steps in taken if steps.h == h), strict=True)
+            if (steps := Steps(np.hstack(y), h, np.hstack(noise))).y.size:
+                first = self._climb(steps, ()) if h == self.grid.h else self.step.defects(steps)
+                largest = np.fmax.reduce(first.absolute, axis=1)
+                self.found[:, DEFECT] = np.fmax(self.found[:, DEFECT], largest)
+        self._spread(len(taken[0].noise))
         # A slow part of a system shows nothing at steps that suit a fast one.
         slowest = self._largest_errors[self.structure.nonlinear].min(initial=np.inf)
         for row, name in zip(self.found, self.structure.properties, strict=True):
-            if isinstance(self.step.method, ExactFlow):
+            if isinstance(self.method, ExactFlow):
                 row[LOCAL_ERROR] = 1
             elif name not in self.structure.invariants:
                 row[LOCAL_ERROR] = min(row[LOCAL_ERROR], 1e3 * slowest)
         return self.found
 
-    def _spread(self) -> None:
-        structure, method = self.structure, self.step.method
-        x0, rng = np.array([float(x) for x in structure.problem.x0]), np.random.default_rng(0)
+    def _spread(self, rows: int) -> None:
+        structure, problem, h = self.structure, self.structure.problem, self.grid.h
+        x0, rng = np.array([float(x) for x in problem.x0]), np.random.default_rng(0)
         n = max(2, min(_SPREAD_POINTS, 1024 // len(x0)))
         points = (x0 + structure.units * rng.uniform(-1, 1, (n, len(x0)))).T
-        dmu = structure.time / 128 * rng.uniform(1, 2, n) * (-1) ** np.arange(n)
-        if not structure.is_global:
+        steps = Steps(points, h, math.sqrt(h) * rng.uniform(-2, 2, (rows, n)))
+        # The first steps move a point by about 1% of the problem's scales.
+        drift, *noises = (abs(problem.floats(f, points)) for f in self.equation.fields)
+        moves = (float(h) * drift + math.sqrt(h) * sum(noises)) / structure.units[:, None]
+        typical = np.median(np.nan_to_num(moves[: self.equation.d]).max(axis=0))
+        if not (structure.is_global and 0 < typical < math.inf):
             return
-        if not isinstance(method, Projection):
-            self._climb(points, dmu, structure.constraints)
+        steps = steps.scaled(Fraction(2) ** round(math.log2(0.01 / typical)))
+        if not isinstance(method := self.method, Projection):
+            self._climb(steps, structure.constraints)
         elif not {f"invariant:{name}" for name in method.invariants} & {*structure.constraints}:
             defined = np.isfinite(structure.at(points).values).all(axis=0)
             for point in points.T[defined][:_LEVEL_SETS]:
                 self.step.restart(point)
-                self._climb(np.tile(point[:, None], 2), dmu[:2], structure.constraints)
+                from_there = steps._replace(y=np.tile(point[:, None], n))
+                self._climb(from_there.where(np.arange(n) < 4), structure.constraints)
 
-    def _climb(self, y: np.ndarray, dmu: np.ndarray, skipped: Iterable[str]) -> Defects:
+    def _climb(self, steps: Steps, skipped: Iterable[str]) -> Defects:
         """Double the steps until their errors are large. Returns the defects of the first."""
-        first = defects = self.step.defects(y, dmu)
+        first = defects = self.step.defects(steps)
         for _ in range(_DOUBLINGS):
+            sizes = self.equation.step_sizes(float(steps.h), steps.noise)
             error = defects.errors.max(axis=0)
             tame = error <= _WILD
             for k, name in enumerate(self.structure.properties):
                 if name not in skipped:
-                    self._note(k, defects, dmu, tame)
+                    self._note(k, defects, sizes, tame)
             seen = defects.errors.max(axis=1, where=tame, initial=0)
             self._largest_errors = np.maximum(self._largest_errors, seen)
-            exact = isinstance(self.step.method, ExactFlow)
+            exact = isinstance(self.method, ExactFlow)
             if exact or not tame.any() or (error[tame] > 1000 * _TELLING).mean() > 0.25:
                 break
-            y, dmu = y[:, tame], 2 * dmu[tame]
-            defects = self.step.defects(y, dmu)
+            steps = steps.where(tame).scaled(Fraction(2))
+            defects = self.step.defects(steps)
         return first
 
-    def _note(self, k: int, defects: Defects, dmu: np.ndarray, tame: np.ndarray) -> None:
+    def _note(self, k: int, defects: Defects, sizes: np.ndarray, tame: np.ndarray) -> None:
         row, shares = self.found[k], defects.relative[k]
         if len(usable := np.flatnonzero(tame & np.isfinite(shares))):
             row[LOCAL_ERROR] = np.fmax(row[LOCAL_ERROR], defects.visible[k, usable].max())
             # Where rounding explains every defect, the largest steps say the most.
-            worst = usable[np.lexsort((abs(dmu[usable]), shares[usable]))[-1]]
+            worst = usable[np.lexsort((abs(sizes[usable]), shares[usable]))[-1]]
             if not shares[worst] < row[RELATIVE]:
-                row[RELATIVE:LOCAL_ERROR] = shares[worst], defects.absolute[k, worst], dmu[worst]
+                row[RELATIVE:LOCAL_ERROR] = shares[worst], defects.absolute[k, worst], sizes[worst]
 
 
 def verdicts(findings: dict[str, np.ndarray], implied: list[tuple[str, str]]) -> dict[str, str]:

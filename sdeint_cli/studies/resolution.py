@@ -14,9 +14,10 @@ import numpy as np
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.studies.base import Part, Study, Summary
-from sdeint_cli.studies.trajectories import Stretch
+from sdeint_cli.studies.base import Part, Summary
+from sdeint_cli.studies.ensemble import Ensemble, Stretch
 
 _HELD_VALUES, _FREE_STEPS, _SHARE, _MOST_OUTERMOST = 1 << 18, 1 << 18, 0.03, 8
 
@@ -24,20 +25,20 @@ _HELD_VALUES, _FREE_STEPS, _SHARE, _MOST_OUTERMOST = 1 << 18, 1 << 18, 0.03, 8
 class Resolution:
     """For one chunk. The summary has, for each run, the bad paths found and the first bad time."""
 
-    def __init__(self, study: Study, samples: range, part: Part) -> None:
-        self.study, self.samples = study, samples
-        n, steps = study.experiment.samples, study.finest.steps
+    def __init__(self, ensemble: Ensemble, samples: range, part: Part) -> None:
+        self.ensemble, self.samples = ensemble, samples
+        n, steps = ensemble.experiment.samples, ensemble.finest.steps
         ordinary = min(n, max(8, math.ceil(2 * math.sqrt(n))))
         self._ordinary = np.arange(max(0, min(len(samples), ordinary - samples.start)))
         self._every = math.ceil(ordinary * steps / max(_FREE_STEPS, _SHARE * n * steps)) | 1
         self._last: dict[int, Stretch] = {}
-        self._held: list[list[np.ndarray]] = [[] for _ in study.runs]
-        self._bad = np.zeros((len(study.runs), len(samples)), dtype=bool)
-        self._summary = part.summary["unresolved"] = np.tile([0, np.inf], (len(study.runs), 1))
+        self._held: list[list[np.ndarray]] = [[] for _ in ensemble.runs]
+        self._bad = np.zeros((len(ensemble.runs), len(samples)), dtype=bool)
+        self._summary = part.summary["unresolved"] = np.tile([0, np.inf], (len(ensemble.runs), 1))
 
     def see(self, stretch: Stretch, outermost: Iterable[int] = ()) -> None:
         before, self._last[stretch.run] = self._last.get(stretch.run), stretch
-        if before is None or isinstance(self.study.runs[stretch.run].solver, Flow):
+        if before is None or isinstance(self.ensemble.runs[stretch.run].solver, Flow):
             return
         self._hold(before, stretch, self._ordinary, np.flatnonzero(stretch.n % self._every == 0))
         if len(self.samples) > len(self._ordinary) + 100:
@@ -49,28 +50,29 @@ class Resolution:
         else:
             paths = np.arange(len(self._ordinary), len(self.samples))[: 100 * (self._every == 1)]
         self._hold(before, stretch, paths, np.arange(len(stretch.n)))
-        held, ended = self._held[stretch.run], stretch.n[-1] == self.study.finest.steps
+        held, ended = self._held[stretch.run], stretch.n[-1] == self.ensemble.finest.steps
         if held and (ended or sum(x.size for x in held) > _HELD_VALUES):
             self._check(stretch.run, np.hstack(held))
             held.clear()
 
     def _hold(self, before: Stretch, now: Stretch, paths: np.ndarray, times: np.ndarray) -> None:
-        """Keep columns of: the path, the step's number, ΔW, and the state before and after."""
+        """Keep columns of: the path, the step's number, the state before and after, the noise."""
         if len(paths) and len(times):
             x = np.concatenate([before.states[-1:, 0][..., paths], now.states[:, 0][..., paths]])
-            dW = np.diff(np.vstack([before.w[-1, paths], now.w[:, paths]]), axis=0)
-            head = np.stack(np.broadcast_arrays(paths, now.n[:, None], dW), axis=1)
-            steps = np.concatenate([head, x[:-1], x[1:]], axis=1)[times].transpose(1, 0, 2)
+            noise = now.block.increments(paths)
+            head = np.stack(np.broadcast_arrays(paths, now.n[:, None]), axis=1)
+            steps = np.concatenate([head, x[:-1], x[1:], noise], axis=1)[times].transpose(1, 0, 2)
             self._held[now.run].append(steps[:, now.alive[times][:, paths]])
 
     def _check(self, index: int, steps: np.ndarray) -> None:
         if not steps.size:
             return
-        (path, n, dW), (y, y1), grid = steps[:3], np.split(steps[3:], 2), self.study.finest
+        d, grid = self.ensemble.experiment.problem.d, self.ensemble.finest
+        (path, n), y, y1, noise = np.split(steps, [2, 2 + d, 2 + 2 * d])
         halves, is_last = np.empty_like(y), n == grid.steps
         for which, h in ((~is_last, grid.h), (is_last, grid.last_step)):
             if which.any():
-                halves[:, which] = self._in_halves(index, y[:, which], dW[which], h)
+                halves[:, which] = self._in_halves(index, y[:, which], noise[:, which], h)
         with np.errstate(all="ignore"):
             low, high = np.quantile(np.hstack([y, y1]), [0.05, 0.95], axis=1, keepdims=True)
             moved = np.maximum(abs(y1 - y), abs(halves - y))
@@ -81,12 +83,12 @@ class Resolution:
             first = min(self._summary[index, 1], float(grid.times(n[bad].min())))
             self._summary[index] = self._bad[index].sum(), first
 
-    def _in_halves(self, index: int, y: np.ndarray, dW: np.ndarray, h: Fraction) -> np.ndarray:
-        batch = Batch(self.study.problem, Grid(Fraction(0), h, h / 2), len(dW))
+    def _in_halves(self, index: int, y: np.ndarray, noise: np.ndarray, h: Fraction) -> np.ndarray:
+        run, count = self.ensemble.runs[index], y.shape[1]
+        batch = Batch(self.ensemble.experiment.problem, Grid(Fraction(0), h, h), count)
         batch.state[0], batch.state[1] = padded(y), 0
-        w = padded(np.outer([0, 0.5, 1], dW))
-        self.study.runs[index].solver.advance(batch, w, range(2), False)
-        return np.where(batch.tally("cause") > 0, np.nan, batch.state[0, :, : len(dW)])
+        run.solver.advance(batch, Block.of_one_step(noise, run.driver.noises), cut=2)
+        return np.where(batch.tally("cause") > 0, np.nan, batch.state[0, :, :count])
 
 
 def merge(total: Summary, part: Summary) -> None:
@@ -94,8 +96,8 @@ def merge(total: Summary, part: Summary) -> None:
     total["unresolved"] = np.column_stack([new[:, 0] + old[:, 0], np.minimum(new[:, 1], old[:, 1])])
 
 
-def warnings(study: Study, total: Summary) -> Iterator[str]:
-    for run, (paths, t) in zip(study.runs, total.get("unresolved", ()), strict=False):
+def warnings(ensemble: Ensemble, total: Summary) -> Iterator[str]:
+    for run, (paths, t) in zip(ensemble.runs, total.get("unresolved", ()), strict=False):
         if paths:
             yield (
                 f"{run.label}: the steps do not resolve f on at least {paths:,.0f} of the paths, "

@@ -8,67 +8,56 @@ import numpy as np
 
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.outcome import Outcome, Row, StreamedArray
+from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.statistics.moments import Moments
 from sdeint_cli.studies import resolution
-from sdeint_cli.studies.base import Part, Summary, finite, read_pieces
+from sdeint_cli.studies.base import Chunk, Part, Study, Summary, finite, read_pieces
+from sdeint_cli.studies.drift import Drift
 from sdeint_cli.studies.end_values import EndValues
-from sdeint_cli.studies.moments import Moments
-from sdeint_cli.studies.trajectories import Stretch, TrajectoryStudy
+from sdeint_cli.studies.ensemble import Ensemble, Stretch
 
 _AUTO_TIMES = 10_000
 _PREVIEW_TIMES, _PREVIEW_PATHS, _PREVIEW_VARIABLES = 2048, 5, 6
 
 
-class Thinning:
-    """Every k-th of a grid's times, and its last."""
+class Simulate(Study):
+    overhead, watches = 1.5, True
 
-    def __init__(self, steps: int, k: int) -> None:
-        self.steps, self.k, self.count = steps, k, -(-steps // k) + 1
-
-    def pick(self, n: np.ndarray) -> tuple[np.ndarray, slice]:
-        """Which of these consecutive step numbers are kept, and their places among the kept."""
-        kept = np.flatnonzero((n % self.k == 0) | (n == self.steps))
-        first = -(-int(n[0]) // self.k)
-        return kept, slice(first, first + len(kept))
-
-    def numbers(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        return np.minimum(
-            np.arange(start, min(stop or self.count, self.count)) * self.k, self.steps
-        )
-
-
-class Simulate(TrajectoryStudy):
-    def __init__(self, experiment: Experiment) -> None:
-        super().__init__(experiment)
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+        super().__init__(experiment, ensemble)
+        self.drift, self.equation = Drift(ensemble), experiment.equation
+        self.runs, self.finest = ensemble.runs, ensemble.finest
         steps, every = self.finest.steps, experiment.spec.save_every
         k = every if isinstance(every, int) else None
         self.saved = Thinning(steps, k or 1) if experiment.spec.save == "paths" else None
         self.measured = Thinning(steps, k or -(-steps // _AUTO_TIMES))
         self.previewed = Thinning(steps, -(-steps // _PREVIEW_TIMES))
         self.observables = list(experiment.observables.values())
-        self.observe = Evaluator(self.problem, self.observables, experiment.extended)
+        self.observe = Evaluator(experiment.problem, self.observables, experiment.extended)
         self.ends = EndValues(experiment)
 
-    def most_paths(self) -> float:
+    def most_paths(self, usual: float) -> float:
         if self.saved:  # a chunk's paths then mostly fit one block, and are written in one piece
-            return min(4096, 2**17 / (self.finest.steps * self.problem.d))
-        return min(super().most_paths(), 2**19 / len(self.experiment.observables))
+            return min(4096, 2**17 / (self.finest.steps * self.equation.d))
+        return min(usual, 2**19 / len(self.experiment.observables))
 
     def footprint(self) -> tuple[float, float]:
         rows = len(self.runs) * self.measured.count * len(self.experiment.observables)
-        width = self.problem.d * (1 + self.experiment.extended) + 1
+        width = self.equation.d * (1 + self.experiment.extended) + self.equation.noises
         values = self.saved.count * self.experiment.samples * width if self.saved else 0
         return 32 * rows, 120 * rows + 8 * values * len(self.runs)
 
-    def compute(self, samples: range, part: Part) -> None:
+    def compute(self, chunk: Chunk, part: Part) -> None:
+        samples = chunk.samples
         moments = Moments.zeros(len(self.runs), self.measured.count, len(self.observables))
         self.ends.prepare(part)
         part.summary |= moments._asdict()
-        audit = resolution.Resolution(self, samples, part)
+        audit = resolution.Resolution(self.ensemble, samples, part)
         if samples.start == 0:
-            few = min(len(samples), _PREVIEW_PATHS), min(self.problem.d, _PREVIEW_VARIABLES)
+            few = min(len(samples), _PREVIEW_PATHS), min(self.equation.d, _PREVIEW_VARIABLES)
             part.summary["preview"] = np.zeros((len(self.runs), self.previewed.count, *few))
-        for stretch in self.watch(samples, part):
+        for stretch in self.drift.watch(samples, part):
             kept, places = self.measured.pick(stretch.n)
             outermost: Iterable[int] = ()
             if len(kept):
@@ -93,16 +82,16 @@ class Simulate(TrajectoryStudy):
         kept, places = saved.pick(stretch.n)
         for name, x in zip(("x", "x_low"), stretch.by_path(kept), strict=False):
             _write_rows(part.stream(f"{name}-{stretch.run}"), x, places.start, saved.count)
-        w = stretch.w[kept].T[:, :, None]
+        w = stretch.w[kept].transpose(2, 0, 1)
         _write_rows(part.stream(f"w-{stretch.run}"), w, places.start, saved.count)
 
-    def merge(self, total: Summary, chunk: int, part: Summary) -> None:
-        super().merge(total, chunk, part)
+    def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
+        self.drift.merge(total, part)
         resolution.merge(total, part)
         self.ends.merge(total, part)
         moments = _moments(part)
-        total |= (_moments(total).joined(moments) if chunk else moments)._asdict()
-        if chunk == 0:
+        total |= (_moments(total).joined(moments) if chunk.number else moments)._asdict()
+        if chunk.number == 0:
             total["preview"] = part["preview"]
 
     def migrate(self, total: Summary) -> None:
@@ -110,24 +99,25 @@ class Simulate(TrajectoryStudy):
         total |= {"origin": mean, "shift": np.zeros_like(mean), "root": np.sqrt(total.pop("m2"))}
         del total["extremes"]
 
-    def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
-        outcome, spec = super().finish(total, streams), self.experiment.spec
+    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
+        self.drift.finish(total, outcome)
+        spec = self.experiment.spec
         moments = _moments(total)
         outcome.tables["statistics"] = self._statistics(moments)
         outcome.details |= {"times": self.measured.count, "observables": len(self.observables)}
-        unresolved = list(resolution.warnings(self, total))
+        unresolved = list(resolution.warnings(self.ensemble, total))
         if not all(np.isfinite(x).all() for x in moments):
-            outcome.warnings.append(
+            outcome.warn(
                 "an observable overflows or is undefined on some paths; its entries are empty."
             )
         elif not unresolved and (np.isnan(_variance(moments)) & (moments.alive > 1)).any():
-            outcome.warnings.append(
+            outcome.warn(
                 "some variances are beyond the range of doubles, and are left empty. The means "
                 "and their intervals are right. Rescale the observable to get them."
             )
-        outcome.warnings += unresolved + self.ends.warnings(total, moments)
+        outcome.warn(*unresolved, *self.ends.warnings(total, moments))
         if spec.save_every == "auto" and self.measured.k > 1:
-            outcome.warnings.append(
+            outcome.warn(
                 f"statistics.csv holds one time in {self.measured.k:,}; `save_every: 1` keeps all."
             )
         times = self.finest.times(self.previewed.numbers())
@@ -139,7 +129,6 @@ class Simulate(TrajectoryStudy):
         if spec.surfaces:
             formulas = {"H": spec.problem.hamiltonian, **spec.problem.invariants}  # type: ignore[union-attr]
             outcome.details["surfaces"] = {name: formulas[name] for name in spec.surfaces}
-        return outcome
 
     def _paths(
         self, i: int, streams: Mapping[str, Path], saved: Thinning
@@ -148,7 +137,7 @@ class Simulate(TrajectoryStudy):
         t = (self.finest.times(saved.numbers(k, k + starts.step)).tobytes() for k in starts)
         arrays = {"t": StreamedArray((saved.count,), t)}
         for name in ("x", "w", "x_low")[: 2 + self.experiment.extended]:
-            shape = (self.experiment.samples, saved.count, self.problem.d)[
+            shape = (self.experiment.samples, saved.count, self.equation.d)[
                 : 2 if name == "w" else 3
             ]
             arrays[name] = StreamedArray(shape, read_pieces(streams[f"{name}-{i}"]))

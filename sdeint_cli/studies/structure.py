@@ -11,8 +11,8 @@ from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.identities import has_counterexample, vanishes
-from sdeint_cli.problems.problem import Problem
 from sdeint_cli.problems.scales import is_full_rank, scales
 
 
@@ -26,9 +26,9 @@ class Quantities(NamedTuple):
 
 
 class Structure:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, d = problem, problem.d
-        self.time, self.units = scales(problem)
+    def __init__(self, equation: Equation) -> None:
+        self.problem = problem = equation.problem
+        self.units, d = scales(problem), problem.d
         self._slopes = [gradient(x, d) for x in problem.f]
         divergence = [self._slopes[j][j] for j in range(d)]
         applies = {

@@ -11,9 +11,10 @@ from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.outcome import Outcome, Row
-from sdeint_cli.studies import fitting, intervals
-from sdeint_cli.studies.base import Part, Run, Summary, finite
-from sdeint_cli.studies.paired import COUNT, SQUARE, PairedStudy
+from sdeint_cli.statistics import fitting, intervals
+from sdeint_cli.studies.base import Chunk, Part, Summary, finite
+from sdeint_cli.studies.ensemble import Run
+from sdeint_cli.studies.paired import PairedStudy
 
 _REPEATS = 2
 
@@ -23,33 +24,34 @@ class WorkPrecision(PairedStudy):
 
     def _walk(self, run: Run, samples: range, careful: bool) -> tuple[Batch, float]:
         """The batch at t_end, and the CPU time of this thread that it took, noise included."""
-        start, batch = time.thread_time(), Batch(self.problem, run.grid, len(samples))
+        start, batch = time.thread_time(), run.batch(samples)
         batch.careful = careful
         run.walk(batch, samples)
         return batch, time.thread_time() - start
 
-    def compute(self, samples: range, part: Part) -> None:
-        super().compute(samples, part)  # which also compiles all that the timed runs use
-        costs = []
-        for run in self.tested:
+    def compute(self, chunk: Chunk, part: Part) -> None:
+        super().compute(chunk, part)  # which also compiles all that the timed runs use
+        costs, samples = [], chunk.samples
+        for run in self.ensemble.runs:
             counted = isinstance(run.solver, Stepper) and self._walk(run, samples, True)[0]
             seconds = min(self._walk(run, samples, False)[1] for _ in range(_REPEATS))
             costs.append([seconds, counted.tally("evaluations").sum() if counted else np.nan])
         part.summary["costs"] = np.array(costs)
 
-    def merge(self, total: Summary, chunk: int, part: Summary) -> None:
+    def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         super().merge(total, chunk, part)
         total["costs"] = total.get("costs", 0) + part["costs"]
 
-    def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
-        outcome, n = super().finish(total, streams), self.experiment.samples
-        floor = sum(part[SQUARE] for part in self.floors(total))
-        all_sums, units = self.in_range(total)
+    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
+        found, n = self.differences(total), self.experiment.samples
+        floor = found.rounding.mean_square + found.reference_error.mean_square
         rows: list[Row] = []
-        for run, sums, unit, (seconds, evaluations) in zip(
-            self.tested, all_sums, units.tolist(), total["costs"], strict=False
+        for run, sums, (seconds, evaluations) in zip(
+            self.ensemble.runs, found.runs, total["costs"], strict=True
         ):
-            error, low, high = map(finite, intervals.root_mean(sums[SQUARE], sums[COUNT], unit))
+            error, low, high = map(
+                finite, intervals.root_mean(sums.squares, sums.counts, sums.unit)
+            )
             rows.append(
                 {"method": run.label, "step_size": float(run.grid.h), "error": error}
                 | {"seconds": float(seconds), "evaluations": finite(evaluations / n)}
@@ -57,21 +59,18 @@ class WorkPrecision(PairedStudy):
                     "ci_low": low,
                     "ci_high": high,
                     "samples": n,
-                    "failed": n - int(sums[COUNT].sum()),
+                    "failed": n - int(sums.counts.sum()),
                 }
             )
         known = [row for row in rows if row["error"] is not None]
         if any(row["error"] <= fitting.MARGIN * floor for row in known):
-            outcome.warnings.append(
+            outcome.warn(
                 f"errors near {floor:.0e} come from round-off or the reference, not a method."
             )
         cheapest = [_cheapest(known, target) for target in self._targets(known)]
         if cheapest and "method" not in cheapest[0]:
-            outcome.warnings.append(
-                "no run reaches `target_error`. Add smaller steps or higher orders."
-            )
+            outcome.warn("no run reaches `target_error`. Add smaller steps or higher orders.")
         outcome.tables |= {"work_precision": rows, "cheapest": cheapest}
-        return outcome
 
     def _targets(self, rows: list[Row]) -> list[float]:
         if text := self.experiment.spec.target_error:

@@ -66,7 +66,7 @@ def _family(names: Iterable[str]) -> str:
 
 
 @contextlib.contextmanager
-def house_style(names: Iterable[str]) -> Iterator[None]:
+def house_style(names: Iterable[str] = ()) -> Iterator[None]:
     """`names` is the users' text that the figures may show."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()

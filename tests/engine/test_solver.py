@@ -5,9 +5,8 @@ import pytest
 from scipy.optimize import fsolve
 from support import one_step, run, scalar, simulate
 
-from sdeint_cli.engine.batch import Batch, blocks
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.ensemble import Ensemble
 
 
 def counts(folder):
@@ -84,13 +83,11 @@ def test_failed_paths_are_counted_and_change_the_exit_status():
 @pytest.mark.parametrize("method", ["EPs2", "gauss3", "rk4"])
 def test_quick_and_careful_kernels_give_the_same_bits(problem, method):
     spec = {"problem": problem, "method": method, "step_size": "2^-10", "t_end": 0.1}
-    study = study_of(load(spec))
-    (only,) = study.runs
-    quick, careful = (Batch(study.problem, only.grid, 64) for _ in range(2))
+    (only,) = Ensemble(load(spec)).runs
+    quick, careful = (only.batch(range(64)) for _ in range(2))
     careful.careful = True
-    for steps, w in blocks(only.driver, only.grid, range(64)):
-        for batch in (quick, careful):
-            only.solver.advance(batch, w, steps, False)
+    for batch in (quick, careful):
+        only.walk(batch, range(64))
     assert not quick.careful
     np.testing.assert_array_equal(quick.state, careful.state)
 

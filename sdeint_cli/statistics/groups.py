@@ -9,10 +9,21 @@ import numpy as np
 MOST_GROUPS = 512
 
 
+def _group_size(samples: int) -> int:
+    return 1 << (-(-samples // MOST_GROUPS) - 1).bit_length()
+
+
+def group_count(samples: int) -> int:
+    return -(-samples // _group_size(samples))
+
+
 class Groups:
     def __init__(self, samples: int, chunk_size: int) -> None:
-        self.size = 1 << (-(-samples // MOST_GROUPS) - 1).bit_length()
-        self.count, self.chunk_size = -(-samples // self.size), chunk_size
+        self.size, self.count, self.chunk_size = (
+            _group_size(samples),
+            group_count(samples),
+            chunk_size,
+        )
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Along the last axis of one chunk's values."""

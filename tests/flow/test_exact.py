@@ -47,7 +47,7 @@ def end_state(folder, method):
 @pytest.mark.parametrize(("extended", "tolerance"), [(False, 1e-17), (True, 1e-28)])
 def test_closed_forms(name, extended, tolerance):
     flow = Flow(
-        load({"problem": name, "method": "flow", "step_size": 1, "t_end": 1}).problem, extended
+        load({"problem": name, "method": "flow", "step_size": 1, "t_end": 1}).equation, extended
     )
 
     @given(st.floats(-30, 30) | st.floats(0.9, 0.999))

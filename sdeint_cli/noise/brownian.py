@@ -12,41 +12,33 @@ from fractions import Fraction
 import numpy as np
 
 from sdeint_cli.algebra.numbers import apply
-from sdeint_cli.engine.normals import normal_pair, normals
-from sdeint_cli.jit.compiler import Kernel, Pointer, padded, rows
+from sdeint_cli.jit.compiler import Kernel, padded, rows
 from sdeint_cli.jit.machine import Value, minimum, select
-from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.driver import Corridor, Driver
+from sdeint_cli.noise.normals import normal_pair, normals, streams
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.problems.problem import Problem
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
 _PASSAGE_DEPTH = 44  # a crossing is missed only if it overshoots by less than about 2^-22
 
 
 def _walk(
-    tracer: Tracer,
-    w: Pointer,
-    samples: Pointer,
-    deviations: Pointer,
-    ticks: Pointer,
-    times: Value,
-    paths: Value,
-    stride: Value,
-    seed: Value,
+    tracer: Tracer, *, w: Array, samples: Array, deviation: Array, ticks: Array, seed: Value
 ) -> None:
     """W at increasing ticks. The intervals around the last tick are kept for the next."""
     left, right = tracer.buffer(DEPTH + 1), tracer.buffer(DEPTH + 1)
     z, drawn = tracer.buffer(2 * DEPTH + 2), tracer.buffer(DEPTH + 1, "index")
-    deviation = Memory(deviations)
-    for i in tracer.range(0, paths, tracer.lanes):
-        sample = Memory(samples, "bits")[i]
+    for i in tracer.range(0, samples.shape[0], tracer.lanes):
+        sample = samples[i]
         for level in tracer.range(1, DEPTH + 1):
             drawn[level] = -1
         end, z[1] = normal_pair(seed, sample, tracer.constant(0, "index"))
         left[0], right[0], drawn[0] = 0, deviation.shared(DEPTH) * end, 0
         depth, previous = (tracer.cell(tracer.constant(0, "index")) for _ in range(2))
-        for n in tracer.range(0, times):
-            tick = Memory(ticks, "index")[n]
+        for n in tracer.range(0, ticks.shape[0]):
+            tick = ticks.shared(n)
             route = tick - 1  # its bits, from the top, lead to the interval that ends at tick
             shared = apply("ctlz", route ^ previous.get()) - (64 - DEPTH)
             wanted = DEPTH - apply("cttz", tick)
@@ -60,7 +52,7 @@ def _walk(
                 upper = (route << (level + 64 - DEPTH)) < 0
                 left[level + 1] = select(upper, middle, a)
                 right[level + 1] = select(upper, b, middle)
-            Memory(w)[n * stride + i] = right[wanted]
+            w[n, i] = right[wanted]
             depth.set(wanted)
             previous.set(route)
 
@@ -87,11 +79,13 @@ def _root(span: Fraction, step_sizes: Iterable[Fraction]) -> Fraction:
     return root
 
 
-class Brownian:
+class Brownian(Driver):
     """The driver for Gaussian increments."""
 
-    def __init__(self, seed: int, span: Fraction, step_sizes: Iterable[Fraction]) -> None:
-        self.seed, self.root = seed, _root(span, step_sizes)
+    def __init__(
+        self, seed: int, noises: int, span: Fraction, step_sizes: Iterable[Fraction]
+    ) -> None:
+        self.seed, self.noises, self.root = seed, noises, _root(span, step_sizes)
         self.end = self._ticks(span)
         # Of the midpoint on each level, given the ends; and last, of W at the root's end.
         lengths = [float(self.root) / 2.0 ** (level + 2) for level in range(DEPTH)]
@@ -100,29 +94,46 @@ class Brownian:
     def _ticks(self, time: Fraction) -> int:
         return round(time / self.root * 2**DEPTH)
 
-    def block(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
-        """W before the first of these steps, which is `start`, and after each of them."""
+    def ticks(self, grid: Grid, steps: range) -> np.ndarray:
+        """The times after these steps."""
         ticks = np.arange(steps.start + 1, steps.stop + 1) * self._ticks(grid.h)
-        if steps.stop == grid.steps:
+        if steps and steps.stop == grid.steps:
             ticks[-1] = self.end
-        np.minimum(ticks, self.end, out=ticks)
-        w = rows(len(steps) + 1, len(samples))
-        w[0], indices = start, padded(np.arange(samples.start, samples.stop))
-        _WALK(w[1:], indices, self.deviations, ticks, len(steps), w.shape[1], w.shape[1], self.seed)
+        return np.minimum(ticks, self.end)
+
+    def at(self, ticks: np.ndarray, samples: range, start: np.ndarray) -> np.ndarray:
+        w, keys = (
+            rows(len(ticks) + 1, self.noises, len(samples)),
+            padded(streams(samples, self.noises)),
+        )
+        w[0], flat = start, w.reshape(len(w), -1)
+        _WALK(
+            w=flat[1:], samples=keys.ravel(), deviation=self.deviations, ticks=ticks, seed=self.seed
+        )
         return w
 
+    def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+        return self.at(self.ticks(grid, steps), samples, start)
+
     def first_passage(
-        self, problem: Problem, grid: Grid, samples: range, low: float, high: float
+        self, corridor: Corridor, grid: Grid, samples: range
     ) -> tuple[np.ndarray, np.ndarray]:
         """Of the continuous path: intervals are halved wherever a crossing may hide in them.
 
         Looking at the grid alone would miss paths that cross and return within a step.
         """
-        lam, sigma, tick = float(problem.lam), float(problem.sigma), float(self.root) / 2**DEPTH
+        (lam, weights, low, high), tick = corridor, float(self.root) / 2**DEPTH
+        sigma, keys = math.hypot(*weights), streams(samples, self.noises)
+
+        def draw(path: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+            """The normals of the one Wiener process that the weighted sum is."""
+            shares = weights[:, None] / (sigma or 1)
+            return (shares * normals(self.seed, keys[:, path], nodes)).sum(axis=0)
+
         hit, upward = np.full(len(samples), self.end + 1), np.zeros(len(samples), dtype=bool)
         path, start = np.arange(len(samples)), np.zeros(len(samples), dtype=np.int64)
         left = np.zeros(len(samples))
-        right = self.deviations[DEPTH] * normals(self.seed, path + samples.start, start)
+        right = self.deviations[DEPTH] * draw(path, start)
         for level in range(_PASSAGE_DEPTH):
             length = 1 << (DEPTH - level)
             a = lam * tick * start + sigma * left
@@ -138,7 +149,7 @@ class Brownian:
             if not keep.any():
                 break
             path, start, left, right = path[keep], start[keep], left[keep], right[keep]
-            z = normals(self.seed, path + samples.start, (1 << level) | (start >> (DEPTH - level)))
+            z = draw(path, (1 << level) | (start >> (DEPTH - level)))
             middle = (left + right) * 0.5 + self.deviations[level] * z
             path, start = np.tile(path, 2), np.concatenate([start, start + length // 2])
             left, right = np.concatenate([left, middle]), np.concatenate([middle, right])

@@ -7,20 +7,17 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import SMALL, run, scalar, simulate
 
-from sdeint_cli.engine.batch import blocks
-from sdeint_cli.engine.brownian import Brownian
-from sdeint_cli.engine.normals import normals, philox
-from sdeint_cli.jit.compiler import Kernel, Pointer, padded
-from sdeint_cli.jit.tracer import Memory
+from sdeint_cli.jit.compiler import Kernel, padded
+from sdeint_cli.noise.brownian import Brownian
+from sdeint_cli.noise.normals import normals, philox
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.studies.groups import Groups
 
 
 def brownian(h, t_end, samples, others=(), seed=1):
     """W of shape (times, samples)."""
     h, t_end = Fraction(h), Fraction(t_end)
-    driver = Brownian(seed, t_end, [h, *map(Fraction, others)])
-    rows = [w[1:] for _, w in blocks(driver, Grid(Fraction(0), t_end, h), samples)]
+    driver = Brownian(seed, 1, t_end, [h, *map(Fraction, others)])
+    rows = [block.w[1:, 0] for _, block in driver.walk([Grid(Fraction(0), t_end, h)], samples)]
     return np.vstack([0 * rows[0][0], *rows])[:, : len(samples)]
 
 
@@ -37,13 +34,13 @@ def brownian(h, t_end, samples, others=(), seed=1):
     ],
 )
 def test_philox(key, counter, expected):
-    def body(tracer, data: Pointer):
-        words = Memory(data, "bits", 32)
+    def body(tracer, data):
+        words = data.lanes(0)
         words[0], words[1] = philox(words[0], words[2], words[1])
 
     words = np.array([int(x, 16) for x in f"{key} {counter}".split()], dtype=np.uint32)
     data = padded(words.view(np.uint64)[:, None])
-    Kernel(body)(data)
+    Kernel(body)(data=data)
     assert "".join(f"{x:016x}" for x in data[:2, 0]) == expected.replace(" ", "")
 
 
@@ -106,20 +103,6 @@ def test_a_halved_step_size_leaves_the_other_rows(steps):
     after = run(step_sizes=[*steps, steps[-1] / 2], **keys).rows("errors")
     assert [row for row in after if row["step_size"] in steps] == before
     assert len(after) == len(before) + 4 * len(SMALL["methods"])
-
-
-@given(st.integers(1, 200_000), st.integers(5, 12))
-def test_group_sums_do_not_depend_on_the_chunks(n, exponent):
-    values = np.random.default_rng(n).lognormal(0, 3, n)
-
-    def sums(size):
-        groups, total = Groups(n, size), {}
-        for chunk, first in enumerate(range(0, n, size)):
-            groups.merge(total, chunk, groups.sums(values[first : first + size]))
-        return total["sums"]
-
-    np.testing.assert_array_equal(sums(2**exponent), sums(2**18))
-    assert sums(2**18).sum() == pytest.approx(values.sum())
 
 
 @pytest.mark.parametrize("h", [0.3, "1/3", 0.1, "pi/10", 0.3333333333333333])

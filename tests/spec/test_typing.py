@@ -93,8 +93,8 @@ def test_a_count(text, count):
     ],
 )
 def test_a_number_in_a_block_and_in_braces(text, value):
-    problem = loaded("sigma: 0.5", f"sigma: {text}", "k: 0.5", f"k: {text}, other: 1").problem
-    assert float(problem.sigma) == float(problem.parameters["k"]) == value
+    equation = loaded("sigma: 0.5", f"sigma: {text}", "k: 0.5", f"k: {text}, other: 1").equation
+    assert float(*equation.sigmas) == float(equation.problem.parameters["k"]) == value
 
 
 @pytest.mark.parametrize(
@@ -241,7 +241,7 @@ def test_one_mistake_gives_one_message():
 
 def test_commas_without_spaces_part_entries():
     method = "[{tableau: {A: [[0,0,0],[1/2,0,0],[-1,2,0]], b: [1/6,2/3,1/6]}}]"
-    assert loaded("[rk4]", method).methods["tableau"].order == 3
+    assert loaded("[rk4]", method).methods["tableau"].method.order == 3
 
 
 FORMULAS = st.recursive(

@@ -11,20 +11,16 @@ from support import cli, run, scalar, simulate, write_spec
 import sdeint_cli
 from sdeint_cli.methods import registry
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.base import Part
-from sdeint_cli.studies.registry import study_of
+from sdeint_cli.studies.workload import Workload
 
 
 def over_seeds(problem, observable):
     """The last row and the warnings for 150 seeds, with one set of kernels."""
     spec = {"study": "simulate", "problem": problem, "method": "rk4", "step_size": "2^-6"}
-    study = study_of(load(spec | {"t_end": 1, "observables": observable, "save_every": 64}))
+    workload = Workload(load(spec | {"t_end": 1, "observables": observable, "save_every": 64}))
     for seed in range(1, 151):
-        study.driver.seed, total = seed, {}
-        for chunk in range(study.chunks):
-            study.compute(study.samples(chunk), part := Part())
-            study.merge(total, chunk, part.summary)
-        outcome = study.finish(total, {})
+        workload.ensemble.driver.seed = seed
+        outcome = workload.in_memory()
         yield list(outcome.tables["statistics"])[-1], outcome.warnings
 
 

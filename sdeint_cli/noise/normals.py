@@ -6,10 +6,11 @@ The bits are Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11); the transform 
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, apply
-from sdeint_cli.jit.compiler import Kernel, Pointer, padded, rows
+from sdeint_cli.jit.compiler import Kernel, padded, rows
 from sdeint_cli.jit.elementary import HALF_PI, log_of_normal, sine_cosine
 from sdeint_cli.jit.machine import Value, select
-from sdeint_cli.jit.tracer import Memory, Tracer
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
 
 _LOW = 0xFFFFFFFF
 
@@ -40,13 +41,16 @@ def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Val
     return radius * select(swap, sine, cosine), radius * select(swap, cosine, sine)
 
 
-def _fill(
-    tracer: Tracer, out: Pointer, samples: Pointer, nodes: Pointer, count: Value, seed: Value
-) -> None:
-    for i in tracer.range(0, count, tracer.lanes):
-        node = Memory(nodes, "bits")[i]
-        even, odd = normal_pair(seed, Memory(samples, "bits")[i], node >> 1)
-        Memory(out)[i] = select((node << 63) < 0, odd, even)
+def streams(samples: range, noises: int) -> np.ndarray:
+    """The word (noises, samples) that tells each Wiener process of each sample from all others."""
+    return np.arange(samples.start, samples.stop) + (np.arange(noises)[:, None] << 44)
+
+
+def _fill(tracer: Tracer, *, out: Array, samples: Array, nodes: Array, seed: Value) -> None:
+    for i in tracer.range(0, out.shape[0], tracer.lanes):
+        node = nodes[i]
+        even, odd = normal_pair(seed, samples[i], node >> 1)
+        out[i] = select((node << 63) < 0, odd, even)
 
 
 _FILL = Kernel(_fill, vectors=2)
@@ -56,5 +60,5 @@ def normals(seed: int, samples: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """The normal of each (sample, node); the two arrays of integers are broadcast."""
     samples, nodes = np.broadcast_arrays(samples, nodes)
     out = rows(samples.size)
-    _FILL(out, padded(samples.ravel()), padded(nodes.ravel()), samples.size, seed)
+    _FILL(out=out, samples=padded(samples.ravel()), nodes=padded(nodes.ravel()), seed=seed)
     return out[: samples.size].reshape(samples.shape)

@@ -10,9 +10,8 @@ from support import Folder, process, write_spec
 
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.jit import compiler
-from sdeint_cli.jit.compiler import Kernel, Pointer, Target, padded
+from sdeint_cli.jit.compiler import Kernel, Target, padded
 from sdeint_cli.jit.reals import Reals
-from sdeint_cli.jit.tracer import Memory
 
 RNG = np.random.default_rng(0)
 N = 600
@@ -71,16 +70,16 @@ def cpu(request, monkeypatch):
 
 
 def compute(name, *args, extended=False):
-    def body(tracer, data: Pointer, count):
+    def body(tracer, data):
         reals = Reals(tracer, extended)
-        for i in tracer.range(0, count, tracer.lanes):
-            rows = Memory(tracer.offset(data, i), stride=count)
+        for i in tracer.range(0, data.shape[1], tracer.lanes):
+            rows = data.lanes(i)
             x = [reals.join(reals.parts(rows[k])) for k in range(len(args))]
             for k, part in enumerate(reals.parts(apply(name, *x))):
                 rows[k] = part
 
     data = padded(np.array([*args, args[0]], dtype=float))
-    Kernel(body)(data, data.shape[1])
+    Kernel(body)(data=data)
     return data[: 1 + extended, : len(args[0])]
 
 

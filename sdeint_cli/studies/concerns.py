@@ -5,23 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies import fitting
-from sdeint_cli.studies.fitting import Line
-from sdeint_cli.studies.intervals import Estimate, effective_paths
-
-_FEWEST_SAMPLES = 100
-_FEWEST_EFFECTIVE = 10
-
-
-def has_heavy_tails(line: Line, used: np.ndarray, samples: int, order: float | None) -> bool:
-    """Whether the intervals may cover less than 90%; calibrated in benchmarks/coverage.py.
-
-    A sample that has missed the tail looks harmless, so the order counts as well as the data:
-    the error of order p is a polynomial of degree about 2p + 1 in the increments.
-    """
-    if samples < _FEWEST_SAMPLES * 4 ** max(0, min(order or 0, 6) - (2 if line.squared else 3)):
-        return True
-    return any(effective_paths(sums) < _FEWEST_EFFECTIVE for sums in line.sums[used])
+from sdeint_cli.statistics import fitting
+from sdeint_cli.statistics.fitting import Line
+from sdeint_cli.statistics.intervals import Estimate
+from sdeint_cli.statistics.reliability import has_heavy_tails
 
 
 def concerns(
@@ -54,6 +41,6 @@ def concerns(
         causes = "The steps may be too large, f may not be smooth, or moments may not exist."
         causes = "The digits typed are too few." if is_rounded else causes
         yield f"the order is below the theorem's. {causes}"
-    noisy = experiment.problem.sigma != 0 and used.any()
+    noisy = experiment.equation.is_noisy and used.any()
     if noisy and has_heavy_tails(line, used, experiment.samples, expected):
         yield "errors are heavy-tailed, so intervals may be too narrow. More samples are needed."

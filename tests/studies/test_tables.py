@@ -5,8 +5,6 @@ import pytest
 from scipy import stats
 from support import run, scalar, simulate
 
-from sdeint_cli.studies import intervals
-
 
 def test_errors_and_orders_follow_their_definitions():
     steps, problem = [2**-3, 2**-4, 2**-5], scalar("x", 1)
@@ -78,23 +76,3 @@ def test_auto_fit_leaves_out_a_weak_error_that_is_noise():
     folder = run(problem=problem, methods="gauss1", observables="x3", samples=2000)
     assert "noise" in folder.column("errors", "left_out_because", metric="weak")
     assert folder.column("orders", "order", metric="weak")[0] == ""
-
-
-@pytest.mark.parametrize("nu", [2, 2.5, 4, 10, 500])
-def test_students_quantile(nu):
-    assert intervals.student(nu) == pytest.approx(stats.t.ppf(0.975, nu), rel=0.01)
-
-
-def test_the_interval_of_a_share():
-    expected = stats.binomtest(7, 90).proportion_ci(method="wilson")
-    assert intervals.wilson(7, 90) == pytest.approx(tuple(expected))
-
-
-def test_intervals_cover_a_heavy_tailed_mean_where_the_textbook_one_does_not():
-    rng, ones, ours, textbook = np.random.default_rng(0), np.ones(200), [], []
-    for _ in range(1000):
-        squares = rng.normal(size=200) ** 6
-        estimate = intervals.root_mean(squares, ones)
-        ours.append(estimate.low <= np.sqrt(15) <= estimate.high)
-        textbook.append(abs(squares.mean() - 15) <= 1.96 * stats.sem(squares))
-    assert np.mean(textbook) < 0.85 < 0.9 < np.mean(ours) < 0.99

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdeint_cli.studies import intervals
-from sdeint_cli.studies.intervals import Estimate
+from sdeint_cli.statistics import intervals
+from sdeint_cli.statistics.intervals import Estimate
 
 MARGIN = 5  # a point counts if it is this far above what limits it
 ROUND_OFF, REFERENCE, NOISE, NO_VALUE = "round-off", "reference error", "noise", "no value"

@@ -1,0 +1,76 @@
+"""The formulas of an integrator's pieces, evaluated for one step."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.formula import (
+    Constants,
+    Formula,
+    constant_value,
+    evaluate,
+    nodes,
+    operation,
+)
+from sdeint_cli.algebra.numbers import Scalar, each
+from sdeint_cli.integrators import pieces
+from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.jit.reals import rounded
+from sdeint_cli.problems.grid import Grid
+
+
+class Task(NamedTuple):
+    """One ODE step."""
+
+    piece: pieces.Piece
+    size: Scalar
+    constant: Constants  # of the piece's ODE
+
+
+class Inputs:
+    def __init__(self, integrator: Integrator) -> None:
+        self._pieces, self._values = integrator.pieces, pieces.constants(integrator.equation)
+        formulas = [x for piece in self._pieces for x in (piece.size, *piece.rates.values())]
+        terms = (x for x in nodes(formulas) if not x.varies and x.op != "literal")
+        self._slots = {x: k for k, x in enumerate(terms)}
+        self._tables: dict[Grid, np.ndarray] = {}
+
+    def terms(self, grid: Grid) -> np.ndarray:
+        """Such as λh, by (a usual step or the last, term, high and low)."""
+        if grid not in self._tables:
+            steps = (self._values | {pieces.STEP.value: h} for h in (grid.h, grid.last_step))
+            table = [
+                [precise.split(constant_value(x, known)) for x in self._slots] for known in steps
+            ]
+            self._tables[grid] = np.array(table)
+        return self._tables[grid]
+
+    def tasks(
+        self, noise: Sequence[Scalar], term: Callable[[int], Scalar], constant: Constants
+    ) -> Iterator[Task]:
+        """`noise` holds the values of the formulas' variables, and `term` reads the table."""
+
+        def read(x: Formula) -> Scalar:
+            return x.value if x.op == "literal" else term(self._slots[x])
+
+        for piece in self._pieces:
+            size, *rates = each(rounded, evaluate([piece.size, *piece.rates.values()], noise, read))
+            known = dict(zip(piece.rates, rates, strict=True))
+            yield Task(piece, size, _with_rates(constant, known) if known else constant)
+
+
+def _with_rates(constant: Constants, rates: Mapping[Formula, Scalar]) -> Constants:
+    """A constant part that holds a rate differs from lane to lane, and is computed there."""
+
+    def read(formula: Formula) -> Scalar:
+        found: dict[Formula, Scalar] = {}
+        for x in nodes([formula], constants_too=True):
+            if x in rates:
+                found[x] = rates[x]
+            elif any(arg in found for arg in x.args):
+                found[x] = operation(x, [found[a] if a in found else constant(a) for a in x.args])
+        return found[formula] if formula in found else constant(formula)
+
+    return read

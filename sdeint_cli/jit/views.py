@@ -1,0 +1,44 @@
+"""A NumPy array as a kernel sees it. An entry is a vector of neighbours along the last axis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sdeint_cli.algebra.numbers import Scalar, dot
+from sdeint_cli.jit.machine import Kind, Value
+from sdeint_cli.jit.tracer import Memory
+
+
+class Array:
+    def __init__(
+        self, pointer: Value, kind: Kind, shape: Sequence[Value], strides: Sequence[Scalar]
+    ) -> None:
+        self._pointer, self._kind, self.shape, self._strides = pointer, kind, shape, strides
+
+    def _at(self, index: Any, kind: Kind) -> tuple[Memory, Scalar]:
+        index = index if isinstance(index, tuple) else (index,)
+        assert len(index) == len(self.shape)
+        return Memory(self._pointer, kind), dot(index, self._strides)
+
+    def __getitem__(self, index: Any) -> Value:
+        memory, offset = self._at(index, self._kind)
+        return memory[offset]
+
+    def __setitem__(self, index: Any, value: Scalar) -> None:
+        memory, offset = self._at(index, self._kind)
+        memory[offset] = value
+
+    def shared(self, *index: Scalar) -> Value:
+        """One entry for all lanes: a double, or an integer that may serve as an index."""
+        memory, offset = self._at(index, "real" if self._kind == "real" else "index")
+        return memory.shared(offset) if self._kind == "real" else memory[offset]
+
+    def part(self, first: Scalar, axis: int = 0) -> "Array":
+        """The array without this axis. Along the last one, its entries are lanes from `first`."""
+        tracer: Any = self._pointer.machine
+        others = [k for k in range(len(self.shape)) if k != axis % len(self.shape)]
+        pointer = tracer.offset(self._pointer, first * self._strides[axis])
+        shape, strides = ([x[k] for k in others] for x in (self.shape, self._strides))
+        return Array(pointer, self._kind, shape, strides)
+
+    def lanes(self, first: Scalar) -> "Array":
+        return self.part(first, -1)

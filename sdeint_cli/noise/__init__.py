@@ -1,0 +1,1 @@
+"""Sources of noise. Each gives blocks of W for a grid, and knows nothing of equations."""

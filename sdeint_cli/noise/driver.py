@@ -1,0 +1,81 @@
+"""What a source of noise offers."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdeint_cli import jobs
+from sdeint_cli.jit.compiler import padded
+from sdeint_cli.problems.grid import Grid
+
+_BLOCK_VALUES = 1 << 18  # of noise or recorded states: 2 MB, so they stay in the cache
+
+
+class Block(NamedTuple):
+    """The noise of consecutive steps. The last axis is the padded one of the paths."""
+
+    steps: range
+    w: np.ndarray  # (steps + 1, noises, paths): W before the first step and after each
+    area: np.ndarray | None = None  # (steps, noises, paths): H of each step, if it was asked for
+
+    def increments(self, paths: np.ndarray) -> np.ndarray:
+        """(steps, rows, paths): ΔW of each noise, then H of each if there is any."""
+        dW = np.diff(self.w[..., paths], axis=0)
+        return dW if self.area is None else np.concatenate([dW, self.area[..., paths]], axis=1)
+
+    @classmethod
+    def of_one_step(cls, increments: np.ndarray, noises: int) -> "Block":
+        """From the rows that `increments` gives for one step."""
+        dW, area = np.split(padded(increments), [noises])
+        return cls(range(1), np.array([0 * dW, dW]), area[None] if len(area) else None)
+
+
+class Corridor(NamedTuple):
+    """low < drift·t + Σ weights_j W_j(t) < high."""
+
+    drift: float
+    weights: np.ndarray
+    low: float
+    high: float
+
+
+class Driver:
+    noises = 1
+
+    def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+        """W before the first of these steps, which is `start`, and after each of them."""
+        raise NotImplementedError
+
+    def cut(self, grid: Grid, samples: range, width: int) -> Iterator[range]:
+        """The grid's steps, in stretches that hold `width` values for each path and step."""
+        length = max(8, _BLOCK_VALUES // (max(len(samples), 32) * max(width, self.noises)))
+        for first in range(0, grid.steps, length):
+            yield range(first, min(first + length, grid.steps))
+
+    def walk(
+        self, grids: Sequence[Grid], samples: range, width: int = 1
+    ) -> Iterator[tuple[Grid, Block]]:
+        """All the noise of each grid, in the order of time."""
+        for grid in grids:
+            last = np.zeros(1)
+            for steps in self.cut(grid, samples, width):
+                w = self.w(grid, samples, steps, last)
+                last = w[-1]
+                yield grid, Block(steps, w)
+                jobs.report(len(steps))
+
+    def first_passage(
+        self, corridor: Corridor, grid: Grid, samples: range
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The time from t0 at which each path leaves, or infinity; and whether upward."""
+        time, upward = np.full(len(samples), np.inf), np.zeros(len(samples), dtype=bool)
+        paths = np.arange(len(samples))
+        for _, block in self.walk([grid], samples):
+            t = grid.times(np.array(block.steps) + 1) - float(grid.t0)
+            noise = (corridor.weights[:, None] * block.w[1:, :, : len(samples)]).sum(axis=1)
+            mu = corridor.drift * t[:, None] + noise
+            out = (mu <= corridor.low) | (mu >= corridor.high)
+            first, new = out.argmax(axis=0), out.any(axis=0) & np.isinf(time)
+            time[new], upward[new] = t[first][new], (mu[first, paths] >= corridor.high)[new]
+        return time, upward

@@ -1,0 +1,1 @@
+"""Sums, moments, intervals and fitted slopes. Knows nothing of SDEs."""

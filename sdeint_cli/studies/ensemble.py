@@ -1,0 +1,181 @@
+"""The paths of an experiment: its solvers, their noise, and the two ways to walk through them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sdeint_cli import limits
+from sdeint_cli.engine.batch import Batch, Solver
+from sdeint_cli.engine.functions import FunctionStepper
+from sdeint_cli.engine.stepper import Stepper
+from sdeint_cli.flow.exact import Flow
+from sdeint_cli.flow.lifetimes import Lifetimes, Lost
+from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.noise.brownian import Brownian
+from sdeint_cli.noise.driver import Block, Driver
+from sdeint_cli.noise.on_grid import Discrete, Replay
+from sdeint_cli.problems.equation import SingleIntegrand
+from sdeint_cli.problems.functions import FunctionProblem
+from sdeint_cli.problems.grid import Grid
+from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies import ledger
+from sdeint_cli.studies.base import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One integrator with one step size."""
+
+    label: str
+    integrator: Integrator
+    grid: Grid
+    solver: Solver
+    driver: Driver
+
+    def batch(self, samples: range) -> Batch:
+        return Batch(self.integrator.equation.problem, self.grid, len(samples))
+
+    def walk(self, batch: Batch, samples: range, record: bool = False) -> None:
+        """Take a batch over the whole of its grid, with noise that no other run shares."""
+        for _, block in self.driver.walk([batch.grid], samples):
+            self.solver.advance(batch, block, record)
+
+
+class End(NamedTuple):
+    """A run at t_end."""
+
+    state: np.ndarray  # (high and low, d, padded paths)
+    w: np.ndarray  # (noises, padded paths)
+    alive: np.ndarray  # (paths,)
+    exists: np.ndarray  # (paths,): whether the exact solution does
+
+
+class Stretch(NamedTuple):
+    """Consecutive states of one run, after n steps each."""
+
+    run: int
+    n: np.ndarray  # (times,)
+    states: np.ndarray  # (times, parts, d, padded paths)
+    alive: np.ndarray  # (times, paths)
+    block: Block  # the noise that led to them; at t0 it has no steps
+
+    @property
+    def w(self) -> np.ndarray:
+        """(times, noises, paths)"""
+        return self.block.w[-len(self.n) :, :, : self.alive.shape[1]]
+
+    def by_path(self, kept: np.ndarray) -> np.ndarray:
+        """The states at these indices as (parts, paths, times, d); NaN once a path is lost."""
+        alive = self.alive[kept]
+        states = np.where(alive[:, None, None], self.states[kept, ..., : alive.shape[1]], np.nan)
+        return states.transpose(1, 3, 0, 2)
+
+
+class Ensemble:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.equation = experiment, experiment.equation
+        self.finest = self.grid(min(experiment.all_step_sizes))
+        self.flow: Flow | None = None
+        self.runs = [
+            run
+            for label, integrator in experiment.methods.items()
+            for run in self.make_runs(label, integrator, experiment.step_sizes)
+        ]
+        self.reported = list(self.runs)  # a reference may add to these, whose failures count,
+        self.unreported: list[Run] = []  # and to these
+
+    def grid(self, h: Fraction) -> Grid:
+        return Grid(self.experiment.t0, self.experiment.t_end, h)
+
+    @cached_property
+    def driver(self) -> Driver:
+        experiment, file = self.experiment, self.experiment.increments
+        if file:
+            return Replay(file.dW, file.h)
+        noises, steps = self.equation.noises, experiment.all_step_sizes
+        return Brownian(experiment.spec.seed, noises, self.finest.span, steps)
+
+    def points(self, integrator: Integrator) -> int:
+        """Of a discrete increment: weak order p needs p + 1."""
+        method, orders = integrator.method, integrator.orders
+        order = orders and (orders.weak if self.equation.is_noisy else method.order // 2)
+        fewest = limits.DISCRETE_POINTS if order is None else max(2, int(order) + 1)
+        return self.experiment.spec.increments.points or fewest
+
+    def exact_flow(self) -> Flow:
+        """To be asked for while the study is set up, so that all threads share one."""
+        assert isinstance(self.equation, SingleIntegrand)
+        self.flow = self.flow or Flow(self.equation, self.experiment.extended)
+        return self.flow
+
+    def make_runs(self, label: str, integrator: Integrator, steps: Sequence[Fraction]) -> list[Run]:
+        solver: Solver
+        if isinstance(integrator.equation.problem, FunctionProblem):
+            solver = FunctionStepper(integrator)
+        elif integrator.orders is None and isinstance(integrator.equation, SingleIntegrand):
+            solver = self.exact_flow()
+        else:
+            solver = Stepper(integrator, self.experiment.extended)
+        driver = self.driver
+        if self.experiment.discrete:
+            driver = Discrete(
+                self.experiment.spec.seed, self.equation.noises, self.points(integrator)
+            )
+        return [Run(label, integrator, self.grid(h), solver, driver) for h in steps]
+
+    @cached_property
+    def lifetimes(self) -> Lifetimes:
+        file = self.experiment.increments
+        return Lifetimes(self.equation, self.finest, file.largest_w if file else 0, self.flow)
+
+    @cached_property
+    def steps_per_path(self) -> int:
+        """Of noise, which the runs on one grid share."""
+        return sum(grid.steps for _, grid in {(run.driver, run.grid) for run in self.reported})
+
+    def _walk(self, runs: Sequence[Run], samples: range, width: int) -> Iterator[tuple[int, Block]]:
+        """Each run's number with each of its blocks. Noise that runs share is made only once."""
+        for driver in dict.fromkeys(run.driver for run in runs):
+            grids = list(dict.fromkeys(run.grid for run in runs if run.driver is driver))
+            for grid, block in driver.walk(grids, samples, width):
+                for i, run in enumerate(runs):
+                    if run.driver is driver and run.grid.h == grid.h:
+                        yield i, block
+
+    def _exact_losses(self, samples: range) -> list[Lost]:
+        drivers = dict.fromkeys(run.driver for run in self.reported)
+        found = {driver: self.lifetimes.find(driver, samples) for driver in drivers}
+        return [found[run.driver] for run in self.reported]
+
+    def to_end(self, samples: range, part: Part) -> dict[Run, End]:
+        """Take all steps of all runs. Failures go to `part`."""
+        runs, exact = [*self.reported, *self.unreported], self._exact_losses(samples)
+        batches, w = [run.batch(samples) for run in runs], {}
+        for i, block in self._walk(runs, samples, 1):
+            runs[i].solver.advance(batches[i], block)
+            w[i] = block.w[-1].copy() if block.steps.stop == runs[i].grid.steps else block.w[-1]
+        alive = ledger.account(part, samples, batches[: len(exact)], exact)
+        exists = [np.isinf(lost.time) for lost in exact]
+        for batch in batches[len(exact) :]:
+            alive.append(batch.tally("cause") == 0)
+            exists.append(alive[-1])
+        return {run: End(batches[i].state, w[i], alive[i], exists[i]) for i, run in enumerate(runs)}
+
+    def watch(self, samples: range, part: Part) -> Iterator[Stretch]:
+        """The states of all runs from t0 on. Failures go to `part`."""
+        count, parts = len(samples), 1 + self.experiment.extended
+        exact, batches = self._exact_losses(samples), [run.batch(samples) for run in self.runs]
+        start = Block(range(0), np.zeros((1, self.equation.noises, count)))
+        for i, batch in enumerate(batches):
+            x0 = batch.state[None, :parts].copy()
+            yield Stretch(i, np.zeros(1, dtype=int), x0, np.ones((1, count), dtype=bool), start)
+        for i, block in self._walk(self.runs, samples, parts * self.experiment.problem.d):
+            n, batch = np.arange(block.steps.start, block.steps.stop) + 1, batches[i]
+            states = self.runs[i].solver.advance(batch, block, record=True)
+            alive = batch.grid.times(n)[:, None] < ledger.losses(batch, exact[i]).time
+            yield Stretch(i, n, states, alive, block)
+        ledger.account(part, samples, batches, exact)
