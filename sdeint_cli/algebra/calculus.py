@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from sdeint_cli.algebra.dual import Dual, tangent
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, nodes, variable
-from sdeint_cli.algebra.numbers import partials
+from sdeint_cli.algebra.numbers import apply, partials
 
 
 def gradient(formula: Formula, dimension: int) -> tuple[Formula, ...]:
@@ -23,6 +23,22 @@ def derivative_along(formulas: Iterable[Formula], v: Sequence[Formula]) -> tuple
     """g'v for each formula g, in forward mode."""
     point = [Dual(variable(j), x) for j, x in enumerate(v)]
     return tuple(lift(tangent(x)) for x in evaluate(formulas, point, lift))
+
+
+def ito_correction(b: Sequence[Formula], along: Sequence[Formula]) -> tuple[Formula, ...]:
+    """b'v, where a term is 0 if its v is, even where the slope of b is infinite, as √x's is at 0."""
+    if not any(x.op in ("sqrt", "pow") for x in nodes(b) if x.varies):
+        return derivative_along(b, along)
+    total = [ZERO] * len(b)
+    for k in sorted(variables_in(b)):
+        if along[k] is not ZERO:
+            slopes = derivative_along(b, [x if j == k else ZERO for j, x in enumerate(along)])
+            for i, term in enumerate(slopes):
+                steep = term is not ZERO and any(x.op == "if_positive" for x in nodes([term]))
+                total[i] = lift(
+                    total[i] + (apply("if_positive", abs(along[k]), term, 0) if steep else term)
+                )
+    return tuple(total)
 
 
 def rounding_scale(formula: Formula) -> Formula:

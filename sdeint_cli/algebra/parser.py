@@ -104,9 +104,15 @@ class _Parser:
         self, text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction]
     ) -> None:
         text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+        text = re.sub(r"(?<![\w.])([0-9]+) ?([¼-¾⅐-⅞])", r" (\1+ \2)", text)
+        text = re.sub(
+            rf"\b({'|'.join(FUNCTIONS)})(?= *[¼-¾⅐-⅞])", r"\1 1*", text
+        )  # sin ½x is sin 2x's kin
         text = re.sub("[¼-¾⅐-⅞]", lambda match: f" ({match[0]})", text)
+        if re.search(r"√ *[\w.]+ *[-+−]", text):
+            raise InputError("√a + b can be read in two ways. Write √(a + b) or √(a) + b.")
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
-        text = _without_decimal_comma(text).replace("**", "^").replace("√", " sqrt")
+        text = _without_decimal_comma(text).replace("**", "^").replace("√", " sqrt ")
         self.tokens = ["", *reversed(_TOKEN.findall(text))]
         self.names, self.values, self.depth = names, values, 0
 

@@ -108,6 +108,12 @@ class Prover:
             powers = {m: c for m, c in powers.items() if m or factor == 1}
             atoms = ((self._atom("exp", {m: Decimal(1)}), c) for m, c in powers.items())
             return {frozenset(atoms): factor}
+        if x.op == "log" and len(args[0]) == 1:  # log(c Π a^n) = log|c| + Σ n log|a|
+            ((monomial, c),) = args[0].items()
+            logs: list[Polynomial] = [
+                {frozenset({(self._atom("log", a), 1)}): precise.to_decimal(n)} for a, n in monomial
+            ]
+            return self._sum([*logs, {_UNIT: abs(c).ln()} if abs(c) != 1 else {}])
         if x.op in ("sin", "cos", "tan", "sinh", "cosh", "tanh"):
             kind = x.op[3:]
             sine, cosine = self._atom("sin" + kind, *args), self._atom("cos" + kind, *args)

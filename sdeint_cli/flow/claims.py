@@ -7,12 +7,13 @@ from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.calculus import gradient
 from sdeint_cli.algebra.formula import lift, nodes
 from sdeint_cli.algebra.numbers import Vector, vector
+from sdeint_cli.causes import Cause
 from sdeint_cli.errors import Findings
 from sdeint_cli.flow.dense import DOUBLE, Branch
 from sdeint_cli.problems import identities
 from sdeint_cli.problems.problem import Claim, Problem
 
-_WORK = 100_000  # for one side, in pieces times nodes: a few seconds
+_WORK = 40_000  # for one side, in pieces times nodes: a few seconds
 
 
 def check(problem: Problem, low: float, high: float, findings: Findings) -> list[str]:
@@ -36,7 +37,12 @@ def check(problem: Problem, low: float, high: float, findings: Findings) -> list
                         f"{claim.message} It fails at {where}, within the paths' reach.", *claim.key
                     )
                     return []
-        if curve.is_short_of(distance):
+        if curve.has_given_out(distance):
+            for claim in open_claims:
+                if identities.has_counterexample(problem, claim.terms):
+                    findings.add(claim.message, *claim.key)
+                    return []
+        elif curve.is_short_of(distance):
             reached.append(f"{sign * float(curve.branch.reach):.3g}")
     keys = ", ".join(dict.fromkeys(f"`{claim.key[0]}`" for claim in open_claims))
     return [
@@ -81,6 +87,10 @@ class _Curve:
 
     def is_short_of(self, distance: float) -> bool:
         return self.branch.reach < distance and not self.branch.end
+
+    def has_given_out(self, distance: float) -> bool:
+        """Whether the curve has met a place where f or a residual is not smooth enough to go on."""
+        return self.branch.end == Cause.DOMAIN and self.branch.reach <= distance
 
     def slack(self, claim: Claim, y: Vector) -> Decimal:
         """What the residual at the last point may owe to an x0 that is just off the level set."""

@@ -91,17 +91,23 @@ class Branch:
             self.reach or longest * _EMERGED
         )
         here = Expansion(series, inner, discs.in_use(self.f, self._nodes, inner))
-        if (h := self._step(here, longest, negligible)) <= negligible:
+        h = self._step(here, longest, negligible)
+        # Where f is merely not smooth, a straight piece is as good over a much longer way.
+        short = self.accuracy.tolerance.sqrt() / 10 * self.reach
+        if h < short and self._follows(series[:2], self.sign * short, _INSIDE, Decimal(1)):
+            h, series[2:] = short, _ZERO
+        elif h <= negligible:
             h, series[2:] = negligible, _ZERO
         y1 = horner(series, self.sign * h)
-        self._crawled = self._crawled + 1 if h < _RESOLUTION * self.reach else 0
+        # Pieces that grow again are leaving a singularity behind.
+        self._crawled = self._crawled + (h <= self._length) if h < _RESOLUTION * self.reach else 0
         # So many pieces for so little progress: it chatters along an edge of the domain.
         chatters = (
             len(self.pieces) > 2000 and self.reach < abs(self.pieces[-2000].flat[0]) * 1.000001
         )
         if _norm(y1) > Decimal("1e290") or (self._crawled > 20 and self._explodes(series)):
             self.end = Cause.BLOW_UP
-        elif chatters or self._crawled > 200 or h < Decimal("1e-290"):
+        elif chatters or self._crawled > 300 or h < Decimal("1e-290"):
             self.end = Cause.DOMAIN
         else:
             scaled = series.T * [(self.sign * h) ** k for k in range(p + 1)]
@@ -136,11 +142,18 @@ class Branch:
                 radius = min(radius, 10.0 ** max(-300, min(300, digits / k)))
         return Decimal(f"{radius:.3g}")
 
+    def _size(self, y0: Vector, y1: Vector) -> Vector:
+        size = abs(y1) + abs(y0) + _UNDERFLOW
+        # A component that starts as a high power of μ has no size of its own at first.
+        return np.where(self._emerging, size + _EMERGED * _norm(size), size)
+
+    def _follows(self, series: Vector, h: Decimal, *shares: Decimal) -> bool:
+        size = self._size(series[0], horner(series, h))
+        return all(self.follows_f(series, h * x, horner(series, h * x), size) for x in shares)
+
     def _stands(self, here: Expansion, h: Decimal) -> bool:
         y1 = horner(here.series, h)
-        size = abs(y1) + abs(here.series[0]) + _UNDERFLOW
-        # A component that starts as a high power of μ has no size of its own at first.
-        size = np.where(self._emerging, size + _EMERGED * _norm(size), size)
+        size = self._size(here.series[0], y1)
         return self.follows_f(here.series, h, y1, size) and self.hides_nothing(here, h, y1, size)
 
     def follows_f(self, series: Vector, h: Decimal, y: Vector, size: Vector) -> bool:

@@ -123,7 +123,8 @@ def _operate(op: str, value: Decimal, a: Disc, b: Disc | None = None) -> Disc:
         radius = a.centre.exp() * _expm1(r) if r < 10 else (a.centre + r).exp()
         return Disc(value, radius, (a.centre - r).exp() - (op == "expm1"))
     if op in ("sin", "cos"):
-        return Disc(value, _expm1(r))
+        slope = abs((1 - value) * (1 + value)).sqrt()  # small at a crest, where acos is steep
+        return Disc(value, _expm1(r) * min(slope + r, _ONE))
     if op in ("sinh", "cosh"):
         low = ((c - r).exp() - (r - c).exp()) / 2
         return Disc(value, c.exp() * _expm1(r) if r < 10 else 2 * (c + r).exp(), low)
@@ -136,7 +137,7 @@ def _operate(op: str, value: Decimal, a: Disc, b: Disc | None = None) -> Disc:
     if op in ("log", "log1p"):
         return Disc(value, _log_ratio(a if op == "log" else Disc(1 + a.centre, r)))
     # The inverse functions: their slopes are singular at ±i or at ±1.
-    gap = max(_ZERO, (max(c, _ONE) if op in ("atan", "asinh") else abs(1 - c)) - r)
+    gap = max(_ZERO, (max(c, _ONE) if op in ("atan", "asinh") else abs(1 - a.centre.copy_abs())) - r)
     square = gap * (gap if op in ("atan", "asinh") else gap + 2 * min(c, _ONE))
     return Disc(value, r / (square if op in ("atan", "atanh") else square.sqrt()))
 

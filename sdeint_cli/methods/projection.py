@@ -23,7 +23,8 @@ from sdeint_cli.problems.scales import is_full_rank, scales
 def _units(problem: Problem) -> Vector:
     """Ones, as in the textbook, unless the variables' scales are worlds apart (metres and m/s)."""
     units = scales(problem)
-    is_even = units.max() <= 2**12 * units.min()
+    sizes = np.maximum(units, [abs(float(x)) for x in problem.x0])  # a second opinion
+    is_even = any(x.max() <= 2**8 * x.min() for x in (units, sizes))
     return vector(1 if is_even else Fraction(x / units.max()) for x in units)
 
 

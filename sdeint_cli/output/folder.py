@@ -48,10 +48,6 @@ def illustrate(folder: Path, summary: dict[str, Any]) -> None:
     write_report(folder, summary, draw(folder, summary))
 
 
-def _is_drawn(name: str) -> bool:
-    return Path(name).suffix in (".png", ".pdf", ".html")
-
-
 def redraw(folder: Path) -> None:
     """Make the figures and the report of a folder anew, with those of a sweep's parts."""
     with workspace.locked(folder) as work, workspace.replacing(folder, work) as new:
@@ -59,7 +55,7 @@ def redraw(folder: Path) -> None:
 
 
 def draw_if_missing(folder: Path, work: Path) -> None:
-    if record.REPORT not in record.read_summary(folder)["files"]:
+    if not record.has_figures(folder):
         with workspace.replacing(folder, work) as new:
             redraw_into(folder, new)
 
@@ -70,8 +66,9 @@ def redraw_into(folder: Path, new: Path) -> None:
     new.mkdir(exist_ok=True)
     for part in parts:
         redraw_into(folder / part, new / part)
-    for name in set(summary["files"]) & set(record.files_in(folder)):
-        if name.split("/")[0] not in parts and not _is_drawn(name):
+    inside = (x for x in summary["files"] if not (Path(x).is_absolute() or ".." in Path(x).parts))
+    for name in (name for name in inside if (folder / name).is_file()):
+        if name.split("/")[0] not in parts and not record.is_drawn(name):
             # The records are about to be rewritten, which must not reach the old ones by a link.
             (shutil.copy if name.endswith(".json") else workspace.link)(folder / name, new / name)
     try:
@@ -85,6 +82,7 @@ def redraw_into(folder: Path, new: Path) -> None:
     sums = {
         name: digest
         for name, digest in run.get("checksums", {}).items()
-        if not (_is_drawn(name) or name.endswith(".json"))
+        if not (record.is_drawn(name) or name.endswith(".json"))
     }
+    sums.setdefault(record.SPEC, summary.get("spec_sha256"))
     record.seal(new, summary, run | {"checksums": sums})  # edited tables stay known as such

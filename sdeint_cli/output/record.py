@@ -93,18 +93,28 @@ def seal(folder: Path, summary: dict[str, Any], run: dict[str, Any]) -> None:
     write_json(folder / RUN, run | {"checksums": sums})
 
 
+def is_drawn(name: str) -> bool:
+    return Path(name).suffix in (".png", ".pdf", ".html")
+
+
+def has_figures(folder: Path) -> bool:
+    files = read_summary(folder)["files"]
+    return REPORT in files and all((folder / name).exists() for name in files)
+
+
 def whole_run(folder: Path) -> dict[str, Any]:
-    """The content of run.json if the folder holds that run's results unchanged; else empty."""
+    """The content of run.json if the folder holds that run's numbers unchanged; else empty."""
     run = read_json(folder / RUN) or {}
     sums = run.get("checksums", {})
-    return run if sums and matches(folder, sums) else {}
+    numbers = {name: digest for name, digest in sums.items() if not is_drawn(name)}
+    return run if numbers and matches(folder, numbers) else {}
 
 
 def untouched_files(folder: Path) -> set[str]:
     """The files that a run wrote and nobody has changed since. All others are the user's."""
     summary, run = find_summary(folder) or {}, read_json(folder / RUN)
     sums = (run or {}).get("checksums", {})
-    if summary and not matches(folder, {SUMMARY: sums.get(SUMMARY)}):
+    if summary and not sums:
         # Version control brings a summary with its files, but not their checksums.
         sums = dict.fromkeys(summary["files"]) | {SPEC: summary.get("spec_sha256")}
 
@@ -128,7 +138,7 @@ def untouched_files(folder: Path) -> set[str]:
     return ours
 
 
-def matches(folder: Path, sums: dict[str, Any]) -> bool:
+def matches(folder: Path, sums: dict[str, str]) -> bool:
     return all((folder / name).is_file() and checksum(folder / name) == sums[name] for name in sums)
 
 

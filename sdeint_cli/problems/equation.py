@@ -9,6 +9,7 @@ import numpy as np
 
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import ZERO, lift
+from sdeint_cli.problems.edges import has_jump
 from sdeint_cli.problems.problem import Field, Problem
 
 
@@ -38,7 +39,9 @@ class Equation:
         return replace(self, problem=problem)
 
     def cautions(self) -> Iterator[str]:
-        yield from ()
+        for name, quantity in self.problem.invariants.items():
+            if has_jump(self.problem, [quantity]):
+                yield f"{name} has a jump, which f does not see, so it is kept only between jumps."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +82,7 @@ class SingleIntegrand(Equation):
         return min(drift, 0) - spread, max(drift, 0) + spread
 
     def cautions(self) -> Iterator[str]:
+        yield from super().cautions()
         for name, rate in zip(self.problem.variables, self.problem.f, strict=True):
             is_clock = name.casefold() in ("t", "time", "tau", "τ") and not rate.varies
             if is_clock and self.is_noisy and self.problem.constant(rate):

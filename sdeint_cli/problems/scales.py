@@ -95,11 +95,16 @@ def scales(problem: Problem) -> np.ndarray:
         # A step this long changes the solution thoroughly.
         time = float(_first(~(rate * abs(_BOTH_WAYS) < 1))) or 1.0
         curved = _curved(jacobian, time)
+        # From a flat place the time may have missed what lies ahead; the way there bounds it.
+        time = min(time, *(8 * np.where(curved > 0, curved / abs(f0), np.inf)))
         # The others get the distance that they cover in that time.
-        gain = np.zeros((problem.d, problem.d))
-        for index, entry in zip(jacobian.entries, jacobian.start[:, 0], strict=True):
-            gain[index] = abs(entry) * time / 2
-        units = np.where(curved > 0, curved, abs(f0) * time / 2)
+        gain, explains = np.zeros((problem.d, problem.d)), abs(x0)
+        for (i, j), entry in zip(jacobian.entries, jacobian.start[:, 0], strict=True):
+            gain[i, j] = abs(entry) * time / 2
+            explains[j] = np.fmin(explains[j], abs(f0[i] / entry))
+        # Or as much of x0 as shows in f, such as a speed.
+        driving = gain.any(axis=0)
+        units = np.where(curved > 0, curved, np.maximum(abs(f0) * time / 2, explains * driving / 2))
         while True:
             for _ in range(min(problem.d, 12)):
                 units = np.where(curved > 0, curved, np.maximum(units, (gain * units).max(axis=1)))

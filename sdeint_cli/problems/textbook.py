@@ -3,8 +3,10 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from sdeint_cli.algebra.calculus import derivative_along
+from sdeint_cli.algebra.calculus import ito_correction
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift
+from sdeint_cli.errors import InputError
+from sdeint_cli.problems.edges import has_jump, reachable_root
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.identities import fails_at, points_near, unproved
 from sdeint_cli.problems.problem import Claim, Field, Problem
@@ -17,7 +19,7 @@ def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> SingleI
     """
     drift, diffusion = [[x] for x in a], [[x] for x in b]
     if ito:
-        slopes = derivative_along(b, b)
+        slopes = ito_correction(b, b)
         drift = [[x, lift(-slope / 2)] for x, slope in zip(a, slopes, strict=True)]
     f = problem.f or _without_factor(a if _is_zero_near_x0(problem, diffusion) else b)
     lam, sigma = _ratio(problem, drift, f), _ratio(problem, diffusion, f)
@@ -37,6 +39,9 @@ def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> SingleI
         for terms, y in zip(field, f, strict=True)
     ]
     claims = tuple(Claim(x, message, ("drift",)) for x in unproved(problem, differences).values())
+    # Where b jumps, the two calculi differ by more than b'b/2. At a root, paths leave the curve.
+    if ito and (has_jump(problem, b) or (claims and reachable_root(problem, a, [b]))):
+        raise InputError(message)
     problem, ito_drift = replace(problem, f=f, claims=claims), a if ito and sigma else ()
     return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,), ito_drift=ito_drift)
 

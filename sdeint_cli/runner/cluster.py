@@ -135,7 +135,7 @@ class _DaskTask:
 
 def _lost(cause: object) -> RunError:
     return RunError(
-        f"the cluster failed: {quote(cause, 300)}. Mend it; the same command goes on from here."
+        f"the cluster failed: {quote(' '.join(str(cause).split()), 300)}. Mend it; the same command goes on from here."
     )
 
 
@@ -230,7 +230,8 @@ def connect(options: Options) -> Iterator[Cluster]:
         raise SpecError.about(
             "--scheduler", "needs Dask. In the project's folder, run: pip install '.[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
+    for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     scheduler, file = options.scheduler or "", options.scheduler_file
     if file or (scheduler != "local" and os.path.isfile(scheduler)):
         scheduler = _address_in(file or Path(scheduler), options.wait)

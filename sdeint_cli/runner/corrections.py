@@ -24,6 +24,7 @@ def find(workload: Workload, stored: Tables) -> str | None:
     """Why the stored results of numerics 1 for this experiment are wrong, if they are."""
     for is_wrong, what in (
         (_euler, "ran `euler` on an Itô equation as another method than Euler–Maruyama"),
+        (_file, "did not follow the headings of this file of increments"),
         (_projection, "projected across variables of very different scales, which lost order"),
         (_flow, "let the exact flow pass over a pulse of f"),
         (_variances, "lost variances that are tiny, or tiny beside the mean"),
@@ -37,6 +38,10 @@ def find(workload: Workload, stored: Tables) -> str | None:
 
 def _euler(workload: Workload, stored: Tables) -> bool:
     return any(x.is_maruyama for x in workload.experiment.methods.values())
+
+
+def _file(workload: Workload, stored: Tables) -> bool:
+    return bool((file := workload.experiment.increments) and not file.is_plain)
 
 
 def _projection(workload: Workload, stored: Tables) -> bool:

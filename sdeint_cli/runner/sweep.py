@@ -88,10 +88,10 @@ def _assemble(
             rows.append(combination.values | {"status": "failed", "message": str(part)})
             continue
         inner = record.read_summary(part)
-        if plots and record.REPORT not in inner["files"]:
+        if plots and not record.has_figures(part):
             redraw_into(part, new / name)
         else:
-            for file in inner["files"]:
+            for file in (file for file in inner["files"] if (part / file).exists()):
                 workspace.link(part / file, new / name / file)
         for kind in ("warnings", "unmet"):
             summary[kind] += [f"{name}: {text}" for text in inner[kind]]

@@ -23,6 +23,7 @@ class IncrementFile:
     h: Fraction
     dW: np.ndarray  # (samples, steps, noises); a .npy file is mapped, not loaded
     largest_w: float
+    is_plain: bool  # as `table.Table` says
 
 
 def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> IncrementFile:
@@ -42,8 +43,8 @@ def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> I
             file.seek(0)
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         binary = start.startswith((b"\x93NUMPY", b"PK"))
-        dW = (
-            _from_numpy(path, float(h))
+        dW, is_plain = (
+            (_from_numpy(path, float(h)), True)
             if binary
             else read_table(path, encoding_of(start), steps, float(h))
         )
@@ -58,7 +59,7 @@ def read_increments(path: Path, span: Fraction, step_sizes: list[Fraction]) -> I
     except (OSError, ValueError, KeyError, EOFError, csv.Error, zipfile.BadZipFile) as error:
         message = f"{quote(path, 200)} cannot be read ({error}). Save it as .npy or CSV."
         raise InputError(message, "file") from None
-    return IncrementFile(path, digest, h, dW[..., None], largest_w)
+    return IncrementFile(path, digest, h, dW[..., None], largest_w, is_plain)
 
 
 def _largest_w(dW: np.ndarray) -> float:

@@ -5,30 +5,22 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.errors import InputError, quote
+from sdeint_cli.spec import headings
+from sdeint_cli.spec.headings import Cells, Layout
 
-Cells = list[str]
-_ROW_NAMES = re.compile(
-    r"|#|n[or]\.?|unnamed: 0|(sample|path|id|index|idx|row|run|trial|seed|name|label)s?"
-    r"([ _.-]*(id|n[or]\.?|number|index|name|#))?"
-)
-_NOTES = re.compile(r"(note|comment|remark|description)s?|total|sum|mean")
-_TIMES = re.compile(r"(t|time|step)( *[(\[].*)?")
-# dW3, dW_3, dW[3] and "dW 3 (s^0.5)", or a time such as t=0.25.
-_NUMBERED = re.compile(r"([^0-9]*?)([0-9]{1,12}(?:[.,][0-9]+)?)[)\]}]?(\s*[(\[].*|\s*[a-z]{1,3})?")
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average|std|sd|var(iance)?")
+_NAME_THEM = "Head the increments dW1, dW2, ..., and remove other headings."
 
 
-@dataclass
-class _Layout:
-    columns: list[int] | None = None  # of the increments, in the order of time; None for all
-    width: int = 0
-    line: int = 0
-    certain: bool = False  # the headings number the columns
+class Table(NamedTuple):
+    dW: np.ndarray  # (samples, steps)
+    is_plain: bool  # it is in the order of the file, as release 0.1.0 read every table
 
 
 def _number(cell: str, delimiter: str) -> float | None:
@@ -39,91 +31,65 @@ def _number(cell: str, delimiter: str) -> float | None:
         return None
 
 
+def _delimiter(lines: Iterable[str]) -> str:
+    """Taken from the last lines of numbers near the top, since a title may hold anything."""
+    last = [line.replace('"', "") for line in lines if re.search("[0-9]", line)][-3:]
+    # Commas come last: between semicolons or tabs they mark decimals.
+    for mark in ";\t|":
+        cells = (cell.strip() for line in last for cell in line.split(mark))
+        if all(mark in line for line in last[-2:]) and any(
+            _number(x, mark) is not None for x in cells
+        ):
+            return mark
+    return "," if "," in "".join(last[-1:]) else " "
+
+
+def _cells(text: str, delimiter: str) -> Cells:
+    if delimiter != " ":
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    else:  # "dW1 [s]" and "step 1" are one heading each
+        cells = [x.strip('"') for x in re.findall(r'"[^"]*"|(?:step )?\S+(?: +[(\[]\S+)?', text)]
+    cells = [cell.strip(" \t\xa0\x1a\n") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Cells]]:
-    if delimiter == " ":
-        rows: Iterable[tuple[int, Cells]] = enumerate(map(str.split, lines), start=1)
-    else:
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, cells) for cells in reader)
-    for line, cells in rows:
-        cells = [cell.strip(" \t\xa0\x1a") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        # A comment, but not #N/A, nor the heading of a column of row numbers.
-        is_heading = len(cells) > 1 and cells[0] == "#" and delimiter != " "
-        if cells and (is_heading or not re.match(r"#( |$)", cells[0])):
+    numbered = enumerate(lines, start=1)
+    for line, text in numbered:
+        # A quoted note may go on over several lines, but must not swallow rows of numbers.
+        while text.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)}) *"[^"]*$', text):
+            _, more = next(numbered, (0, ""))
+            if not more or len(re.findall(r"[0-9]", more)) > len(re.findall(r"[^\W\d]", more)):
+                raise InputError(
+                    f"line {line} opens a quotation and does not close it. Correct it."
+                )
+            text += more
+        if cells := _cells(text, delimiter):
             yield line, cells
 
 
-def _delimiter(lines: Iterable[str]) -> str:
-    """The one that parts a line near the top into the most numbers, as notes may hold anything."""
-
-    def numbers(mark: str) -> int:
-        rows = (re.split(mark if mark != "|" else r"\|", line.replace('"', "")) for line in last)
-        return sum(_number(cell.strip(), mark) is not None for row in rows for cell in row)
-
-    last = [line for line in lines if re.search("[0-9]", line)][-3:]
-    # Commas come last: between semicolons or tabs they mark decimals.
-    found = [mark for mark in ";\t|" if last and all(mark in line for line in last[-2:])]
-    return next(
-        (mark for mark in found if numbers(mark)), "," if "," in "".join(last[-1:]) else " "
-    )
-
-
-def _is_regular(numbers: list[float], h: float) -> bool:
-    gaps = [b - a for a, b in itertools.pairwise(sorted(numbers))]
-    return any(all(abs(gap - step) < 1e-3 * step for gap in gaps) for step in (1, h))
-
-
-def _is_heading(cells: Cells, numbers: list[float | None], h: float, line: int) -> bool:
-    """A title, units, or the columns' names, times or numbers (0, 1, ... as pandas writes them)."""
-    given = [x for x in numbers if x is not None]
-    if re.match("#[A-Z]", cells[0]) or not given:
-        return not re.match("#[A-Z]", cells[0])
-    is_named = bool(_ROW_NAMES.fullmatch(cells[0].casefold()))
-    if not _is_regular(given, h) or len(given) <= 2:
-        return is_named and _is_regular(given, h) and len(given) > 1
-    if not (is_named or given == sorted(given) or all(x.is_integer() for x in given)):
-        raise InputError(
-            f"line {line} may hold times out of order, or the first sample's increments. "
-            "Head the columns dW1, dW2, ..."
-        )
-    return True
-
-
-def _layout(cells: Cells, line: int, delimiter: str) -> _Layout:
-    named = {i: x for i, x in enumerate(map(str.casefold, cells)) if not _ROW_NAMES.fullmatch(x)}
-    if any(_TIMES.fullmatch(x) for x in named.values()):
-        raise InputError(
-            f"line {line} has a column of times, so the rows seem to be steps. "
-            "Give one row for each sample, and one column for each step."
-        )
-    families: dict[str, list[tuple[float, int]]] = {}
-    for i, text in named.items():
-        if (value := _number(text, delimiter)) is not None:
-            families.setdefault("", []).append((value, i))
-        elif match := _NUMBERED.fullmatch(text):
-            stem = re.sub(r"[\W_]", "", match[1])
-            families.setdefault(stem, []).append((float(match[2].replace(",", ".")), i))
-    if not families:
-        return _Layout([i for i, x in named.items() if not _NOTES.fullmatch(x)], len(cells), line)
-    stems = [stem for stem in families if re.match("(d|δ|delta)[wb]|inc", stem)]
-    stems = stems or [stem for stem in families if len(families[stem]) > 1] or list(families)
-    if len(stems) > 1:
-        first, second = (quote(cells[families[stem][0][1]]) for stem in stems[:2])
-        raise InputError(
-            f"line {line}: the increments may be the columns like {first} or those like {second}. "
-            "Head them dW1, dW2, ..., or remove the others."
-        )
-    numbers, columns = zip(*sorted(families[stems[0]]), strict=True)
+def _counts(numbers: list[float], h: float, tolerance: float) -> bool:
     gaps = np.diff(numbers)
-    gaps = gaps[:-1] if len(gaps) > 1 and gaps[-1] < gaps[0] else gaps  # a short last step
-    if len(set(numbers)) < len(numbers) or (len(gaps) and np.ptp(gaps) > 0.1 * gaps.max()):
-        raise InputError(f"line {line} skips or repeats a column's number. Give each step once.")
-    return _Layout(list(columns), len(cells), line, certain=True)
+    return any((abs(gaps - step) < tolerance * step).all() for step in (1, h))
 
 
-def _increments(cells: Cells, layout: _Layout, line: int, delimiter: str) -> list[float]:
+def _is_heading(cells: Cells, given: list[float], h: float, line: int) -> bool:
+    """For a row with numbers in it: the columns' times or numbers, or a title such as `seed, 42`."""
+    if headings.names_rows(cells[0]):
+        return len(given) == 1 or _counts(sorted(given), h, 0.1)
+    if (
+        len(given) > 2
+        and given != sorted(given)
+        and min(given) >= 0
+        and _counts(sorted(given), h, 1e-3)
+    ):
+        raise InputError(f"line {line} may number the columns or be the first sample. {_NAME_THEM}")
+    return len(given) > 2 and _counts(given, h, 0.1 if len(given) > 3 else 1e-3)
+
+
+def _increments(cells: Cells, layout: Layout, line: int, delimiter: str) -> list[float]:
     columns = range(len(cells)) if layout.columns is None else layout.columns
     unheaded = [x for x in cells[layout.width :] if _number(x, delimiter) is not None]
     if layout.columns is not None and unheaded:
@@ -141,46 +107,53 @@ def _increments(cells: Cells, layout: _Layout, line: int, delimiter: str) -> lis
     return found
 
 
-def read_table(path: Path, encoding: str, steps: int, h: float) -> np.ndarray:
-    values, count, headings, layout = array.array("d"), 0, [], _Layout()
-    with path.open(encoding=encoding, newline=None) as file:
+def read_table(path: Path, encoding: str, steps: int, h: float) -> Table:
+    values, above, is_plain = array.array("d"), list[tuple[Cells, int]](), True
+    layout: Layout | None = None
+    with path.open(encoding=encoding) as file:
         delimiter = _delimiter(itertools.islice(file, 50))
         file.seek(0)
         for line, cells in _rows(file, delimiter):
-            if not count:
-                numbers = [_number(cell, delimiter) for cell in cells]
-                if _is_heading(cells, numbers, h, line):
-                    headings.append((cells, line))
+            is_comment = bool(re.match(r"#( |$)", cells[0]))  # but not #N/A
+            if layout is None:
+                if is_comment and (cells[0] != "#" or delimiter == " "):  # as np.savetxt writes
+                    above.append(([cells[0][1:].strip(), *cells[1:]][cells[0] == "#" :], line))
                     continue
-                layout = _choose(headings, numbers, delimiter)
-            row = _increments(cells, layout, line, delimiter)
-            if len(row) != steps:
-                raise InputError(
-                    f"line {line} has {len(row)} increments, but the finest step size takes "
-                    f"{steps} steps. Give one row of {steps} for each sample."
-                )
-            values.extend(row)
-            count += 1
-    dW = np.frombuffer(values).reshape(count, steps)
-    counts_rows = count > 1 and dW[0, 0] in (0, 1) and (np.diff(dW[:, 0]) == 1).all()
-    if counts_rows and not layout.certain:
+                places = [i for i, x in enumerate(cells) if _number(x, delimiter) is not None]
+                given = [_number(cells[i], delimiter) or 0.0 for i in places]
+                layout = headings.choose(above, places[-1] + 1) if given else None
+                is_data = layout and layout.is_numbered or re.match("#[A-Z]", cells[0])
+                if not is_data and (not given or _is_heading(cells, given, h, line)):
+                    is_plain &= not given or (len(given) > 2 and _counts(given, h, 1e-3))
+                    above, layout = [*above, (cells, line)], None
+                    continue
+                layout = layout or Layout()
+            is_labelled = layout.columns is not None and 0 not in layout.columns
+            if is_labelled and _SUMMARY.fullmatch(cells[0].casefold()):
+                is_plain = False
+            elif not is_comment or (is_labelled and len(cells) > steps):
+                if len(row := _increments(cells, layout, line, delimiter)) != steps:
+                    raise InputError(
+                        f"line {line} has {len(row)} increments, but the finest step size takes "
+                        f"{steps} steps. Give one row of {steps} for each sample."
+                    )
+                values.extend(row)
+    dW, layout = np.frombuffer(values).reshape(-1, steps), layout or Layout()
+    _refuse_what_may_be_labels(dW, layout)
+    return Table(dW, is_plain and (layout.columns or []) == sorted(layout.columns or []))
+
+
+def _refuse_what_may_be_labels(dW: np.ndarray, layout: Layout) -> None:
+    if len(dW) < 2:
+        return
+    if not layout.is_numbered and dW[0, 0] in (0, 1) and (np.diff(dW[:, 0]) == 1).all():
         raise InputError(
             "its first column may number the rows or hold increments. "
             "Head it `sample`, or head the increments dW1, dW2, ..."
         )
-    return dW
-
-
-def _choose(
-    headings: list[tuple[Cells, int]], first_row: list[float | None], delimiter: str
-) -> _Layout:
-    """The row that names the columns. A title is narrower, and a row of units repeats itself."""
-    width = max(i for i, x in enumerate(first_row) if x is not None) + 1 if any(first_row) else 1
-    wide = [
-        (cells, line) for cells, line in headings if len(cells) >= max(width - 1, min(width, 2))
-    ]
-    if not wide:
-        return _Layout()
-    cells, line = max(reversed(wide), key=lambda heading: len(set(heading[0])))
-    layout = _layout(cells, line, delimiter)
-    return layout if layout.certain or len(cells) >= width else _Layout()
+    first, rest = dW[0], dW[1:]
+    numbers = layout.columns is None and (first == np.arange(len(first))).all()
+    if (numbers or (len(first) > 1 and (first == 1).all())) and (rest % 1 != 0).any(axis=1).all():
+        raise InputError(
+            f"its first row may be headings or units, or the first sample. {_NAME_THEM}"
+        )

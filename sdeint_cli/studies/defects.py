@@ -48,6 +48,7 @@ class Steps(NamedTuple):
 class StepMap:
     def __init__(self, structure: Structure, integrator: Integrator) -> None:
         self.structure, self.integrator, self._problem = structure, integrator, structure.problem
+        self.units = structure.units
         self._stepper = Stepper(integrator, extended=False, dual=True)
 
     def restart(self, x0: np.ndarray) -> None:
@@ -71,7 +72,7 @@ class StepMap:
         return self._step(Steps(y1, -steps.h, noise))[0]
 
     def defects(self, steps: Steps) -> Defects:
-        y, units = steps.y, self.structure.units[:, None]
+        y, units = steps.y, self.units[:, None]
         d, n = self.integrator.equation.d, y.shape[1]
         # Directions without zeros give each component of a tangent a size to be solved to.
         basis = np.eye(d) + 1 / d
@@ -99,7 +100,7 @@ class StepMap:
         errors: np.ndarray,
     ) -> Iterator[tuple[str, list[np.ndarray]]]:
         """Each property's defect, absolute and relative, the error and the rounding beside it."""
-        structure, units = self.structure, self.structure.units
+        structure, units = self.structure, self.units
         growth, error = np.maximum(_largest(A), 1), errors.max(axis=0)
         blur = _ROUNDING * ((abs(y) + abs(y1)) / units[:, None]).max(axis=0)
         before, after, drift = structure.at(y), structure.at(y1), {}
@@ -111,6 +112,8 @@ class StepMap:
             rounding = _ROUNDING * (before.scales[k] + after.scales[k]) / reach / size
             drift[name] = [change, change / reach / size, seen / reach, rounding]
         yield from drift.items()
+        for name in getattr(self.integrator.method, "invariants", ()):  # that it projects onto
+            blur = blur + drift[f"invariant:{name}"][3] * size
         gap = (back - y).T
         yield "symmetric", [_largest(gap), _largest(gap / units) / size / growth, error, blur]
         regular = np.where(np.isfinite(A), A, 0)

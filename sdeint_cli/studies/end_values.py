@@ -48,7 +48,7 @@ class EndValues:
     def warnings(self, total: Summary, moments: Moments) -> list[str]:
         if "median" not in total or not self.experiment.equation.is_noisy:
             return []
-        found = [*self._frozen(total)]
+        found = [*self._frozen(total)] if moments.alive[:, -1].all() else []
         for run in range(self._shape[0]):
             # Where the steps are to blame, more samples would only make it worse.
             if not total["unresolved"][run, 0]:
@@ -80,6 +80,6 @@ class EndValues:
             # Scatter at round-off, as of an invariant, says nothing about tails.
             elif top[0] > 1e-10 * abs(median) and tails.is_heavy(top, n, moments.root[run, -1, j]):
                 yield (
-                    f"{text} is heavy-tailed at t_end. Its mean may not exist, or its interval may "
-                    "be too narrow. Use far more samples, or a tamer observable such as its log."
+                    f"{text} is heavy-tailed at t_end. Its mean may not exist if it has no bound, "
+                    "and its interval may be too narrow. Use far more samples, or a tamer observable such as its log."
                 )

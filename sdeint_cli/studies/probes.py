@@ -33,6 +33,10 @@ class Probes:
 
     def examine(self, taken: Sequence[Steps]) -> np.ndarray:
         """The findings, given some steps of the paths."""
+        # No scale may be tiny beside what the paths really do.
+        reached = np.hstack([steps.y for steps in taken])
+        if reached.size:
+            self.step.units = np.maximum(self.step.units, np.ptp(reached, axis=1) / 64)
         for h in dict.fromkeys(steps.h for steps in taken):
             y, _, noise = zip(*(steps for steps in taken if steps.h == h), strict=True)
             if (steps := Steps(np.hstack(y), h, np.hstack(noise))).y.size:

@@ -6,7 +6,7 @@ enough to meet a share of bad paths that could move a mean out of its interval.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -22,13 +22,24 @@ from sdeint_cli.studies.ensemble import Ensemble, Stretch
 _HELD_VALUES, _FREE_STEPS, _SHARE, _MOST_OUTERMOST = 1 << 18, 1 << 18, 0.03, 8
 
 
+def _outliers(values: np.ndarray) -> np.ndarray:
+    """The paths that lie five standard deviations from all the others in some row."""
+    with np.errstate(all="ignore"):
+        known = ~np.isnan(values)
+        count = known.sum(axis=1)
+        distance = np.where(known, abs(values - (np.nansum(values, axis=1) / count)[:, None]), 0)
+        squares = np.square(distance / distance.max(axis=1, keepdims=True)).sum(axis=1)
+        far = ~(squares - 1 > count / 25) & distance.any(axis=1)
+    return np.unique(distance[far].argmax(axis=1))[:_MOST_OUTERMOST]
+
+
 class Resolution:
     """For one chunk. The summary has, for each run, the bad paths found and the first bad time."""
 
     def __init__(self, ensemble: Ensemble, samples: range, part: Part) -> None:
         self.ensemble, self.samples = ensemble, samples
         n, steps = ensemble.experiment.samples, ensemble.finest.steps
-        ordinary = min(n, max(8, math.ceil(2 * math.sqrt(n))))
+        ordinary = min(n, max(32, math.ceil(2 * math.sqrt(n))))
         self._ordinary = np.arange(max(0, min(len(samples), ordinary - samples.start)))
         self._every = math.ceil(ordinary * steps / max(_FREE_STEPS, _SHARE * n * steps)) | 1
         self._last: dict[int, Stretch] = {}
@@ -36,19 +47,14 @@ class Resolution:
         self._bad = np.zeros((len(ensemble.runs), len(samples)), dtype=bool)
         self._summary = part.summary["unresolved"] = np.tile([0, np.inf], (len(ensemble.runs), 1))
 
-    def see(self, stretch: Stretch, outermost: Iterable[int] = ()) -> None:
+    def see(self, stretch: Stretch, observed: np.ndarray | None = None) -> None:
+        """`observed` (rows, paths) are more values in which a path may lie far out."""
         before, self._last[stretch.run] = self._last.get(stretch.run), stretch
         if before is None or isinstance(self.ensemble.runs[stretch.run].solver, Flow):
             return
         self._hold(before, stretch, self._ordinary, np.flatnonzero(stretch.n % self._every == 0))
-        if len(self.samples) > len(self._ordinary) + 100:
-            end = stretch.states[-1, 0, :, : len(self.samples)]
-            end = np.where(stretch.alive[-1], end, end[:, [stretch.alive[-1].argmax()]])
-            named = np.concatenate([end.argmin(axis=1), end.argmax(axis=1), [*outermost]])
-            paths, votes = np.unique(named.astype(int), return_counts=True)
-            paths = paths[np.argsort(-votes, kind="stable")[:_MOST_OUTERMOST]]
-        else:
-            paths = np.arange(len(self._ordinary), len(self.samples))[: 100 * (self._every == 1)]
+        end = np.where(stretch.alive[-1], stretch.states[-1, 0, :, : len(self.samples)], np.nan)
+        paths = _outliers(end if observed is None else np.vstack([end, observed]))
         self._hold(before, stretch, paths, np.arange(len(stretch.n)))
         held, ended = self._held[stretch.run], stretch.n[-1] == self.ensemble.finest.steps
         if held and (ended or sum(x.size for x in held) > _HELD_VALUES):
@@ -76,7 +82,9 @@ class Resolution:
         with np.errstate(all="ignore"):
             low, high = np.quantile(np.hstack([y, y1]), [0.05, 0.95], axis=1, keepdims=True)
             moved = np.maximum(abs(y1 - y), abs(halves - y))
-            allowed = np.maximum(moved / 4, (high - low) / 50) + 1e-12 * abs(y)
+            # Halves of ΔW have half its square, which changes an Itô step by itself.
+            share = 1 / 8 if self.ensemble.runs[index].integrator.is_maruyama else 1 / 50
+            allowed = np.maximum(moved / 4, share * (high - low)) + 1e-12 * abs(y)
             bad = ~(abs(halves - y1) <= allowed).all(axis=0)
         if bad.any():
             self._bad[index, path[bad].astype(int)] = True

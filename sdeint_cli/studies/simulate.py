@@ -1,6 +1,6 @@
 """Statistics over time, and saved paths."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO
 
@@ -59,17 +59,18 @@ class Simulate(Study):
             part.summary["preview"] = np.zeros((len(self.runs), self.previewed.count, *few))
         for stretch in self.drift.watch(samples, part):
             kept, places = self.measured.pick(stretch.n)
-            outermost: Iterable[int] = ()
+            widest = None
             if len(kept):
                 alive = stretch.alive[kept, None]
                 values = self.observe(stretch.states[kept])[..., : len(samples)]
                 found = Moments.of(values, alive)
                 for whole, piece in zip(moments, found, strict=True):
                     whole[stretch.run, places] = piece
-                outermost = _outermost(values[:, 0], alive[:, 0], found)
+                times = found.root.argmax(axis=0)  # for each observable
+                widest = np.where(alive[times, 0], values[times, 0, np.arange(len(times))], np.nan)
                 if stretch.n[-1] == self.finest.steps:
                     self.ends.see(part, stretch, values[-1][..., alive[-1, 0]])
-            audit.see(stretch, outermost)
+            audit.see(stretch, widest)
             if self.saved:
                 self._save(stretch, part, self.saved)
             if samples.start == 0:
@@ -110,7 +111,7 @@ class Simulate(Study):
             outcome.warn(
                 "an observable overflows or is undefined on some paths; its entries are empty."
             )
-        elif not unresolved and (np.isnan(_variance(moments)) & (moments.alive > 1)).any():
+        elif not unresolved and (np.isnan(_variance(moments)) & (moments.alive > 1))[:, -1].any():
             outcome.warn(
                 "some variances are beyond the range of doubles, and are left empty. The means "
                 "and their intervals are right. Rescale the observable to get them."
@@ -168,14 +169,6 @@ def _variance(moments: Moments) -> np.ndarray:
     deviation = moments.deviation
     in_range = (deviation == 0) | ((deviation > 1e-154) & (deviation < 1e154))
     return np.where(in_range, deviation, np.nan) ** 2
-
-
-def _outermost(values: np.ndarray, alive: np.ndarray, moments: Moments) -> np.ndarray:
-    """For each observable, the path furthest from the mean at the time of the widest spread."""
-    times, each = moments.root.argmax(axis=0), np.arange(values.shape[1])
-    with np.errstate(all="ignore"):
-        distance = abs(values[times, each] - moments.mean[times, each, None])
-    return np.where(alive[times], distance, 0).argmax(axis=1)
 
 
 def _write_rows(file: IO[bytes], block: np.ndarray, first: int, times: int) -> None:

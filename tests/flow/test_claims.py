@@ -33,6 +33,7 @@ def is_proved(text):
         "1 - tanh(x)^2 - 1/cosh(x)^2",
         "sqrt(1 + x^2)^3 - (2 + 2x^2)^1.5/sqrt(8)",
         "exp(x + 1)*exp(2y - x) - e*exp(y)^2",
+        "log(3x^2/y) - 2log(x) + log(y) - log(3)",
         "x^(1/3)*x^(2/3) - x",
     ],
 )
@@ -97,6 +98,20 @@ BUMP = "exp(-1e6*(q - 0.9)^2)"
         (ito("x*(1 - (x/1e9)^2)"), "not single-integrand"),
         (ito("x - 2*max(x - 5, 0)"), "at x = 5"),
         (ito("x", diffusion="max(x - 50, 0)"), "not single-integrand"),
+        (ito("2*(1 - x)", 0, "0.3*sqrt(max(x, 0))"), "not single-integrand"),
+        (ito("-5*x", 0, "1 + abs(x)^0.75"), "not single-integrand"),
+        (ito("x - max(x - 5, 0)^1.5", 1, "x/3"), "not single-integrand"),
+        (ito("0", 0.1, "2 + sign(x)"), "not single-integrand"),
+        (ito("1", 1, "2*sqrt(max(x, 0))"), "not single-integrand"),
+        (plane(f=[1, 1], invariants={"r": "sqrt(q^2 + p^2)"}, x0=[0, 0]), "not conserved"),
+        (
+            plane(
+                f=["p", "-pi*q - max(q - 0.5, 0)^1.5"],
+                splitting=[["p", 0], [0, "-pi*q"]],
+                x0=[-1, 0],
+            ),
+            "do not sum",
+        ),
     ],
 )
 def test_what_fails_far_from_x0_is_refused(problem, message):

@@ -97,12 +97,15 @@ def test_the_flow_does_not_jump_over_a_distant_feature(g, integral):
         ("sin(pi*x)^400", 3 * math.comb(400, 200) / 2**400),
         ("(x*(x - 1)*(x - 2)*(x - 3))^30", None),
         ("max(sin(pi*x)^40 - 0.5, 0)", None),
+        ("max(x - 1, 0)^1.5", 2**2.5 / 2.5),
+        ("asin(sin(x))", 3 * math.pi - 4.5 - math.pi**2 / 4),
+        ("exp(-1/(x - 1.5)^2)", 3 * math.exp(-4 / 9) - 2 * math.sqrt(math.pi) * math.erfc(2 / 3)),
         ("abs(x - 1)^0.3 + max(x - 2, 0)^1.5", (1 + 2**1.3) / 1.3 + 0.4),
     ],
 )
 @pytest.mark.parametrize("y0", [0, 1])
 def test_the_flow_sees_pulses_whose_taylor_coefficients_vanish(g, integral, y0):
-    if g.startswith("max"):
+    if g.startswith("max(sin"):
         edge = mpmath.asin(mpmath.root(0.5, 40)) / mpmath.pi
         integral = 3 * mpmath.quad(lambda x: mpmath.sinpi(x) ** 40 - 0.5, [edge, 1 - edge])
     elif integral is None:

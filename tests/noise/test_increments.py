@@ -115,6 +115,15 @@ FORMS = {
     b"B,-0.5,0.75,8,0.001,1.5\n",
     "units": b"id;a;b;c;d\n-;s^0.5;s^0.5;s^0.5;s^0.5\n1;0,125;-0,25;0,5;0,0625\n"
     b"2;-0,5;0,75;0,001;1,5\n",
+    "R": b'"V2" "V1" "V3" "V4"\n-0.25 0.125 0.5 0.0625\n0.75 -0.5 0.001 1.5\n',
+    "savetxt": b"# dW2,dW1,dW3,dW4\n-0.25,0.125,0.5,0.0625\n0.75,-0.5,0.001,1.5\n",
+    "words below": b"$W_2$,$W_1$,$W_3$,$W_4$\nb,a,c,d\n-0.25,0.125,0.5,0.0625\n0.75,-0.5,0.001,1.5\n",
+    "negative times": f"t=-1/2,t=-1/4,t=0,t=1/4\n{PLAIN}".encode(),
+    "rounded times": f"0.25,0.49,0.75,1\n{PLAIN}".encode(),
+    "settings as title": f"Increments,h=0.25,seed=42,T=1\n{PLAIN}".encode(),
+    "seed above": f"seed,42\ndW,dW.1,dW.2,dW.3\n{PLAIN}".encode(),
+    "words as title": f"Increments at each time step\n{PLAIN}".replace(",", " ").encode(),
+    "total": b"id,a,b,c,d\n1,0.125,-0.25,0.5,0.0625\n2,-0.5,0.75,0.001,1.5\nTotal,1,2,4,8\n",
     "pandas": b",0,1,2,3\n0,0.125,-0.25,0.5,0.0625\n1,-0.5,0.75,0.001,1.5\n",
 }
 
@@ -140,6 +149,10 @@ def test_files_as_spreadsheets_save_them(form):
         (f"Probe,dW1,dW2,dW3\n{PLAIN}", "line 2 has 3 increments"),
         (f"dW1,dW2,dW3\n{PLAIN}", "the first may number the row, or the last"),
         (f"a1,b1,a2,b2\n{PLAIN}", "like 'a1' or those like 'b1'"),
+        (f"path 1,path 2,path 3,path 4\n{PLAIN}", "rows seem to be steps"),
+        (f"a,b,c,d\n1,1,1,1\n{PLAIN}", "headings or units"),
+        (f"2,0,1,3\n{PLAIN}", "may number the columns or be the first sample"),
+        ('a,b,c,d,notes\n.1,.2,.4,.3,"\n.5,.1,.3,.2,"\n', "opens a quotation"),
         (f"t,a,b,c\n{PLAIN}", "rows seem to be steps"),
         ("1,0.1,0.7,0.2\n2,0.3,0.1,0.9\n", "may number the rows or hold increments"),
         ("", "has 0 rows"),

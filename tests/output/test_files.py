@@ -36,6 +36,20 @@ def test_a_report_that_is_not_ours_is_kept(had_report, command):
     assert [path.name for path in RESULT.glob("*.html")] == ["report.kept1.html"]
 
 
+def test_edits_are_kept_with_an_edited_summary_and_a_lost_figure_costs_no_run():
+    cli("run", write_spec(observables="x1"))
+    (RESULT / "weak.pdf").unlink()
+    assert "up to date" in cli("run", "spec.yaml").stdout
+    assert (RESULT / "weak.pdf").exists()
+    for name in ("errors.tex", "summary.json"):
+        (RESULT / name).write_text((RESULT / name).read_text() + "\n")
+    again()
+    assert sorted(x.name for x in RESULT.glob("*.kept*")) == [
+        "errors.kept1.tex",
+        "summary.kept1.json",
+    ]
+
+
 def test_folders_stay_the_same_folders():
     cli("run", write_spec(**PATHS), "--no-plots")
     (RESULT / "private" / "empty").mkdir(parents=True)

@@ -112,6 +112,30 @@ def test_verdicts_near_an_equilibrium_or_an_axis(name, starts):
         assert verdicts({"name": name, "x0": x0}, methods) == usual
 
 
+@pytest.mark.parametrize(
+    ("V", "q", "p"), [("exp(-q^2)", -5, 1), ("exp(-q^2)", -24, 1), ("4/q^12 - 4/q^6", 30, -1)]
+)
+def test_a_start_where_the_potential_is_flat(V, q, p):
+    problem = {"variables": ["q", "p"], "hamiltonian": f"p^2/2 + {V}", "x0": [q, p], "sigma": 0.1}
+    found = verdicts(problem, ["heun", "verlet"])
+    assert (found["heun", "symplectic"], found["verlet", "symplectic"]) == ("no", "yes")
+    assert found["heun", "symmetric"] == "no"
+    folder = simulate(
+        problem, [{"name": "rk4", "project": "H", "label": "p"}, "flow"], "2^-8", 40, 8
+    )
+    np.testing.assert_allclose(
+        folder.paths("p")["x"][:, -1], folder.paths("flow")["x"][:, -1], 1e-3
+    )
+
+
+@pytest.mark.parametrize(("unit", "y0"), [(1, 2), (1, 1.000001), (1e3, 2)])
+def test_a_symmetric_projection_near_an_equilibrium_and_in_other_units(unit, y0):
+    problem = {"variables": ["x", "y"], "parameters": {"u": unit}, "x0": ["u", y0], "sigma": 0.3}
+    problem |= {"f": ["x*(1 - y)", "y*(x/u - 1)"], "invariants": {"V": "x/u - log(x) + y - log(y)"}}
+    method = {"name": "gauss2", "project": "V", "symmetric": True, "label": "p"}
+    assert verdicts(problem, [method])["p", "symmetric"] == "yes"
+
+
 def test_a_slow_part_beside_a_fast_one_earns_no_yes():
     H = "1000*(a^2 + b^2) + p^2/2 - cos(q)"
     problem = {
@@ -154,8 +178,11 @@ def test_an_orbit_in_metres_is_projected_as_one_in_astronomical_units():
         "invariants": {"L": "x*v - y*u"},
     }
     keys = {"step_sizes": [86400, 43200, 21600], "t_end": 3.15e7, "samples": 100}
-    folder = run(problem=problem, methods=[{"name": "rk4", "project": ["H", "L"]}], **keys)
-    assert folder.column("orders", "order")[0] == pytest.approx(2.3, abs=0.1)
+    folder = run(problem=problem, methods=[{"name": "rk4", "project": ["H", "L"]}, "rk4"], **keys)
+    # The direction of the projection moves the slope between the theorem's 2 and the ODE's 4.
+    assert 2 < folder.column("orders", "order")[0] < 4
+    projected, plain = folder.column("errors", "error", metric="mean_square").reshape(2, -1)
+    assert (projected < plain).all()
     assert "halves" not in folder.result.stderr
 
 

@@ -89,6 +89,8 @@ def test_a_count(text, count):
         ("−0.25", -0.25),
         ("−0,25", -0.25),
         ("½", 0.5),
+        ("1½", 1.5),
+        ("2√4", 4),
         ("2*pi", 2 * math.pi),
     ],
 )
@@ -116,6 +118,8 @@ def test_a_number_in_a_block_and_in_braces(text, value):
         ("k*x", "ln y^2", "ln(y^2) or ln(y)^2"),
         ("k*x", "cos x/k", "cos(x/k) or cos(x)/k"),
         ("k*x", "sin^-1(x)", "two ways"),
+        ("k*x", "sin ½x", "two ways"),
+        ("k*x", "√1 - x", "two ways"),
         ("k*x", "sin cos x", "needs brackets"),
         ("k*x", "sni(x)", "Did you mean 'sin'?"),
         ("k*x", "'(x'", "never closed"),

@@ -87,6 +87,25 @@ def test_chaos_alone_is_no_cause_for_a_warning():
     )
 
 
+def test_no_false_alarm_for_euler_maruyama_or_when_all_paths_are_lost():
+    circle = {
+        "variables": ["x", "y"],
+        "drift": ["-x/2", "-y/2"],
+        "diffusion": ["-y", "x"],
+        "x0": [1, 0],
+    }
+    assert (
+        simulate(
+            circle | {"calculus": "ito"}, "euler", 0.01, 1, 10_000, save="statistics"
+        ).result.stderr
+        == ""
+    )
+    assert (
+        "rounding"
+        not in simulate(scalar("-sqrt(x)", 1, sigma=0.1), "rk4", 0.1, 3, 9, status=1).result.stderr
+    )
+
+
 def test_solve_warns_of_unresolved_steps():
     with pytest.warns(sdeint_cli.NumericalWarning, match="do not resolve f"):
         sdeint_cli.solve(lambda x: -30 * x, x0=1, sigma=0.01, t_end=1, step_size=0.1, method="rk4")
