@@ -1,4 +1,4 @@
-"""Integrators and experiments for single-integrand Stratonovich SDEs.
+"""Integrators and experiments for stochastic differential equations.
 
 The names in __all__ are the public API; every submodule is private.
 """

@@ -3,7 +3,7 @@
 import contextlib
 import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -12,12 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdeint_cli.errors import InputError, Mistake, NumericalWarning, RunError, SpecError
+from sdeint_cli.algebra.parser import parse_number
+from sdeint_cli.errors import InputError, Mistake, NumericalWarning, RunError, SpecError, suggest
 from sdeint_cli.integrators.integrator import integrator
+from sdeint_cli.integrators.paths import PATHS
 from sdeint_cli.methods.projection import Projection
 from sdeint_cli.outcome import COLUMNS
 from sdeint_cli.output.record import read_summary
 from sdeint_cli.output.tables import read_table
+from sdeint_cli.problems.coefficients import Coefficient, from_coefficients, noises_of
+from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.functions import Function, from_functions
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.session import run_all
@@ -42,11 +46,15 @@ class Result:
 
 @dataclass(frozen=True)
 class Solution:
-    """Times t (n,), states x (samples, n, d) and W as w (samples, n). A lost path is NaN."""
+    """Times t (n,), states x (samples, n, d) and W as w (samples, n). A lost path is NaN.
+
+    With m noises, w is (samples, n, m). `area` is H of each step, if the method used it.
+    """
 
     t: np.ndarray
     x: np.ndarray
     w: np.ndarray
+    area: np.ndarray | None = None
 
 
 def _warn(messages: Sequence[str]) -> None:
@@ -82,8 +90,8 @@ def run(
 def solve(
     f: str | Sequence[str] | Function | None = None,
     *,
-    x0: ArrayLike,
-    sigma: Number,
+    x0: ArrayLike | Mapping[str, Number],
+    sigma: Number | None = None,
     t_end: Number,
     step_size: Number,
     method: str | Mapping[str, Any] = "gauss2",
@@ -101,65 +109,125 @@ def solve(
     save_every: int = 1,
     allow_failures: bool = False,
     vectorized: bool = False,
+    equations: str | Sequence[str] | None = None,
+    drift: ArrayLike | Coefficient | None = None,
+    diffusion: ArrayLike | Coefficient | None = None,
+    calculus: str | None = None,
+    noise: str | None = None,
+    correlation: ArrayLike | None = None,
+    noise_hamiltonians: Sequence[str] | None = None,
 ) -> Solution:
-    """Sample paths of dX = f(X)(lam dt + sigma∘dW).
+    """Sample paths of an SDE.
 
-    Give `f` or `hamiltonian` as formulas, or `f` or `grad_H` as a function of an array of shape
-    (d,), or with `vectorized` of shape (d, paths).
+    Give `equations` as printed; or `drift` and `diffusion`, as formulas or as functions of (t, x);
+    or, for dX = f(X)(lam dt + sigma∘dW), `f` or `hamiltonian` as formulas, or `f` or `grad_H` as a
+    function of x. An x has the shape (d,), or with `vectorized` (d, paths).
     `structure` is B in f = B∇H. The variables are x, or x1, x2, ..., unless named.
     """
-    if sum(given is not None for given in (f, hamiltonian, grad_H)) != 1:
-        raise SpecError.about("solve", "give exactly one of f, hamiltonian and grad_H.")
-    d, by_functions = np.size(x0), callable(f) or grad_H is not None
+    is_general = equations is not None or drift is not None or diffusion is not None
+    if sum(given is not None for given in (f, hamiltonian, grad_H)) + is_general != 1:
+        raise SpecError.about(
+            "solve", "give exactly one of equations, drift, f, hamiltonian and grad_H."
+        )
+    if isinstance(x0, Mapping) and equations is None:
+        variables, x0 = variables or list(x0), [x0.get(name) for name in variables or x0]  # type: ignore[assignment]
+    d = len(x0) if isinstance(x0, Mapping) else np.size(x0)
     names = variables or (["x"] if d == 1 else [f"x{j + 1}" for j in range(d)])
+    has_sigma = not (is_general or noise_hamiltonians)
     problem: dict[str, Any] = {
-        "variables": names,
+        "variables": variables if equations else names,
         "parameters": parameters,
         "x0": x0,
-        "lambda": lam,
+        "lambda": lam if has_sigma or lam != 1 else None,
         "sigma": sigma,
+        "calculus": calculus,
+        "correlation": correlation,
     }
-    formulas = {"hamiltonian": hamiltonian, "invariants": invariants, "splitting": splitting}
-    if by_functions and (invariants or splitting or (f is not None and structure is not None)):
+    by_field, by_coefficients = (
+        callable(f) or grad_H is not None,
+        callable(drift) or callable(diffusion),
+    )
+    if (by_field or by_coefficients) and (
+        invariants or splitting or (grad_H is None and structure is not None)
+    ):
         raise SpecError.about("solve", "invariants and splitting need formulas; structure needs H.")
     # Until the functions take its place, a stand-in lets the spec's checks do their work.
-    stand_in = {"hamiltonian": 0, "structure": "canonical" if d % 2 == 0 else [[0] * d] * d}
-    problem |= stand_in if by_functions else formulas | {"f": f, "structure": structure}
+    if by_field:
+        problem |= {"hamiltonian": 0, "structure": "canonical" if d % 2 == 0 else [[0] * d] * d}
+    elif by_coefficients:
+        with _as_spec_error():
+            if callable(diffusion) and calculus is None:
+                raise InputError('missing. Write calculus="ito" or "stratonovich".', "calculus")
+            if noise not in (None, "shared", "diagonal"):
+                raise InputError('is "shared" or "diagonal".', "noise")
+            diffusion = np.zeros((d, 1)) if diffusion is None else diffusion
+            start = np.array([float(parse_number(str(x))) for x in np.ravel(x0)])  # type: ignore[arg-type]
+            m, axes = noises_of(diffusion, float(parse_number(str(t0))), start, noise)
+        problem |= {"drift": [0] * d, "diffusion": [[0] * m] * d}
+    else:
+        problem |= {"equations": equations, "drift": drift, "diffusion": diffusion, "noise": noise}
+        problem |= {"f": f, "hamiltonian": hamiltonian, "noise_hamiltonians": noise_hamiltonians}
+        problem |= {"structure": structure, "invariants": invariants, "splitting": splitting}
     spec: dict[str, Any] = {
         "study": "simulate",
         "problem": {k: v for k, v in problem.items() if v is not None},
     }
-    spec |= {"method": method, "step_size": step_size, "t0": t0, "t_end": t_end}
+    spec |= {
+        "method": _without_path(method) if by_coefficients else method,
+        "step_size": step_size,
+        "t0": t0,
+        "t_end": t_end,
+    }
     counts = {"samples": samples, "seed": seed, "save_every": save_every}
     experiment = load(spec | counts | {"allow_failures": allow_failures})
     assert isinstance(experiment, Experiment)
-    if by_functions:
-        experiment = _with_functions(
-            experiment, f if callable(f) else None, grad_H, structure, vectorized
-        )
+    with _as_spec_error():
+        equation = experiment.equation
+        if by_field:
+            field = from_functions(
+                equation.problem, f if callable(f) else None, grad_H, structure, vectorized
+            )
+            experiment = _with_equation(experiment, equation.with_problem(field), method)
+        elif by_coefficients:
+            ito = experiment.spec.problem is not None and experiment.spec.problem.calculus == "ito"
+            (h,), a = experiment.step_sizes, 0 if drift is None else drift
+            equation = from_coefficients(
+                equation, experiment.t0, h, a, diffusion, axes, ito, vectorized
+            )
+            experiment = _with_equation(experiment, equation, method)
     workload = Workload(experiment, PathsInMemory)
     outcome, paths = workload.in_memory(), workload.study
     assert isinstance(paths, PathsInMemory)
     if outcome.unmet:
         raise RunError(outcome.unmet[0].for_a_call())
     _warn([notice.for_a_call() for notice in outcome.warnings])
-    return Solution(paths.t, paths.x, paths.w[..., 0])
+    w, area = (x[..., 0] if x is not None and x.shape[2] == 1 else x for x in (paths.w, paths.area))
+    assert w is not None
+    return Solution(paths.t, paths.x, w, area)
 
 
-def _with_functions(
-    experiment: Experiment, f: Function | None, grad_H: Function | None, B: Any, vectorized: bool
-) -> Experiment:
+@contextlib.contextmanager
+def _as_spec_error() -> Iterator[None]:
     try:
-        problem = from_functions(experiment.problem, f, grad_H, B, vectorized)
-        equation, ((label, given),) = (
-            experiment.equation.with_problem(problem),
-            experiment.methods.items(),
-        )
-        if isinstance(given.method, Projection):
-            raise InputError("a projection needs formulas. Give the problem as such.")
-        methods = {label: integrator(equation, given.method)}
+        yield
     except InputError as error:
-        raise SpecError(
-            [Mistake("solve", None, str((*error.key, "method")[0]), str(error))]
-        ) from error.__cause__
-    return replace(experiment, equation=equation, methods=methods)
+        key = str((*error.key, "method")[0])
+        raise SpecError([Mistake("solve", None, key, str(error))]) from error.__cause__
+
+
+def _without_path(method: str | Mapping[str, Any]) -> str | Mapping[str, Any]:
+    return method if isinstance(method, str) else {k: x for k, x in method.items() if k != "path"}
+
+
+def _with_equation(
+    experiment: Experiment, equation: Equation, method: str | Mapping[str, Any]
+) -> Experiment:
+    ((label, given),) = experiment.methods.items()
+    path = "auto" if isinstance(method, str) else method.get("path", "auto")
+    if path != "auto" and path not in PATHS:
+        raise InputError(f"unknown path. {suggest(str(path), PATHS)}", "path")
+    if isinstance(given.method, Projection):
+        raise InputError("a projection needs formulas. Give the problem as such.")
+    return replace(
+        experiment, equation=equation, methods={label: integrator(equation, given.method, path)}
+    )

@@ -26,7 +26,7 @@ def derivative_along(formulas: Iterable[Formula], v: Sequence[Formula]) -> tuple
 
 
 def ito_correction(b: Sequence[Formula], along: Sequence[Formula]) -> tuple[Formula, ...]:
-    """b'v, where a term is 0 if its v is, even where the slope of b is infinite, as √x's is at 0."""
+    """b'v. A term is 0 if its v is, even where the slope of b is infinite, as √x's is at 0."""
     if not any(x.op in ("sqrt", "pow") for x in nodes(b) if x.varies):
         return derivative_along(b, along)
     total = [ZERO] * len(b)

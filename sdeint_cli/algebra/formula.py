@@ -60,9 +60,9 @@ def parameter(name: str) -> Formula:
     return _node("parameter", value=name)
 
 
-def opaque(dimension: int) -> Formula:
+def opaque(dimension: int, number: int = 0) -> Formula:
     """Stands for a function of all variables that is not known as a formula."""
-    return _node("opaque", *map(variable, range(dimension)))
+    return _node("opaque", *map(variable, range(dimension)), value=number)
 
 
 ZERO, ONE = lift(0), lift(1)
@@ -175,8 +175,15 @@ def operation(x: Formula, args: Sequence[Scalar]) -> Scalar:
     return apply(x.op, *args)
 
 
-def evaluate(formulas: Iterable[Formula], y: Sequence | Vector, constant: Constants) -> Vector:
-    """The formulas at the point y; `constant` gives the value of each constant part."""
+def evaluate(
+    formulas: Iterable[Formula],
+    y: Sequence | Vector,
+    constant: Constants,
+    external: Constants | None = None,
+) -> Vector:
+    """The formulas at the point y; `constant` gives the value of each constant part, and
+    `external` that of each opaque one.
+    """
     formulas = list(formulas)
     values: dict[Formula, Scalar] = {}
     for x in nodes(formulas):
@@ -184,6 +191,8 @@ def evaluate(formulas: Iterable[Formula], y: Sequence | Vector, constant: Consta
             values[x] = constant(x)
         elif x.op == "variable":
             values[x] = y[x.value]
+        elif x.op == "opaque" and external:
+            values[x] = external(x)
         else:
             values[x] = operation(x, [values[arg] for arg in x.args])
     return vector(values[x] for x in formulas)

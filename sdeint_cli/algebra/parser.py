@@ -1,8 +1,10 @@
 """Text to a formula, by recursive descent. Nothing in the text is ever executed."""
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal, Underflow
 from fractions import Fraction
 from functools import partial
@@ -52,19 +54,31 @@ def normal_name(text: str) -> str:
     return name
 
 
-def parse(text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction]) -> Formula:
-    """The formula in `text`, over the variables and parameters `names`.
-
-    A parameter in an exponent takes its value from `values`, so x^p with p = 2 is a polynomial.
-    """
+@contextmanager
+def reading(text: str) -> Iterator[None]:
+    """Names the formula in every error about it."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise InputError(
             f"the formula has more than {limits.FORMULA_CHARACTERS:,} characters. Shorten it."
         )
     try:
-        return _Parser(text, names, values).whole()
+        yield
     except InputError as error:
         raise InputError(f"in {quote(text)}: {error}") from None
+
+
+def parse(
+    text: str,
+    names: Mapping[str, Formula],
+    values: Mapping[str, Fraction],
+    time: Formula | None = None,
+) -> Formula:
+    """The formula in `text`, over the variables and parameters `names`, of which one may be `time`.
+
+    A parameter in an exponent takes its value from `values`, so x^p with p = 2 is a polynomial.
+    """
+    with reading(text):
+        return Parser(text, names, values, time).whole()
 
 
 def parse_number(text: str) -> Fraction:
@@ -99,9 +113,13 @@ def _is_name(token: str) -> bool:
     return bool(re.match(_NAME, token))
 
 
-class _Parser:
+class Parser:
     def __init__(
-        self, text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction]
+        self,
+        text: str,
+        names: Mapping[str, Formula],
+        values: Mapping[str, Fraction],
+        time: Formula | None,
     ) -> None:
         text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
         text = re.sub(r"(?<![\w.])([0-9]+) ?([¼-¾⅐-⅞])", r" (\1+ \2)", text)
@@ -114,7 +132,7 @@ class _Parser:
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
         text = _without_decimal_comma(text).replace("**", "^").replace("√", " sqrt ")
         self.tokens = ["", *reversed(_TOKEN.findall(text))]
-        self.names, self.values, self.depth = names, values, 0
+        self.names, self.values, self.time, self.depth = names, values, time, 0
 
     @property
     def ahead(self) -> str:
@@ -122,6 +140,49 @@ class _Parser:
 
     def take(self, *wanted: str) -> str:
         return self.tokens.pop() if self.ahead in wanted else ""
+
+    def is_differential(self, token: str) -> bool:
+        """Only an equation has them. No doubt arises about where the factor before one ends."""
+        return False
+
+    def at_factor(self) -> bool:
+        # With one item in it, a square bracket may be an index, as in x[1].
+        if self.ahead == "[":
+            return self.tokens[-3:-2] != ["]"] and "," not in self.tokens[-3:]
+        return (_is_name(self.ahead) or self.ahead == "(") and not self.is_differential(self.ahead)
+
+    def take_time_argument(self) -> bool:
+        """The (t) of X(t) or dW(t)."""
+        if found := self.time is not None and self.tokens[-3:] == [")", "t", "("]:
+            del self.tokens[-3:]
+        return found
+
+    def named(self, name: str) -> Formula:
+        """Brackets after a name mean a product, unless they hold a time."""
+        x = self.names[name]
+        if self.time is None or self.ahead not in ("(", "[") or x is self.time:
+            return x
+        if self.take_time_argument():
+            if x.varies:
+                return x
+            raise InputError(
+                f"{name} is a constant. Write {name}*t, or its formula in t in its place."
+            )
+        depths = itertools.accumulate(
+            (t in ("(", "[")) - (t in (")", "]")) for t in reversed(self.tokens)
+        )
+        inside = [
+            t
+            for t, _ in zip(reversed(self.tokens), itertools.takewhile(bool, depths), strict=False)
+        ]
+        varying = {self.names[t] for t in inside if t in self.names and self.names[t].varies}
+        if x.varies and varying == {self.time} and not any(map(self.is_differential, inside)):
+            raise InputError(
+                f"{name}(...) at another time is a delay, and delays are not solved here. For a "
+                f"product write {name}*(...). Otherwise use StochasticDelayDiffEq.jl, or replace "
+                "the delay by a chain of variables."
+            )
+        return x
 
     def whole(self) -> Formula:
         result = self.sum()
@@ -134,6 +195,7 @@ class _Parser:
             "": "the formula ends too early. Complete it.",
             ",": "a comma is out of place. Use a decimal point, and [a, b] for a list.",
             "=": "'=' is out of place. Give the right-hand side alone.",
+            "[": "an index is not read. Give each variable a name; for a product write *.",
             "|": "bars are not read. Write abs(x).",
             "\\": "LaTeX commands are not read. Write sin(x), alpha or a/b, without backslashes.",
         }
@@ -151,7 +213,9 @@ class _Parser:
         while True:
             if self.ahead in ("*", "/"):
                 sign = self.tokens.pop()
-            elif not (_is_name(self.ahead) or self.ahead == "("):
+            elif self.is_differential(self.ahead):
+                sign = "*"
+            elif not self.at_factor():
                 return result
             elif sign == "/":
                 raise InputError("a/b c can be read in two ways. Write (a/b)*c or a/(b*c).")
@@ -175,7 +239,7 @@ class _Parser:
             raise InputError("x^1/2 is x/2. For a root, write x^(1/2).")
         doubtful = self.ahead == "-" or (base is _CONSTANTS["e"] and self.ahead not in _CLOSING)
         exponent = self.signed()
-        if doubtful and (_is_name(self.ahead) or self.ahead == "("):
+        if doubtful and self.at_factor():
             raise InputError("e^-2x can be read in two ways. Write e^(-2*x) or e^(-2)*x.")
         if not exponent.varies and exponent.op != "literal":
             exponent = lift(checked(constant_value(exponent, self.values)))
@@ -196,7 +260,7 @@ class _Parser:
         if name.lower() in FUNCTIONS and (name not in self.names or self.ahead == "("):
             return self.call(name)
         if name in self.names:
-            return self.names[name]
+            return self.named(name)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
         raise InputError(self.unknown(name))
@@ -209,7 +273,7 @@ class _Parser:
 
     def call(self, name: str) -> Formula:
         exponent = self.exponent_of(name) if self.take("^") else None
-        if bracket := self.take("(", "{"):
+        if bracket := self.take(*_CLOSING):
             args = [self.sum()]
             while self.take(","):
                 args.append(self.sum())
@@ -242,7 +306,8 @@ class _Parser:
         sign = after if after in ("*", "/", "^") else "*"
         following = self.tokens[-2] if after == sign else after
         ends = sign == "*" and self.is_function(following)  # as in sin x cos x
-        if not ends and (after == sign or after == "(" or _is_name(after)):
+        ends |= sign == "*" and self.is_differential(following)
+        if not ends and (after == sign or self.at_factor()):
             rest = following if _is_name(following) or _is_number(following) else "y"
             raise InputError(
                 f"{name} without brackets can be read in two ways here. "
@@ -254,12 +319,13 @@ class _Parser:
         return token.lower() in FUNCTIONS and token not in self.names
 
     def unknown(self, name: str) -> str:
-        if not self.names:
+        if not self.names and name not in ("i", "j"):
             return f"{quote(name)} is not a number. Write one such as 0.5, 1e-3, 2^-7 or 2*pi."
-        if name == "t":
+        if name in ("i", "j", "I", "im"):
             return (
-                "it depends on the time t, which the theorem does not cover: with noise, the "
-                "solution is no longer the flow of one ODE. Use a general SDE solver for it."
+                f"unknown name {quote(name)}. If it is √−1: "
+                "complex numbers are not solved here, so "
+                "give the real and imaginary parts as two variables."
             )
         if self.ahead == "(":
             return f"unknown function {quote(name)}. {suggest(name, FUNCTIONS)}"

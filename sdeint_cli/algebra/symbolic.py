@@ -1,6 +1,7 @@
 """Formulas as SymPy expressions, for showing them. No text is ever given to SymPy."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -8,10 +9,17 @@ import sympy
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import Formula, nodes
 
+
+def _choice(c: Any, a: Any, b: Any) -> Any:
+    if c in (a - b, b - a):
+        return (sympy.Max if c == a - b else sympy.Min)(a, b, evaluate=False)
+    return sympy.Piecewise((a, c > 0), (b, True))
+
+
 _SPECIAL = {
     **precise.ARITHMETIC,
     "pow": sympy.Pow,
-    "if_positive": lambda c, a, b: sympy.Piecewise((a, c > 0), (b, True)),
+    "if_positive": _choice,
     "expm1": lambda x: sympy.exp(x) - 1,
     "log1p": lambda x: sympy.log(1 + x),
 }
@@ -35,5 +43,29 @@ def to_sympy(formulas: Sequence[Formula], variables: Sequence[str]) -> list[Any]
     return [found[x] for x in formulas]
 
 
+def stratonovich(
+    a: Sequence[Formula],
+    b: Sequence[Sequence[Formula]],
+    correlation: Mapping[tuple[int, int], Formula],
+    variables: Sequence[str],
+) -> tuple[list[Any], list[list[Any]]]:
+    """The drift a − ½ Σ ρ_jk b_j' b_k, and the columns b_j."""
+    x, columns = symbols(variables), [to_sympy(column, variables) for column in b]
+    rho = {(j, j): 1 for j in range(len(b))} | {
+        k: to_sympy([r], ())[0] for k, r in correlation.items()
+    }
+    drift = to_sympy(a, variables)
+    for i, ((j, k), r) in itertools.product(range(len(a)), rho.items()):
+        drift[i] -= sum(
+            r * columns[j][i].diff(y) * v / 2 for y, v in zip(x, columns[k], strict=True)
+        )
+    return drift, columns
+
+
 def as_text(expression: Any) -> str:
-    return sympy.sstr(expression, full_prec=False).replace("**", "^")
+    return (
+        sympy.sstr(expression, full_prec=False)
+        .replace("**", "^")
+        .replace("Max(", "max(")
+        .replace("Min(", "min(")
+    )

@@ -53,12 +53,16 @@ def list_built_in(what: str, as_json: bool) -> None:
     Example:
       sdeint-cli list methods
     """
+    from sdeint_cli.algebra.differentials import left_side
     from sdeint_cli.problems.catalogue import problem_files
 
     if what == "methods":
         rows = _methods(as_json)
     elif what == "problems":
-        rows = _described(problem_files(), "variables", "description")
+        rows = _described(problem_files(), "variables", "description", "equations")
+        for row in rows:
+            equations = row.pop("equations")
+            row["variables"] = row["variables"] or list(map(left_side, equations))
     else:
         rows = _described(example_files(), "description")
     if as_json:

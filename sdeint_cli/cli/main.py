@@ -52,7 +52,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="sdeint-cli")
 def cli() -> None:
-    """Experiments with single-integrand Stratonovich SDEs, dX = f(X)(λ dt + σ∘dW).
+    """Convergence studies and simulations for stochastic differential equations.
 
     \b
     Examples:

@@ -120,12 +120,18 @@ def validate(specs: Sequence[str], settings: Sequence[str]) -> None:
     Example:
       sdeint-cli validate experiments/*.yaml
     """
-    from sdeint_cli.runner.describe import equation
+    from sdeint_cli.runner.describe import approach, equation
     from sdeint_cli.runner.session import load_all
 
     for source, spec in zip(specs, load_all(specs, settings, distinct=False), strict=True):
         experiments = _experiments(spec)
-        click.echo(printable("\n  ".join([f"{source}: valid", *equation(experiments[0])])))
+        click.echo(
+            printable(
+                "\n  ".join(
+                    [f"{source}: valid", *equation(experiments[0]), *approach(experiments[0])]
+                )
+            )
+        )
         for note in experiments[0].notes:
             click.echo(f"note: {note}", err=True)
         for text in dict.fromkeys(text for each in experiments for text in each.cautions):
@@ -174,7 +180,18 @@ def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
     tables = headline_tables(finished.folder, summary)
     if not (quiet or as_json):
         state = " (up to date; --force recomputes)" if finished.reused else ""
-        click.echo(printable("\n  ".join([summary["name"] + state, *summary["equation"]])))
+        click.echo(
+            printable(
+                "\n  ".join(
+                    [
+                        summary["name"] + state,
+                        *summary["equation"],
+                        *summary.get("approach", []),
+                        *summary.get("remarks", []),
+                    ]
+                )
+            )
+        )
         for name, rows in tables.items():
             if rows:
                 click.echo()
@@ -192,17 +209,20 @@ def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
     kept = {
         key: summary[key] for key in ("name", "study", "equation", "warnings", "unmet", "files")
     }
+    kept |= {key: summary.get(key) for key in ("approach", "paths")}
     return kept | {"folder": str(finished.folder), "reused": finished.reused} | tables
 
 
 def _show_plans(specs: Sequence[Any], options: "Options", as_json: bool) -> None:
+    from sdeint_cli.runner.describe import approach
     from sdeint_cli.runner.estimate import check_fits, in_units, plan
     from sdeint_cli.studies.workload import Workload
 
     studies = [Workload(experiment) for spec in specs for experiment in _experiments(spec)]
     folders = [options.output / study.experiment.name for study in studies]
     plans: list[dict[str, Any]] = [
-        {"folder": str(f)} | plan(s, options.threads) for s, f in zip(studies, folders, strict=True)
+        {"folder": str(f), "approach": approach(s.experiment)} | plan(s, options.threads)
+        for s, f in zip(studies, folders, strict=True)
     ]
     if as_json:
         print_json({"plans": plans})
@@ -228,6 +248,8 @@ def _show_plans(specs: Sequence[Any], options: "Options", as_json: bool) -> None
             sizes = in_units(p["memory_bytes"]), in_units(p["disk_bytes"])
             rows.append([p["folder"], p["study"], *counts, time, *sizes])
         print_table(rows)
+        for lines in dict.fromkeys(tuple(p["approach"]) for p in plans):
+            click.echo(printable("\n".join(lines)))
         click.echo("These are estimates; compiling and drawing add a few seconds.")
     for study, folder in zip(studies, folders, strict=True):
         check_fits(study, options.threads, folder)

@@ -1,8 +1,13 @@
 """The same methods, solver and escalation as in a kernel, for a problem of Python functions."""
 
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cache
+
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from sdeint_cli.algebra.formula import Formula, evaluate
 from sdeint_cli.algebra.numbers import Vector, vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.inputs import Inputs
@@ -47,7 +52,18 @@ class _FunctionODE(LaneODE):
     def f(self, y: Vector) -> Vector:
         if self.problem.field_function:
             return self._call(self.problem.field_function, y)
-        return self.B_times(y, self.grad_H(y))
+        if self.problem.gradient_function:
+            return self.B_times(y, self.grad_H(y))
+        return self.evaluate(self.problem.f, y)
+
+    def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector:
+        call = cache(lambda function: self._call(function, y))
+
+        def external(x: Formula) -> Value:
+            function, index = self.problem.externals[x]
+            return call(function)[index]
+
+        return evaluate(formulas, y, self.constant, external)
 
     def grad_H(self, y: Vector) -> Vector:
         return self._call(self.problem.gradient_function, y)
@@ -58,7 +74,8 @@ class _FunctionODE(LaneODE):
         return super().B_times(y, g)
 
     def noise(self) -> Vector:
-        return 0 * self.start  # nothing is known of a function's rounding
+        blur = self.problem.blur
+        return self._call(blur, self.start) if blur else 0 * self.start
 
     def leading_terms(self, y: Vector, p: int) -> list[Vector]:
         return [y, self.f(y)]
@@ -88,6 +105,11 @@ class FunctionStepper:
     def __init__(self, integrator: Integrator) -> None:
         self.integrator, self._inputs = integrator, Inputs(integrator)
 
+    def _constant(self, formula: Formula) -> Fraction:
+        if formula.op == "literal":
+            return formula.value
+        return Fraction(self.integrator.equation.problem.constant(formula))
+
     def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
         machine, n = ArrayMachine(), batch.count
         y, compensation = _values(machine, batch.state[..., :n].copy())
@@ -97,9 +119,9 @@ class FunctionStepper:
         usual, last = _values(machine, self._inputs.terms(batch.grid)[..., :1])
         out = rows(len(block.steps), 1, len(y), n)
         with np.errstate(all="ignore"):
-            for k, noise in enumerate(_values(machine, np.diff(block.w[..., :n], axis=0))):
+            for k, noise in enumerate(_values(machine, block.increments(np.arange(n)))):
                 terms = last if block.steps[k] == batch.grid.steps - 1 else usual
-                lanes.careful_step(self._inputs.tasks(noise, terms.item, lambda x: x.value))
+                lanes.careful_step(self._inputs.tasks(noise, terms.item, self._constant))
                 out[k, 0, :, :n] = [x.data for x in lanes.y.get()]
         batch.state[..., :n] = [
             [x.data for x in part.get()] for part in (lanes.y, lanes.compensation)

@@ -44,7 +44,7 @@ class Inputs:
             table = [
                 [precise.split(constant_value(x, known)) for x in self._slots] for known in steps
             ]
-            self._tables[grid] = np.array(table)
+            self._tables[grid] = np.array(table).reshape(2, -1, 2)
         return self._tables[grid]
 
     def tasks(

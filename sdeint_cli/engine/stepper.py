@@ -122,11 +122,13 @@ class Stepper:
                 counts[k] = lanes.tallies[name].get()
 
     def _noise(self, reals: Reals, w: Array, area: Array, n: Value) -> list[Scalar]:
-        """ΔW and H of each noise in turn."""
+        """ΔW of each noise, then H of each if it is needed."""
         found: list[Scalar] = []
         for j in range(self.integrator.equation.noises):
             after, before = w[n + 1, j], w[n, j]
             found.append(Extended(*two_sum(after, -before)) if self.extended else after - before)
+        for j in range(self.integrator.equation.noises * self.integrator.needs_area):
+            found.append(reals.plain.join(reals.plain.parts(area[n, j])))
         return found
 
     def _load(self, x: Array, j: int) -> tuple[Scalar, Scalar]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from sdeint_cli.algebra.formula import evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.inputs import Task
@@ -37,9 +38,11 @@ class Lanes:
     def _attempt(
         self, task: Task, share: Scalar, lanes: Value, careful: bool
     ) -> tuple[LaneODE, Vector, Vector]:
-        y, size = self.y.get(), rounded(task.size * share)
-        ode = self.ode_type(task.piece.ode, self.reals, task.constant, lanes, careful, y)
-        increment = self.method.increment(ode, y, size)
+        y, size, piece = self.y.get(), rounded(task.size * share), task.piece
+        own = evaluate(piece.start, y, task.constant) if piece.start else y
+        ode = self.ode_type(piece.ode, self.reals, task.constant, lanes, careful, own)
+        increment = size * ode.f(own) if piece.is_euler else self.method.increment(ode, own, size)
+        increment = increment[list(piece.places)] if piece.start else increment
         if self.reals.extended:
             return ode, y + increment, 0 * y
         increment = increment + self.compensation.get()

@@ -1,6 +1,8 @@
 """Identities that could not be proved, checked along the one curve on which all paths lie."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Context, Decimal
 
 from sdeint_cli.algebra import precise
@@ -49,6 +51,24 @@ def check(problem: Problem, low: float, high: float, findings: Findings) -> list
         f"what {keys} states could not be proved, and was checked only until λt + σW reaches "
         f"{' or '.join(reached)}. Write equal parts of the formulas in the same way."
     ] * bool(reached)
+
+
+def check_general(problem: Problem, span: float, findings: Findings) -> list[str]:
+    """Without one curve for all paths, a claim must hold at all points tried, or on a level set."""
+    local = [
+        claim for claim in problem.claims if identities.has_counterexample(problem, claim.terms)
+    ]
+    for claim in local:
+        if not claim.on_level_set:
+            findings.add(claim.message, *claim.key)
+    reach = span + 8 * math.sqrt(span)
+    check(replace(problem, claims=tuple(local)), -reach, reach, findings)
+    doubtful = (claim.key[0] for claim in problem.claims if not identities.is_analytic(claim.terms))
+    return [
+        f"what `{key}` states could not be proved, and was checked only at some points. "
+        "Write equal parts of the formulas in the same way."
+        for key in dict.fromkeys(doubtful)
+    ]
 
 
 def _fails_at_once(problem: Problem, claim: Claim) -> bool:

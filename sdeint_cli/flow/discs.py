@@ -137,7 +137,9 @@ def _operate(op: str, value: Decimal, a: Disc, b: Disc | None = None) -> Disc:
     if op in ("log", "log1p"):
         return Disc(value, _log_ratio(a if op == "log" else Disc(1 + a.centre, r)))
     # The inverse functions: their slopes are singular at ±i or at ±1.
-    gap = max(_ZERO, (max(c, _ONE) if op in ("atan", "asinh") else abs(1 - a.centre.copy_abs())) - r)
+    gap = max(
+        _ZERO, (max(c, _ONE) if op in ("atan", "asinh") else abs(1 - a.centre.copy_abs())) - r
+    )
     square = gap * (gap if op in ("atan", "asinh") else gap + 2 * min(c, _ONE))
     return Disc(value, r / (square if op in ("atan", "atanh") else square.sqrt()))
 

@@ -1,35 +1,41 @@
-"""A method on an equation."""
+"""A method on a path of an equation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
+from sdeint_cli.algebra.formula import ZERO
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators import pieces
+from sdeint_cli.integrators.paths import PATHS, Orders, Path, orders_on
 from sdeint_cli.integrators.pieces import Piece
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.flow import ExactFlow
+from sdeint_cli.methods.projection import Projection
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
+from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.identities import unproved
+from sdeint_cli.problems.kinds import Kind, is_additive
 
-
-class Orders(NamedTuple):
-    mean_square: float
-    weak: float
+_EXACT = 1000  # the exact flow's order
 
 
 @dataclass(frozen=True, eq=False)
 class Integrator:
     equation: Equation
     method: Method
+    path: str
     pieces: Sequence[Piece]
     orders: Orders | None  # None if it is exact
-    is_maruyama: bool = False
+    is_maruyama: bool  # it takes Itô's drift, and the diffusion at the start of a piece
+
+    @property
+    def needs_area(self) -> bool:
+        return PATHS[self.path].needs_area
 
     def cautions(self) -> Iterator[str]:
         """Warnings for a run, each to follow the method's label."""
         yield from self.method.cautions()
-        if self.orders and self.method.order == 0:
+        if not (self.method.order or isinstance(self.method, ExactFlow)):
             yield "is not consistent: its weights do not sum to 1, so it solves another equation."
         elif self.orders and not self.orders.mean_square:
             usual = "euler, which is Euler–Maruyama here, or " * bool(self.equation.ito_drift)
@@ -37,21 +43,87 @@ class Integrator:
                 "has order 0 here: it takes the noise's second-order term wrongly, and so "
                 f"converges to another equation. Use {usual}a method of ODE order 2, such as heun."
             )
+        elif not self.is_maruyama and _is_rough(self.equation):
+            yield (
+                f"on the path {self.path} may converge slowly or to another process, since "
+                f"{self.equation.rough_edge}. Use `path: auto`."
+            )
 
 
-def integrator(equation: Equation, method: Method) -> Integrator:
-    assert isinstance(equation, SingleIntegrand)
-    if reason := method.misfit(equation.problem):
-        raise InputError(f"{method.name} does not fit this problem: {reason}")
-    p = method.order
-    if p == 1 and equation.is_noisy:
-        if not unproved(equation.problem, zip(method.second_order_error(equation.problem))):
-            p = 2  # as for a projection that removes that error
-        if equation.ito_drift and getattr(method, "base", method).name == "euler":
-            orders = Orders(1 if p > 1 else 0.5, 1)
-            return Integrator(equation, method, pieces.with_ito_drift(equation), orders, True)
-    order = p // 2 if equation.is_noisy else p
-    exact = isinstance(method, ExactFlow)
-    return Integrator(
-        equation, method, pieces.along_one_field(equation), None if exact else Orders(order, order)
-    )
+def _is_rough(equation: Equation) -> bool:
+    return not isinstance(equation, SingleIntegrand) and bool(equation.rough_edge)
+
+
+def integrator(
+    equation: Equation, method: Method, path: str = "auto", has_area: bool = True
+) -> Integrator:
+    """`has_area` says whether the noise comes with H."""
+    is_euler = bool(equation.ito_drift) and _base(method).name == "euler"
+    if path == "auto":
+        known = [x for x in PATHS if not PATHS[x].is_ito and (has_area or not PATHS[x].needs_area)]
+        path = max(known, key=lambda x: _orders(equation, method, PATHS[x], is_euler))
+        path = "maruyama" if _is_rough(equation) and not is_euler else path
+    chosen = PATHS[path]
+    if chosen.needs_area and not has_area:
+        raise InputError(
+            f"{path} needs the area H of each step, which this file of increments does not hold. "
+            "Use auto, linear or strang, or replay saved paths that have `area`.",
+            "path",
+        )
+    if chosen.is_ito and not equation.ito_drift:
+        raise InputError("is for noisy equations with `calculus: ito`. Choose another.", "path")
+    orders, ito = _orders(equation, method, chosen, is_euler), is_euler or chosen.is_ito
+    found = [_fitted(piece, equation, method) for piece in _pieces(equation, method, chosen, ito)]
+    is_exact = orders.mean_square >= _EXACT / 2
+    return Integrator(equation, method, path, found, None if is_exact else orders, ito)
+
+
+def _base(method: Method) -> Method:
+    return method.base if isinstance(method, Projection) else method
+
+
+def _pieces(equation: Equation, method: Method, path: Path, ito: bool) -> Iterator[Piece]:
+    for segment in path.segments:
+        if isinstance(equation, SingleIntegrand) and not ito:
+            yield pieces.along_one_field(equation, segment)
+            continue
+        piece = pieces.along_all_fields(
+            equation, segment, equation.ito_drift if ito else equation.fields[0]
+        )
+        is_consistent = method.order or isinstance(method, ExactFlow)
+        is_exact = is_consistent and pieces.is_shear(piece.ode.f)
+        yield replace(piece, is_euler=bool(is_exact or (path.is_ito and not segment.time)))
+
+
+def _fitted(piece: Piece, equation: Equation, method: Method) -> Piece:
+    """The piece in a form that the method can take."""
+    forms = [piece]
+    if equation.is_clocked and piece.ode.H is not None:
+        forms = [replace(piece, ode=replace(piece.ode, H=None))]
+        if not isinstance(method, Projection):
+            shape = replace(piece.ode, variables=piece.ode.variables[:-1])
+            forms.append(pieces.with_conjugate_of_time(piece, shape.is_canonical))
+    for form in forms:
+        if not (reason := method.misfit(form.ode)) or piece.is_euler and len(forms) > 1:
+            return form
+    raise InputError(f"{method.name} does not fit this problem: {reason}")
+
+
+def _orders(equation: Equation, method: Method, path: Path, is_euler: bool) -> Orders:
+    p, kind = _EXACT if isinstance(method, ExactFlow) else method.order, equation.kind
+    additive = is_additive(equation.fields, equation.d)
+    if p > 1 or not p or kind is Kind.NONE:
+        return orders_on(path, kind, p, additive) if p else Orders(0, 0)
+    # A method of order 1 misses the term ½ f_j'f_j ω_j², which does not average out.
+    if additive or _has_no_second_order_error(equation, method):
+        return Orders(1 if additive or equation.noises == 1 else 0.5, 1)
+    return Orders(0.5, 1) if is_euler or path.is_ito else Orders(0, 0)
+
+
+def _has_no_second_order_error(equation: Equation, method: Method) -> bool:
+    problem = equation.problem
+    if isinstance(problem, FunctionProblem) or equation.correlation:
+        return False
+    noises = [f for f in equation.fields[1:] if {*f} != {ZERO}]
+    errors = [method.second_order_error(replace(problem, f=f, whole=problem)) for f in noises]
+    return not unproved(problem, zip(*errors, strict=True))

@@ -1,24 +1,22 @@
 """The one place that turns a step's noise into what an ODE method is given.
 
 A step is cut into pieces, and the method takes one step of an ODE on each. The size of that step
-and the coefficients of that ODE are formulas in the step's length and noise.
+and the coefficients of that ODE are formulas in the step's length and noise. Their variables are
+ΔW of each noise, then H of each.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from sdeint_cli.algebra.formula import Formula, lift, parameter, variable
+from sdeint_cli.algebra.calculus import gradient, rounding_scale, variables_in
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, parameter, variable
+from sdeint_cli.integrators.paths import Segment
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import Field, Problem, canonical_structure, sparse_product
 
 # No user's name has brackets.
 STEP, _LAMBDA = parameter("step[]"), parameter("lambda[]")
-
-
-def increment(j: int) -> Formula:
-    """ΔW of noise j."""
-    return variable(j)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +24,10 @@ class Piece:
     ode: Problem
     size: Formula  # of the ODE's step
     rates: Mapping[Formula, Formula] = field(default_factory=dict)  # parameters of the ODE
+    is_euler: bool = False  # one Euler step takes the method's place
+    # If the ODE has variables of its own: their values, and which of them the state's are.
+    start: Field = ()
+    places: tuple[int, ...] = ()
 
 
 def constants(equation: Equation) -> dict[str, Fraction]:
@@ -35,16 +37,82 @@ def constants(equation: Equation) -> dict[str, Fraction]:
     return {_LAMBDA.value: equation.lam} | {f"sigma[{j}]": x for j, x in enumerate(equation.sigmas)}
 
 
-def along_one_field(equation: SingleIntegrand) -> list[Piece]:
-    """The paper's step: Δμ = λh + σΔW."""
-    noise = sum(parameter(f"sigma[{j}]") * increment(j) for j in range(equation.noises))
-    return [Piece(equation.problem, lift(_LAMBDA * STEP + noise))]
+def _omega(segment: Segment, j: int, m: int) -> Formula:
+    return lift(segment.w * variable(j) + segment.area * variable(m + j))
 
 
-def with_ito_drift(equation: Equation) -> list[Piece]:
-    """y' = a + Σ (ΔW_j/h) b_j, on which Euler's method is Euler–Maruyama."""
-    rates = {parameter(f"rate[{j}]"): lift(increment(j) / STEP) for j in range(equation.noises)}
-    rows = zip(equation.ito_drift, *equation.fields[1:], strict=True)
-    f = tuple(lift(a + sum(rate * x for rate, x in zip(rates, b, strict=True))) for a, *b in rows)
-    parameters = {**equation.problem.parameters, **{rate.value: Fraction(1) for rate in rates}}
-    return [Piece(replace(equation.problem, f=f, parameters=parameters), STEP, rates)]
+def along_one_field(equation: SingleIntegrand, segment: Segment) -> Piece:
+    """The paper's step: Δμ = λτ + σω."""
+    m = equation.noises
+    noise = sum(parameter(f"sigma[{j}]") * _omega(segment, j, m) for j in range(m))
+    return Piece(equation.problem, lift(_LAMBDA * STEP * segment.time + noise))
+
+
+def along_all_fields(equation: Equation, segment: Segment, drift: Field) -> Piece:
+    """A step of size h of y' = (τ/h) f_0 + Σ (ω_j/h) f_j; of size τ or ω, if one field is left."""
+    fields, m = (drift, *equation.fields[1:]), equation.noises
+    moves = {0: lift(segment.time * STEP)} | {j + 1: _omega(segment, j, m) for j in range(m)}
+    moves = {j: x for j, x in moves.items() if x is not ZERO and {*fields[j]} != {ZERO}}
+    if len(moves) == 1:
+        (size,), weights, rates = moves.values(), dict.fromkeys(moves, ONE), {}
+    else:
+        weights = {j: parameter(f"rate[{j}]") if j else lift(segment.time) for j in moves}
+        size, rates = STEP, {weights[j]: lift(x / STEP) for j, x in moves.items() if j}
+    problem = equation.problem
+    parts = [(0, part) for part in problem.splitting] + list(enumerate(fields))[1:]
+    hamiltonians = [weights[j] * x for j, x in enumerate(equation.hamiltonians) if j in weights]
+    ode = replace(
+        problem,
+        f=_combination(((weights[j], fields[j]) for j in weights), problem.d),
+        H=lift(sum(hamiltonians)) if equation.hamiltonians else None,
+        splitting=tuple(
+            _combination([(weights[j], part)], problem.d)
+            for j, part in parts
+            if j in weights and problem.splitting
+        ),
+        # With typical values for the rates, the ODE can be examined as any other.
+        parameters={**problem.parameters, **{x.value: Fraction(1) for x in rates}},
+        whole=problem,
+    )
+    return Piece(ode, size, rates)
+
+
+def _combination(terms: Iterable[tuple[Formula, Field]], d: int) -> Field:
+    total = [ZERO] * d
+    for weight, f in terms:
+        for i, x in enumerate(f):
+            if x is not ZERO:
+                total[i] = lift(total[i] + weight * x)
+    return tuple(total)
+
+
+def is_shear(f: Field) -> bool:
+    """Then f stays constant along its flow, and an Euler step is exact."""
+    return all(f[j] is ZERO for j in variables_in(f))
+
+
+def with_conjugate_of_time(piece: Piece, canonical: bool) -> Piece:
+    """A Hamiltonian system that depends on t, as one that does not: H + e, with t' = ∂/∂e.
+
+    For a `canonical` one the variables are ordered (q, t, p, e).
+    """
+    ode, n = piece.ode, piece.ode.d - 1
+    assert ode.H is not None
+    places = (
+        (*range(n // 2), *range(n // 2 + 1, n + 1), n // 2) if canonical else tuple(range(n + 1))
+    )
+    old, e = [variable(k) for k in places], n + 1
+    (H, *entries) = map(lift, evaluate([ode.H, *ode.B.values()], old, lift))
+    H = lift(H + ode.f[n] * variable(e))
+    B = dict(zip(ode.B, entries, strict=True)) | {(n, e): ONE, (e, n): -ONE}
+    B = canonical_structure(n + 2) if canonical else B
+    f = tuple(map(lift, sparse_product(B.items(), gradient(H, n + 2))))
+    order = sorted(range(n + 1), key=places.__getitem__)
+    variables, x0 = [ode.variables[j] for j in order], [ode.x0[j] for j in order]
+    whole = replace(
+        ode, variables=(*variables, "e"), x0=(*x0, Fraction(0)), f=f, H=H, B=B, whole=None
+    )
+    # Any start will do for e, and this one tells the implicit solver how large it is.
+    return replace(
+        piece, ode=whole, start=(*map(variable, order), rounding_scale(ode.H)), places=places
+    )

@@ -143,7 +143,7 @@ class Kernel:
         given = [x() if callable(x := arguments[name]) else x for name in self._names]
         for x in given:
             if isinstance(x, np.ndarray):
-                assert x.itemsize == 8 and (x.strides[-1] == 8 or x.size < 2)
+                assert x.itemsize == 8 and (x.strides[-1] == 8 or x.size < 2 or x.shape[-1] == 1)
                 words += [x.ctypes.data, *x.shape, *(stride // 8 for stride in x.strides[:-1])]
             else:
                 words.append(int(x))

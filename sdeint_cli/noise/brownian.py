@@ -16,8 +16,9 @@ from sdeint_cli.jit.compiler import Kernel, padded, rows
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
-from sdeint_cli.noise.driver import Corridor, Driver
-from sdeint_cli.noise.normals import normal_pair, normals, streams
+from sdeint_cli.noise.areas import OnePath
+from sdeint_cli.noise.driver import Corridor
+from sdeint_cli.noise.normals import consecutive_normals, normal_pair, normals, streams
 from sdeint_cli.problems.grid import Grid
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
@@ -79,7 +80,7 @@ def _root(span: Fraction, step_sizes: Iterable[Fraction]) -> Fraction:
     return root
 
 
-class Brownian(Driver):
+class Brownian(OnePath):
     """The driver for Gaussian increments."""
 
     def __init__(
@@ -95,7 +96,6 @@ class Brownian(Driver):
         return round(time / self.root * 2**DEPTH)
 
     def ticks(self, grid: Grid, steps: range) -> np.ndarray:
-        """The times after these steps."""
         ticks = np.arange(steps.start + 1, steps.stop + 1) * self._ticks(grid.h)
         if steps and steps.stop == grid.steps:
             ticks[-1] = self.end
@@ -114,6 +114,17 @@ class Brownian(Driver):
 
     def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
         return self.at(self.ticks(grid, steps), samples, start)
+
+    def intervals(
+        self, ticks: np.ndarray, first: int, samples: range, start: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        lengths, keys = (
+            np.diff(ticks) * (float(self.root) / 2**DEPTH),
+            streams(samples, self.noises, areas=True),
+        )
+        area = consecutive_normals(self.seed, keys, range(first, first + len(lengths)))
+        area *= np.sqrt(lengths / 12)[:, None, None]
+        return self.at(ticks[1:], samples, start), area, lengths
 
     def first_passage(
         self, corridor: Corridor, grid: Grid, samples: range

@@ -53,10 +53,18 @@ class Driver:
         for first in range(0, grid.steps, length):
             yield range(first, min(first + length, grid.steps))
 
-    def walk(
-        self, grids: Sequence[Grid], samples: range, width: int = 1
+    def walk_with_areas(
+        self, grids: Sequence[Grid], samples: range, width: int
     ) -> Iterator[tuple[Grid, Block]]:
-        """All the noise of each grid, in the order of time."""
+        raise NotImplementedError
+
+    def walk(
+        self, grids: Sequence[Grid], samples: range, width: int = 1, areas: bool = False
+    ) -> Iterator[tuple[Grid, Block]]:
+        """All the noise of each grid, in the order of time. Asking for H does not change W."""
+        if areas:
+            yield from self.walk_with_areas(grids, samples, width)
+            return
         for grid in grids:
             last = np.zeros(1)
             for steps in self.cut(grid, samples, width):

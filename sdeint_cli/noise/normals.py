@@ -41,9 +41,17 @@ def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Val
     return radius * select(swap, sine, cosine), radius * select(swap, cosine, sine)
 
 
-def streams(samples: range, noises: int) -> np.ndarray:
-    """The word (noises, samples) that tells each Wiener process of each sample from all others."""
-    return np.arange(samples.start, samples.stop) + (np.arange(noises)[:, None] << 44)
+def streams(samples: range, noises: int, areas: bool = False) -> np.ndarray:
+    """The word (noises, samples) that tells each W, or its H, of each sample from all others."""
+    return (
+        np.arange(samples.start, samples.stop) + (np.arange(noises)[:, None] << 44) + (areas << 60)
+    )
+
+
+def _fill_rows(tracer: Tracer, *, out: Array, samples: Array, first: Value, seed: Value) -> None:
+    for n in tracer.range(0, out.shape[0], 2):
+        for i in tracer.range(0, samples.shape[0], tracer.lanes):
+            out[n, i], out[n + 1, i] = normal_pair(seed, samples[i], (first + n) >> 1)
 
 
 def _fill(tracer: Tracer, *, out: Array, samples: Array, nodes: Array, seed: Value) -> None:
@@ -53,7 +61,15 @@ def _fill(tracer: Tracer, *, out: Array, samples: Array, nodes: Array, seed: Val
         out[i] = select((node << 63) < 0, odd, even)
 
 
-_FILL = Kernel(_fill, vectors=2)
+_FILL, _FILL_ROWS = Kernel(_fill, vectors=2), Kernel(_fill_rows, vectors=4)
+
+
+def consecutive_normals(seed: int, keys: np.ndarray, nodes: range) -> np.ndarray:
+    """As `normals`, by node and then as the keys, whose last axis is padded."""
+    first = nodes.start & -2
+    out = rows((nodes.stop - first + 1) & -2, *keys.shape)
+    _FILL_ROWS(out=out.reshape(len(out), -1), samples=padded(keys).ravel(), first=first, seed=seed)
+    return out[nodes.start - first : nodes.stop - first]
 
 
 def normals(seed: int, samples: np.ndarray, nodes: np.ndarray) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Drivers that know W only on a grid: discrete random variables, and replayed increments."""
 
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from sdeint_cli.jit.compiler import padded
-from sdeint_cli.noise.driver import Driver
+from sdeint_cli.noise.areas import OnePath
+from sdeint_cli.noise.driver import Block, Driver
 from sdeint_cli.noise.normals import normals, streams
 from sdeint_cli.problems.grid import Grid
 
@@ -31,6 +32,13 @@ class Discrete(Driver):
     def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
         return _running_sum(start, self._draw(grid, streams(samples, self.noises), steps))
 
+    def walk_with_areas(
+        self, grids: Sequence[Grid], samples: range, width: int
+    ) -> Iterator[tuple[Grid, Block]]:
+        keys = streams(samples, self.noises, areas=True)
+        for grid, block in self.walk(grids, samples, width):
+            yield grid, block._replace(area=padded(self._draw(grid, keys, block.steps) / 12**0.5))
+
     def _draw(self, grid: Grid, keys: np.ndarray, steps: range) -> np.ndarray:
         n = np.arange(steps.start, steps.stop)[:, None, None]
         z = normals(self.seed, keys, _BEYOND_THE_TREE + n)
@@ -38,11 +46,28 @@ class Discrete(Driver):
         return np.sqrt(lengths) * self.values[self.thresholds.searchsorted(z)]
 
 
-class Replay(Driver):
-    """Given increments dW (samples, steps, noises) of the step size h, which divides all others."""
+class Replay(OnePath):
+    """Given increments dW (samples, steps, noises), and perhaps H, on a grid that refines all."""
 
-    def __init__(self, dW: np.ndarray, h: Fraction) -> None:
-        self.dW, self.h, self.noises = dW, h, dW.shape[2]
+    def __init__(self, dW: np.ndarray, area: np.ndarray | None, grid: Grid) -> None:
+        self.dW, self.area, self.grid, self.h, self.noises = dW, area, grid, grid.h, dW.shape[2]
+
+    def finest(self, grids: Sequence[Grid]) -> Grid:
+        return self.grid
+
+    def ticks(self, grid: Grid, steps: range) -> np.ndarray:
+        return np.minimum(
+            np.arange(steps.start + 1, steps.stop + 1) * round(grid.h / self.h), self.grid.steps
+        )
+
+    def intervals(
+        self, ticks: np.ndarray, first: int, samples: range, start: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        assert self.area is not None
+        steps = range(ticks[0], ticks[-1])
+        area = self.area[samples.start : samples.stop, steps.start : steps.stop].transpose(1, 2, 0)
+        lengths = np.where(ticks[1:] == self.grid.steps, float(self.grid.last_step), float(self.h))
+        return self.w(self.grid, samples, steps, start), padded(area.astype(float)), lengths
 
     def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
         ratio = round(grid.h / self.h)

@@ -12,8 +12,9 @@ from sdeint_cli.outcome import COLUMNS, Row
 from sdeint_cli.output import record
 from sdeint_cli.output.headline import headline_tables, shown
 from sdeint_cli.output.tables import iterate_table
+from sdeint_cli.output.typeset import typeset
 
-_MOST_ROWS = 300
+_MOST_ROWS, _MOST_FORMULAS = 300, 30
 _CAPTIONS = {
     "mean_square": "Root mean-square errors at the end time, with 95% intervals and fitted orders.",
     "weak": "Weak errors |E g(Y) − E g(X)| at the end time, with 95% intervals and fitted orders.",
@@ -31,6 +32,7 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
   max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2rem; border-bottom: 1px solid #ddd }
+.formula { overflow-x: auto; overflow-y: hidden; padding: .3rem 1rem; font-size: 1.15rem }
 pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap }
 figure { margin: 1.5rem 0 } img { max-width: 100%; max-height: 34rem }
 figcaption, footer { color: #555; font-size: .9rem } footer { margin-top: 2rem }
@@ -73,7 +75,14 @@ def write_report(folder: Path, summary: dict[str, Any], figures: list[str]) -> N
         if summary[kind]:
             body += [f"<h2>{title}</h2>", _list([escape(text) for text in summary[kind]], kind)]
     equation = escape("\n".join(summary["equation"]))
-    body += ["<h2>Equation</h2>", f"<pre>{equation}</pre>"]
+    body.append("<h2>Equation</h2>")
+    for key, title in (("formulas", ""), ("stratonovich", "<p>In Stratonovich's form:</p>")):
+        if 0 < len(lines := summary.get(key, [])) <= _MOST_FORMULAS:
+            body += [title, *(typeset(line, [*summary["variables"], "X"]) for line in lines)]
+    body.append(f"<pre>{equation}</pre>")
+    body += [
+        f"<p>{escape(line)}</p>" for key in ("approach", "remarks") for line in summary.get(key, [])
+    ]
     headlines = headline_tables(folder, summary)
     for table, rows in headlines.items():
         if rows:

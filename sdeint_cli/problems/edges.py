@@ -60,11 +60,15 @@ def _starts(problem: Problem) -> np.ndarray:
     )
 
 
-def has_jump(problem: Problem, formulas: Sequence[Formula]) -> bool:
+def has_jump(problem: Problem, formulas: Sequence[Formula], clock: int | None = None) -> bool:
+    """A jump along the variable `clock` does not count."""
     with np.errstate(all="ignore"):
         for edge in _edges(problem, formulas, _starts(problem)):
             a, b, c, d = problem.floats(formulas, edge.at(_FAR, -_FAR, _NEAR, -_NEAR)).T
-            if (abs(c - d) > np.maximum(0.9 * abs(a - b), 1e-12 * abs(c))).any():
+            if (
+                edge.variable != clock
+                and (abs(c - d) > np.maximum(0.9 * abs(a - b), 1e-12 * abs(c))).any()
+            ):
                 return True
     return False
 

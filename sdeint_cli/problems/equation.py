@@ -4,24 +4,66 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdeint_cli.algebra.calculus import derivative_along
-from sdeint_cli.algebra.formula import ZERO, lift
-from sdeint_cli.problems.edges import has_jump
+from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
+from sdeint_cli.problems.correlation import Correlation, mixing
+from sdeint_cli.problems.edges import has_jump, reachable_root
+from sdeint_cli.problems.kinds import Kind, kind_of
 from sdeint_cli.problems.problem import Field, Problem
+
+if TYPE_CHECKING:
+    from sdeint_cli.problems.solution import Solution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Equation:
-    problem: Problem  # the variables, x0 and invariants
+    problem: Problem  # the variables, x0 and invariants; its field is a typical sum of all
     fields: tuple[Field, ...]  # f_0, ..., f_m in Stratonovich's form; there is at least one noise
     ito_drift: Field = ()  # if it was typed in Itô's form
+    correlation: Correlation = field(default_factory=dict)
+    hamiltonians: tuple[Formula, ...] = ()  # H_0, ..., H_m, if f_j = B∇H_j
+    is_clocked: bool = False  # the problem's last variable is the time, which f_0 moves
+    span: float = 0.0  # of the run's times
+    solution: "Solution | None" = None
 
     @property
     def d(self) -> int:
-        return self.problem.d
+        return self.problem.d - self.is_clocked
+
+    @cached_property
+    def kind(self) -> Kind:
+        return kind_of(self.problem, self.fields, self.d)
+
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        return (
+            mixing(self.problem, self.correlation, self.noises)
+            if self.correlation
+            else np.eye(self.noises)
+        )
+
+    @cached_property
+    def rough_edge(self) -> str | None:
+        """Why Stratonovich's form may not be the same process as the Itô equation typed."""
+        problem, b = self.problem, self.fields[1:]
+        if not self.ito_drift:
+            return None
+        if has_jump(problem, [x for column in b for x in column if x.varies], self.d):
+            return "the diffusion or its slope has a jump"
+        times = float(problem.x0[-1]) + np.linspace(0, self.span, 9) if self.is_clocked else ()
+        name = reachable_root(problem, self.ito_drift, b, list(times))
+        return name and f"{name} can reach an edge where the diffusion is infinitely steep"
+
+    @property
+    def names(self) -> dict[str, Formula]:
+        """What an observable may refer to."""
+        energy = {"H": self.hamiltonians[0]} if self.hamiltonians else {}
+        return {"t": variable(self.d), **energy, **self.problem.invariants, **self.problem.names}
 
     @property
     def noises(self) -> int:
@@ -59,13 +101,17 @@ class SingleIntegrand(Equation):
     @property
     def sigma(self) -> float:
         """The standard deviation of μ(1)."""
-        return math.hypot(*self.sigmas)
+        return math.hypot(*(np.array(self.sigmas, dtype=float)[:, None] * self.mixing).sum(axis=0))
+
+    @cached_property
+    def kind(self) -> Kind:
+        return Kind.SINGLE if self.is_noisy else Kind.NONE
 
     def with_problem(self, problem: Problem) -> "SingleIntegrand":
         changed = replace(self, problem=problem)
         if problem.f == self.problem.f or not self.ito_drift:
             return changed
-        slopes, half = derivative_along(problem.f, problem.f), sum(x * x for x in self.sigmas) / 2
+        slopes, half = derivative_along(problem.f, problem.f), Fraction(self.sigma) ** 2 / 2
         pairs = zip(changed.fields[0], slopes, strict=True)
         return replace(changed, ito_drift=tuple(lift(x + half * slope) for x, slope in pairs))
 
@@ -88,6 +134,6 @@ class SingleIntegrand(Equation):
             if is_clock and self.is_noisy and self.problem.constant(rate):
                 yield (
                     f"the variable {name} is not the time: the noise drives it too, as "
-                    f"d{name} = f·(λ dt + σ∘dW). An equation that depends on the time is not "
-                    "single-integrand; use a general SDE solver for it."
+                    f"d{name} = f·(λ dt + σ∘dW). For the time, remove that variable and use t "
+                    "in the formulas, as in `equations: dx = cos(t) dW`."
                 )

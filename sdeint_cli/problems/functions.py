@@ -1,12 +1,12 @@
 """A problem given by Python functions."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sdeint_cli.algebra.formula import ZERO, lift, opaque
+from sdeint_cli.algebra.formula import ZERO, Formula, lift, opaque
 from sdeint_cli.errors import InputError, SpecError
 from sdeint_cli.problems.problem import Field, Problem, canonical_structure
 
@@ -21,6 +21,9 @@ class FunctionProblem(Problem):
     field_function: OverPaths | None = None
     gradient_function: OverPaths | None = None
     structure_function: OverPaths | None = None  # None if B is constant
+    # For each placeholder in a drift or a diffusion: its function, and its place in the result.
+    externals: Mapping[Formula, tuple[OverPaths, tuple[int, ...]]] = field(default_factory=dict)
+    blur: OverPaths | None = None  # the rounding of f in units of round-off, if that is large
 
     @property
     def grad_H(self) -> Field:

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sdeint_cli.algebra import precise
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -28,6 +30,13 @@ class Grid:
     @property
     def last_step(self) -> Fraction:
         return self.span - (self.steps - 1) * self.h
+
+    def precise_times(self, n: np.ndarray, extended: bool) -> np.ndarray:
+        """As pairs (high, low)."""
+        if not extended:
+            return np.column_stack([self.times(n), np.zeros(len(n))])
+        exact = (self.t_end if k >= self.steps else self.t0 + k * self.h for k in n.tolist())
+        return np.array(list(map(precise.split, exact)))
 
     def times(self, n: np.ndarray) -> np.ndarray:
         """The time after n steps."""

@@ -39,6 +39,7 @@ class Problem:
     invariants: Mapping[str, Formula] = field(default_factory=dict)
     splitting: tuple[Field, ...] = ()
     claims: tuple[Claim, ...] = ()
+    whole: "Problem | None" = None  # if this is one piece of a step: the problem that it serves
 
     @property
     def d(self) -> int:

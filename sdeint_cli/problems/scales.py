@@ -87,6 +87,8 @@ def is_full_rank(matrix: np.ndarray, tolerance: float = 1e-13) -> bool:
 @lru_cache(maxsize=4)
 def scales(problem: Problem) -> np.ndarray:
     """For each variable, a power of two."""
+    if problem.whole:
+        return scales(problem.whole)
     with np.errstate(all="ignore"):
         jacobian = _Jacobian(problem)
         x0, f0 = jacobian.x0, problem.floats(problem.f, jacobian.x0[:, None])[:, 0]

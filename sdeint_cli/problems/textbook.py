@@ -1,49 +1,83 @@
-"""From dX = a(X) dt + b(X) dW to dX = f(X)(λ dt + σ∘dW), where that is possible."""
+"""From dX = a dt + Σ b_j dW_j to Stratonovich's form, and to one integrand where possible."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from sdeint_cli.algebra.calculus import ito_correction
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.edges import has_jump, reachable_root
-from sdeint_cli.problems.equation import SingleIntegrand
+from sdeint_cli.problems.correlation import Correlation
+from sdeint_cli.problems.edges import has_jump
+from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.identities import fails_at, points_near, unproved
 from sdeint_cli.problems.problem import Claim, Field, Problem
 
+Sums = list[list[Formula]]  # a field whose components are kept as lists of terms
 
-def single_integrand(problem: Problem, a: Field, b: Field, ito: bool) -> SingleIntegrand:
+
+def correction(b: Sequence[Field], correlation: Correlation) -> Sums:
+    """½ Σ ρ_jk b_j' b_k, by which Itô's drift exceeds Stratonovich's."""
+    pairs = {(j, j): ONE for j in range(len(b))} | dict(correlation)
+    columns = [(rho, ito_correction(b[j], b[k])) for (j, k), rho in pairs.items()]
+    return [
+        [lift(rho * column[i] / 2) for rho, column in columns if column[i] is not ZERO]
+        for i in range(len(b[0]))
+    ]
+
+
+def general(
+    problem: Problem,
+    a: Field,
+    b: Sequence[Field],
+    calculus: str | None,
+    correlation: Correlation,
+    d: int,
+) -> Equation:
+    excess = [] if calculus == "stratonovich" else correction(b, correlation)
+    if calculus is None and (unproved(problem, excess) or has_jump(problem, sum(b, ()), d)):
+        raise InputError(
+            "missing. With this noise the two calculi give different equations: "
+            "write `calculus: ito` or `calculus: stratonovich`.",
+            "calculus",
+        )
+    if calculus != "ito":
+        return Equation(problem=problem, fields=(a, *b), correlation=correlation)
+    f0 = tuple(lift(x - sum(terms)) for x, terms in zip(a, excess, strict=True))
+    return Equation(problem=problem, fields=(f0, *b), correlation=correlation, ito_drift=a)
+
+
+def single_integrand(equation: Equation) -> SingleIntegrand | None:
     """The equation with f, λ and σ as they are at x0, and the claim that they hold elsewhere.
 
-    If it has a Hamiltonian, f stays B∇H.
+    If it has a Hamiltonian, f stays B∇H. None if it is seen at once not to be of that form.
     """
-    drift, diffusion = [[x] for x in a], [[x] for x in b]
-    if ito:
-        slopes = ito_correction(b, b)
-        drift = [[x, lift(-slope / 2)] for x, slope in zip(a, slopes, strict=True)]
-    f = problem.f or _without_factor(a if _is_zero_near_x0(problem, diffusion) else b)
-    lam, sigma = _ratio(problem, drift, f), _ratio(problem, diffusion, f)
-    name = "the Stratonovich drift a − b'b/2" if ito else "the drift"
-    cause = (
-        f"{name} and the diffusion are not both constant multiples of B∇H"
-        if problem.f
-        else f"{name} is not a constant multiple of the diffusion"
-    )
-    message = (
-        f"this SDE is not single-integrand: {cause}. "
-        "Check the formulas and `calculus`, or use a general SDE solver."
-    )
-    differences = [
-        [*terms, -c * y]
-        for c, field in ((lam, drift), (sigma, diffusion))
-        for terms, y in zip(field, f, strict=True)
-    ]
-    claims = tuple(Claim(x, message, ("drift",)) for x in unproved(problem, differences).values())
+    problem, (f0, *b), a = equation.problem, equation.fields, equation.ito_drift
+    drift, columns = [[x] for x in f0], [[[x] for x in column] for column in b]
+    if a:
+        excess = correction(b, equation.correlation)
+        drift = [[x, *(-y for y in terms)] for x, terms in zip(a, excess, strict=True)]
+    noisy = (x for x, sums in zip(b, columns, strict=True) if not _is_zero_near_x0(problem, sums))
+    f = problem.f or _without_factor(next(noisy, a or f0))
+    ratios, claims = [], list[Claim]()
+    message = "the equation is not single-integrand as far as these increments go."
+    for sums in (*columns, drift):
+        ratios.append(c := _ratio(problem, sums, f))
+        difference = [[*terms, lift(-c * y)] for terms, y in zip(sums, f, strict=True)]
+        if not _is_zero_near_x0(problem, difference):
+            return None
+        claims += (Claim(x, message, ("drift",)) for x in unproved(problem, difference).values())
     # Where b jumps, the two calculi differ by more than b'b/2. At a root, paths leave the curve.
-    if ito and (has_jump(problem, b) or (claims and reachable_root(problem, a, [b]))):
-        raise InputError(message)
-    problem, ito_drift = replace(problem, f=f, claims=claims), a if ito and sigma else ()
-    return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,), ito_drift=ito_drift)
+    if a and (has_jump(problem, sum(b, ())) or (claims and equation.rough_edge)):
+        return None
+    *sigmas, lam = ratios
+    return SingleIntegrand(
+        problem=replace(problem, f=f, claims=tuple(claims)),
+        lam=lam,
+        sigmas=tuple(sigmas),
+        correlation=equation.correlation,
+        ito_drift=a if any(sigmas) else (),
+    )
 
 
 def _is_zero_near_x0(problem: Problem, field: list[list[Formula]]) -> bool:

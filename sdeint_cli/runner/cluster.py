@@ -135,7 +135,8 @@ class _DaskTask:
 
 def _lost(cause: object) -> RunError:
     return RunError(
-        f"the cluster failed: {quote(' '.join(str(cause).split()), 300)}. Mend it; the same command goes on from here."
+        f"the cluster failed: {quote(' '.join(str(cause).split()), 300)}. "
+        "Mend it; the same command goes on from here."
     )
 
 

@@ -9,6 +9,7 @@ from sdeint_cli.algebra.numbers import Vector, horner
 from sdeint_cli.flow.dense import DOUBLE, Branch, Expansion
 from sdeint_cli.methods.projection import Projection
 from sdeint_cli.outcome import Row
+from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.statistics.fitting import ROUND_OFF
 from sdeint_cli.studies.base import Part, Summary
 from sdeint_cli.studies.geometry import Geometry
@@ -23,6 +24,7 @@ _MOST_PIECES = 1000
 def find(workload: Workload, stored: Tables) -> str | None:
     """Why the stored results of numerics 1 for this experiment are wrong, if they are."""
     for is_wrong, what in (
+        (_equation, "solved this equation as a single-integrand one, which it is not"),
         (_euler, "ran `euler` on an Itô equation as another method than Euler–Maruyama"),
         (_file, "did not follow the headings of this file of increments"),
         (_projection, "projected across variables of very different scales, which lost order"),
@@ -34,6 +36,10 @@ def find(workload: Workload, stored: Tables) -> str | None:
         if is_wrong(workload, stored):
             return f"sdeint-cli 0.1.0 {what}. That wrong result is now corrected."
     return None
+
+
+def _equation(workload: Workload, stored: Tables) -> bool:
+    return not isinstance(workload.experiment.equation, SingleIntegrand)
 
 
 def _euler(workload: Workload, stored: Tables) -> bool:

@@ -16,9 +16,8 @@ from sdeint_cli.outcome import Outcome
 from sdeint_cli.output import record, workspace
 from sdeint_cli.output.folder import draw_if_missing, illustrate, write_outcome
 from sdeint_cli.output.tables import iterate_table
-from sdeint_cli.runner import corrections, estimate, provenance
+from sdeint_cli.runner import corrections, describe, estimate, provenance
 from sdeint_cli.runner.checkpoint import Checkpoint
-from sdeint_cli.runner.describe import equation
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool, run_chunks
 from sdeint_cli.spec.experiment import Experiment
@@ -125,8 +124,12 @@ def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -
         "name": experiment.name,
         "description": experiment.spec.description,
         "study": experiment.spec.study,
-        "equation": equation(experiment),
-        "variables": list(problem.variables),
+        "equation": describe.equation(experiment),
+        "formulas": describe.formulas(experiment),
+        "stratonovich": describe.stratonovich_form(experiment),
+        "approach": describe.approach(experiment),
+        "paths": {label: x.path for label, x in experiment.methods.items()},
+        "variables": list(problem.variables[: experiment.equation.d]),
         "parameters": {name: float(value) for name, value in problem.parameters.items()},
         "methods": list(experiment.methods),
         "ode_orders": [x.method.order for x in experiment.methods.values()],

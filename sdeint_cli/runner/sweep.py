@@ -97,6 +97,8 @@ def _assemble(
             summary[kind] += [f"{name}: {text}" for text in inner[kind]]
         summary["combinations"].append(name)
         summary["equation"] = summary["equation"] or [f"For {name}:", *inner["equation"]]
+        for key in ("formulas", "stratonovich", "approach", "variables"):
+            summary.setdefault(key, inner.get(key, []))
         summary["conditional"] = summary.get("conditional") or inner["conditional"]
         rows += _rows(combination, new / name, inner)
     summary["keys"] = list(sweep.combinations[0].values)

@@ -167,10 +167,20 @@ class _Builder:
         result: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         last, before = "", None
+        opened = ""  # the start of a key that YAML has split at a comma, such as max(x, 0)
         for name_node, item in node.value:
             name = self.build(name_node, key) if name_node.value != "null" else "null"
             if not isinstance(name, str):
                 self.document.findings.add("a key is missing or is not text. Name it.", *key)
+                continue
+            name, opened = opened + name, ""
+            if (
+                node.flow_style
+                and _is_open(name)
+                and not item.value
+                and not _is_open(result.get(last))
+            ):
+                opened = f"{name}, "
                 continue
             value = self.build(item, (*key, name) if name != "<<" else key)
             bare = node.flow_style and value is None and isinstance(result.get(last), str)

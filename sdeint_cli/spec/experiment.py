@@ -9,10 +9,12 @@ from typing import Any
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.pulses import first_unresolved_time
 from sdeint_cli.spec.increments import IncrementFile
 from sdeint_cli.spec.models import Spec
-from sdeint_cli.spec.reference import FineGrid
+from sdeint_cli.spec.reference import Means, Reference, fine_grid
 
 # The keys that only some studies read.
 STUDY_KEYS = {
@@ -36,7 +38,7 @@ class Experiment:
     t0: Fraction
     t_end: Fraction
     samples: int
-    reference: FineGrid | None  # None for the exact flow
+    reference: Reference
     observables: dict[str, Formula]
     increments: IncrementFile | None
     unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
@@ -47,7 +49,12 @@ class Experiment:
 
     @property
     def all_step_sizes(self) -> list[Fraction]:
-        return [*self.step_sizes, *([self.reference.h] if self.reference else [])]
+        fine = fine_grid(self.reference)
+        return [*self.step_sizes, *([fine.h] if fine else [])]
+
+    @property
+    def has_mean_square(self) -> bool:
+        return not (self.discrete or isinstance(self.reference, Means))
 
     @property
     def extended(self) -> bool:
@@ -64,12 +71,25 @@ class Experiment:
     @property
     def notes(self) -> list[str]:
         ignored = sorted(self._unread & self.spec.model_fields_set)
-        return [f"`{key}` has no effect in a {self.spec.study} study." for key in ignored]
+        notes = [f"`{key}` has no effect in a {self.spec.study} study." for key in ignored]
+        problem = self.spec.problem
+        if problem and problem.has_flat_diffusion and self.equation.d > 1 and not problem.noise:
+            notes.append(
+                "all variables share one W here, whereas other tools give each its own for such "
+                "a `diffusion`. Say which you mean, with `noise: shared` or `noise: diagonal`."
+            )
+        return notes
 
     @property
     def cautions(self) -> list[str]:
         """The warnings that the spec alone gives rise to."""
         found = [*self.unchecked, *self.equation.cautions()]
+        finest = Grid(self.t0, self.t_end, min(self.step_sizes))
+        if (t := first_unresolved_time(self.equation, finest)) is not None:
+            found.append(
+                f"a coefficient changes within one step, first near t = {t:g}. The methods may "
+                "miss that, so the results may be far off. Use a smaller step size."
+            )
         for label, integrator in self.methods.items():
             found += [f"{label} {text}" for text in integrator.cautions()]
         return found
@@ -87,10 +107,15 @@ class Experiment:
 def _short(data: Any, key: str = "") -> Any:
     """Without empty keys, and with the shorthands that users write."""
     if isinstance(data, list):
-        if key == "structure" and len(data) == 1:
+        if key in ("structure", "correlation") and len(data) == 1:
             return data[0][0]
-        return [row[0] for row in data] if key == "diffusion" else [_short(x, key) for x in data]
-    if not isinstance(data, dict) or key in ("parameters", "invariants", "holds"):
+        is_column = key == "diffusion" and all(isinstance(x, list) and len(x) == 1 for x in data)
+        return (
+            [row[0] for row in data]
+            if is_column
+            else [_short(x) if key == "diffusion" else _short(x, key) for x in data]
+        )
+    if not isinstance(data, dict) or key in ("parameters", "invariants", "holds", "means", "x0"):
         return data
     items = {name: _short(value, name) for name, value in data.items()}
     kept = {name: value for name, value in items.items() if value not in (None, [], {})}

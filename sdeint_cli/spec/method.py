@@ -9,6 +9,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.bseries.tableau import rounding_remarks, tableau_method, typed_precisions
 from sdeint_cli.errors import InputError, quote, suggest
+from sdeint_cli.integrators.integrator import Integrator, integrator
 from sdeint_cli.methods import registry
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.composition import compose
@@ -39,9 +40,15 @@ def build(spec: MethodSpec, equation: Equation | None) -> Method:
     return replace(method, remarks=remarks)
 
 
+def integrator_of(spec: MethodSpec, equation: Equation, has_area: bool) -> Integrator:
+    return integrator(equation, build(spec, equation), spec.path or "auto", has_area)
+
+
 def check_invariant(problem: Problem | None, name: str, *key: str) -> None:
     if problem and name not in problem.invariants:
         remedy = suggest(name, problem.invariants)
+        if name == "H" and problem.H is not None:
+            remedy = "The noise or the time changes H; list it under `observables`."
         raise InputError(f"the problem has no invariant {quote(name)}. {remedy}", *key)
 
 

@@ -69,6 +69,17 @@ def _auto_or_count(value: Any) -> int | str:
     return "auto" if fold(_text(value)) == "auto" else _whole(1, limits.STEPS)(value)
 
 
+def _diffusion(value: Any) -> list[str | list[str]]:
+    return [list(map(_text, x)) if isinstance(x, list) else _text(x) for x in _as_list(value)]
+
+
+def _start(value: Any) -> list[str] | dict[str, str]:
+    if isinstance(value, dict):
+        return {name: _text(x) for name, x in value.items()}
+    return list(map(_text, _as_list(value)))
+
+
+_ANY = WithJsonSchema({"type": ["string", "number", "array", "object"]})
 _SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"]})
 Text = Annotated[str, BeforeValidator(_text), _SCALAR]
 Number = Annotated[str, BeforeValidator(_number), _SCALAR]
@@ -87,6 +98,8 @@ Fit = Literal["auto", "all"]
 Precision = Literal["double", "extended"]
 Save = Literal["statistics", "paths"]
 Calculus = Literal["ito", "stratonovich"]
+Noise = Literal["shared", "diagonal"]
+PathName = Literal["auto", "linear", "strang", "high_order", "weak2", "maruyama"]
 Law = Literal["gaussian", "discrete", "file"]
 Verdict = Literal["yes", "no", "undecided"]
 
@@ -118,20 +131,35 @@ class ProblemSpec(Section):
     shorthand = "name"
     name: Text | None = _key("A built-in problem, which the other keys then change.")
     description: Text | None = _key("A line for lists and reports.")
+    equations: Several[Text] | None = _key("One for each variable, such as dx = -x dt + dW.")
     variables: Several[Text] | None = _key("The names of the state's components.")
     parameters: dict[str, Text] = _key("Named constants.", {})
     f: Several[Text] | None = _key("The field, one formula for each variable.")
     hamiltonian: Text | None = _key("H, for the field f = B∇H.")
     structure: Several[Several[Text]] | None = _key("canonical, or the rows of the matrix B.")
     drift: Several[Text] | None = _key("The dt term of an SDE as textbooks write it.")
-    diffusion: Several[Several[Text]] | None = _key("Its dW term.")
+    diffusion: Annotated[list[str | list[str]], BeforeValidator(_diffusion), _ANY] | None = _key(
+        "Its dW term: a formula or a row of formulas for each variable."
+    )
+    noise: Annotated[Noise, _keyword(Noise)] | None = _key(
+        "For a flat diffusion: one W for all variables, or one for each."
+    )
+    noise_hamiltonians: Several[Text] | None = _key("H_1, H_2, ...: noise j has the field B∇H_j.")
+    correlation: Several[Several[Text]] | None = _key("Of two noises, or the whole matrix.")
+    solution: Several[Text] | None = _key("The exact solution, in t and W.")
     calculus: Annotated[Calculus, _keyword(Calculus)] | None = _key("How to read the dW term.")
     invariants: dict[str, Text] = _key("Conserved quantities by name.", {})
     splitting: Several[Several[Text]] | None = _key("Fields whose sum is f.")
     cutoff: Text = _key("true, or an invariant's name, for the smooth cutoff.", "false")
-    x0: Several[Text] | None = _key("The state at t0.")
+    x0: Annotated[list[str] | dict[str, str], BeforeValidator(_start), _ANY] | None = _key(
+        "The state at t0."
+    )
     lam: Text | None = _key("λ in f(X)(λ dt + σ∘dW); 1 by default.", alias="lambda")
     sigma: Text | None = _key("σ in f(X)(λ dt + σ∘dW).")
+
+    @property
+    def has_flat_diffusion(self) -> bool:
+        return self.diffusion is not None and all(isinstance(x, str) for x in self.diffusion)
 
 
 class TableauSpec(Section):
@@ -150,6 +178,9 @@ class MethodSpec(Section):
     )
     project: Several[Text] = _key("Invariants to project onto after each step.", [])
     symmetric: Flag = _key("Use the symmetric projection.", False)
+    path: Annotated[PathName, _keyword(PathName)] | None = _key(
+        "How the noise of a step is cut into straight pieces; auto by default."
+    )
     label: Text | None = _key("The name in tables and plots.")
 
 
@@ -158,6 +189,7 @@ class ReferenceSpec(Section):
     sections = {"method": MethodSpec}
     method: MethodSpec | None = _key("exact, or a method.")
     step_size: Number | None = _key("The method's step size.")
+    means: dict[str, Number] = _key("Known expectations at t_end, by observable.", {})
 
 
 class IncrementsSpec(Section):
@@ -202,7 +234,7 @@ class Spec(Section):
     seed: Annotated[int, BeforeValidator(_whole(0, 2**63 - 1)), _SCALAR] = _key(
         "Chooses the paths.", 1
     )
-    reference: ReferenceSpec | None = _key("exact, or {method, step_size}.")
+    reference: ReferenceSpec | None = _key("exact, solution, {method, step_size} or {means}.")
     observables: Several[Text] | None = _key("Formulas g; the second moments by default.")
     fit: Annotated[Fit, _keyword(Fit)] = _key("Whether to leave out unreliable points.", "auto")
     increments: IncrementsSpec = _key(

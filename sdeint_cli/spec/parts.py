@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 from sdeint_cli.errors import Findings
 from sdeint_cli.flow import claims
 from sdeint_cli.methods.base import Method
+from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import document, method, problem
+from sdeint_cli.spec.built_in import completed
 from sdeint_cli.spec.models import MethodSpec, ProblemSpec, Section, TableauSpec
 from sdeint_cli.spec.shapes import tidy, validate
 
@@ -56,7 +58,10 @@ def load_problem(source: str) -> Problem:
     key = ("problem",) if "problem" in _keys(given.data) else ()
 
     def build(spec: ProblemSpec) -> Problem:
-        built = problem.build(problem.completed(spec, findings), findings).problem
+        equation = problem.build(completed(spec, findings), findings)
+        if not (findings or isinstance(equation, SingleIntegrand)):
+            findings.add("is not single-integrand, so it has no B-series in one field. Give `f`.")
+        built = equation.problem
         if not findings:
             claims.check(built, 0, 0, findings)
         for error in findings:

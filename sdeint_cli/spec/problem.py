@@ -1,187 +1,109 @@
 """The `problem` of a spec, built and checked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from sdeint_cli import limits
-from sdeint_cli.algebra.calculus import gradient
-from sdeint_cli.algebra.formula import (
-    ZERO,
-    Formula,
-    checked,
-    constant_value,
-    lift,
-    parameter,
-    variable,
-)
+from sdeint_cli.algebra.calculus import gradient, variables_in
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, variable
 from sdeint_cli.algebra.numbers import vector
-from sdeint_cli.algebra.parser import normal_name, parse
 from sdeint_cli.errors import Findings, InputError, quote, suggest
-from sdeint_cli.problems.catalogue import problem_files
+from sdeint_cli.flow import claims
+from sdeint_cli.problems import textbook
+from sdeint_cli.problems.correlation import mixing
 from sdeint_cli.problems.cutoff import with_cutoff
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
-from sdeint_cli.problems.identities import unproved
+from sdeint_cli.problems.identities import unproved, vanishes
 from sdeint_cli.problems.problem import Claim, Field, Problem, canonical_structure, sparse_product
-from sdeint_cli.problems.textbook import single_integrand
-from sdeint_cli.spec import document
+from sdeint_cli.spec import coefficients, document
+from sdeint_cli.spec.coefficients import Coefficients
+from sdeint_cli.spec.formulas import Formulas
 from sdeint_cli.spec.models import ProblemSpec
-from sdeint_cli.spec.shapes import tidy, validate
+from sdeint_cli.spec.solution import solution
 
-_FIELD_KEYS = {"f", "hamiltonian", "structure", "drift", "diffusion", "calculus", "splitting"}
-
-
-def built_in(name: str) -> ProblemSpec:
-    files = problem_files()
-    if document.fold(name) not in files:
-        raise InputError(
-            f"unknown problem {quote(name)}. {suggest(name, files)} "
-            "A problem of your own needs `variables`."
-        )
-    data, findings = document.read(files[document.fold(name)]).data, Findings()
-    spec = validate(tidy(data, ProblemSpec, findings), ProblemSpec, findings)
-    assert not findings, findings
-    return spec.model_copy(update={"name": document.fold(name)})
-
-
-def completed(spec: ProblemSpec, findings: Findings) -> ProblemSpec:
-    """The spec with what it leaves out taken from the catalogue, or from the defaults."""
-    if spec.name is not None and spec.variables is None:
-        base = built_in(spec.name)
-        changes = {key: getattr(spec, key) for key in spec.model_fields_set - {"name"}}
-        if changes.keys() & {"f", "hamiltonian", "drift"}:
-            kept = {"structure"} if "hamiltonian" in changes else set()
-            changes = dict.fromkeys(_FIELD_KEYS - kept) | {"description": None} | changes
-        else:
-            for name in spec.parameters.keys() - base.parameters.keys():
-                remedy = suggest(name, base.parameters)
-                findings.add(f"{base.name} has no such parameter. {remedy}", "parameters", name)
-        changes["parameters"] = base.parameters | spec.parameters
-        changes["invariants"] = base.invariants | spec.invariants
-        spec = base.model_copy(update=changes)
-    defaults: dict[str, object] = {}
-    if spec.hamiltonian is not None and spec.structure is None:
-        defaults["structure"] = [["canonical"]]
-    if spec.lam is None and spec.drift is None and spec.diffusion is None:
-        defaults["lam"] = "1"
-    return spec.model_copy(update=defaults)
+_DERIVED = "is worked out from the equation. Remove it; a constant goes under `parameters`."
+# For each way to give the equation, the keys that it leaves no room for.
+_CONFLICTS = {
+    "equations": dict.fromkeys(
+        ["variables", "drift", "diffusion", "noise", "noise_hamiltonians", "f", "lam", "sigma"],
+        _DERIVED,
+    ),
+    "drift": dict.fromkeys(["noise_hamiltonians", "f", "lam", "sigma"], _DERIVED),
+    "noise_hamiltonians": dict.fromkeys(["noise", "f", "lam", "sigma"], _DERIVED),
+    "f": dict.fromkeys(
+        ["calculus", "noise", "correlation"],
+        "goes with `equations`, or `drift` and `diffusion`; f(X)(λ dt + σ∘dW) is always "
+        "Stratonovich, with one W. Remove it, or write the SDE with those keys.",
+    ),
+}
 
 
-def build(spec: ProblemSpec, findings: Findings) -> Equation:
+def build(
+    spec: ProblemSpec, findings: Findings, t0: Fraction = Fraction(0), span: float = 0
+) -> Equation:
     """The equation of a completed spec. If there are findings, only its names can be trusted."""
-    return _Builder(spec, findings).build()
+    return _Builder(spec, findings, t0, span).build()
 
 
 class _Builder:
-    def __init__(self, spec: ProblemSpec, findings: Findings) -> None:
-        self.spec, self.findings = spec, findings
-        self.values: dict[str, Fraction] = {}
-        self.names: dict[str, Formula] = {}
+    def __init__(self, spec: ProblemSpec, findings: Findings, t0: Fraction, span: float) -> None:
+        self.spec, self.findings, self.t0, self.span = spec, findings, t0, span
+        self.formulas = Formulas(spec, findings)
+        self.d = self.formulas.d
+        has_coefficients = spec.drift is not None or spec.diffusion is not None
+        forms = {
+            "equations": spec.equations,
+            "drift": has_coefficients,
+            "noise_hamiltonians": spec.noise_hamiltonians,
+        }
+        self.form = next((form for form, given in forms.items() if given), "f")
+        self.hamiltonians: tuple[Formula, ...] = ()
+        self.ratios = Fraction(1), Fraction(0)  # λ and σ, if they are typed
 
     def build(self) -> Equation:
-        spec = self.spec
-        variables = self.declare()
-        x0 = tuple(self.constant(text, "x0", i) for i, text in enumerate(self.sized(spec.x0, "x0")))
-        equation = self.with_field(Problem(variables, self.values, x0))
-        problem = equation.problem
-        invariants = {} if problem.H is None else {"H": problem.H}
-        for name, text in spec.invariants.items():
-            formula = self.formula(text, "invariants", name)
-            if invariants.setdefault(name, formula) is not formula:
-                self.findings.add("H names the Hamiltonian. Rename this one.", "invariants", name)
-        parts = [self.field(part, "splitting", i) for i, part in enumerate(spec.splitting or [])]
+        spec, formulas, findings = self.spec, self.formulas, self.findings
+        for key, message in _CONFLICTS[self.form].items():
+            if getattr(spec, key) is not None:
+                findings.add(message, "lambda" if key == "lam" else key)
+        problem = self.with_field(Problem(formulas.variables, formulas.values, formulas.x0()))
+        typed = self.coefficients(problem)
+        invariants = {
+            name: formulas.formula(x, "invariants", name) for name, x in spec.invariants.items()
+        }
+        if problem.H is not None and invariants.get("H", problem.H) is not problem.H:
+            findings.add("H names the Hamiltonian. Rename this one.", "invariants", "H")
+        parts = [
+            formulas.field(part, "splitting", i) for i, part in enumerate(spec.splitting or [])
+        ]
         problem = replace(problem, invariants=invariants, splitting=tuple(parts))
-        if not self.findings:
-            self.check_start(problem)
-        if not self.findings:
-            problem = replace(problem, claims=(*problem.claims, *self.claims(problem)))
-        with self.findings.at("cutoff"):
-            if not self.findings:
-                problem = self.cut_off(problem)
-        return equation.with_problem(problem)
+        equation = Equation(problem=problem, fields=())
+        for stage in (lambda _: self.classified(problem, typed), self.checked, self.completed):
+            with findings.at():
+                equation = equation if findings else stage(equation)
+        return equation
 
-    def declare(self) -> tuple[str, ...]:
+    def with_field(self, problem: Problem) -> Problem:
         spec = self.spec
-        if not spec.variables:
-            raise InputError("has no `variables`. List them, or give a built-in problem's `name`.")
-        if len(spec.variables) > limits.DIMENSION:
-            raise InputError(f"more than {limits.DIMENSION} variables. Use fewer.", "variables")
-        if len(spec.model_dump_json()) > limits.PROBLEM_CHARACTERS:
-            most = limits.PROBLEM_CHARACTERS
-            raise InputError(f"its formulas have more than {most:,} characters. Shorten them.")
-        self.d = len(spec.variables)
-        for text, value in spec.parameters.items():
-            with self.findings.at("parameters", text):
-                name = self.new_name(text)
-                self.values[name] = self.constant(value, "parameters", text)
-                self.names[name] = parameter(name)
-        for j, text in enumerate(spec.variables):
-            with self.findings.at("variables", j):
-                self.names[self.new_name(text)] = variable(j)
-        return tuple(name for name, x in self.names.items() if x.varies)
-
-    def new_name(self, text: str) -> str:
-        if (name := normal_name(text)) in self.names:
-            raise InputError(f"the name {quote(name)} is used twice. Rename one.")
-        return name
-
-    def formula(self, text: str, *key: str | int) -> Formula:
-        with self.findings.at(*key):
-            return parse(text, self.names, self.values)
-        return ZERO
-
-    def constant(self, text: str, *key: str | int) -> Fraction:
-        with self.findings.at(*key):
-            formula = parse(text, self.names, self.values)
-            if formula.varies:
-                raise InputError(f"{quote(text)} depends on the state. Give a constant.")
-            if formula.op == "literal":
-                return formula.value
-            return checked(constant_value(formula, self.values))
-        return Fraction(1)
-
-    def sized(self, items: Sequence | None, *key: str | int) -> Sequence:
-        if items is None or len(items) != self.d:
-            cause = "missing" if items is None else f"has {len(items)} entries"
-            self.findings.add(f"{cause}. Give one for each of the {self.d} variables.", *key)
-        return items or []
-
-    def field(self, texts: Sequence[str] | None, *key: str | int) -> Field:
-        return tuple(self.formula(text, *key, i) for i, text in enumerate(self.sized(texts, *key)))
-
-    def with_field(self, problem: Problem) -> Equation:
-        spec = self.spec
-        if spec.structure is not None and spec.hamiltonian is None:
-            self.findings.add("needs a `hamiltonian`. Give one, or remove it.", "structure")
-        if spec.hamiltonian is not None:
-            H = self.formula(spec.hamiltonian, "hamiltonian")
-            problem = replace(problem, H=H, B=self.structure())
-            if spec.f is not None:
-                self.findings.add(
-                    "`hamiltonian` already gives the field. Remove one of the two; "
-                    "a conserved quantity of f goes under `invariants`.",
-                    "f",
-                )
-            if not self.findings:
-                f = sparse_product(problem.B.items(), problem.grad_H)
-                problem = replace(problem, f=tuple(map(lift, f)))
-        if spec.drift is not None or spec.diffusion is not None:
-            return self.from_textbook(problem)
-        if spec.calculus is not None:
-            self.findings.add(
-                "goes with `drift` and `diffusion`; f(X)(λ dt + σ∘dW) is always Stratonovich. "
-                "Remove it, or write the SDE with those keys.",
-                "calculus",
+        if spec.hamiltonian is None:
+            for key in ("structure", "noise_hamiltonians"):
+                if getattr(spec, key) is not None:
+                    self.findings.add("needs a `hamiltonian`. Give one, or remove it.", key)
+            return (
+                problem if spec.f is None else replace(problem, f=self.formulas.field(spec.f, "f"))
             )
+        H = self.formulas.formula(spec.hamiltonian, "hamiltonian")
+        problem = replace(problem, H=H, B=self.structure())
         if spec.f is not None:
-            problem = replace(problem, f=self.field(spec.f, "f"))
-        elif spec.hamiltonian is None:
-            self.findings.add("has no field. Give `f`, `hamiltonian`, or `drift` and `diffusion`.")
-        if spec.sigma is None:
-            self.findings.add("missing. Give the noise's strength, or 0 for an ODE.", "sigma")
-            return Equation(problem=problem, fields=())
-        lam, sigma = self.constant(str(spec.lam), "lambda"), self.constant(spec.sigma, "sigma")
-        return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,))
+            self.findings.add(
+                "`hamiltonian` already gives the field. Remove one of the two; "
+                "a conserved quantity of f goes under `invariants`.",
+                "f",
+            )
+        return replace(problem, f=self.field_of(problem, H))
+
+    def field_of(self, problem: Problem, H: Formula) -> Field:
+        entries = [] if self.findings else problem.B.items()
+        return tuple(map(lift, sparse_product(entries, gradient(H, self.d))))
 
     def structure(self) -> dict[tuple[int, int], Formula]:
         rows = self.spec.structure or []
@@ -193,48 +115,136 @@ class _Builder:
                 message = "`canonical` needs an even number of variables (q, p). Give the matrix B."
                 self.findings.add(message, "structure")
             return canonical_structure(self.d)
-        B = [self.field(row, "structure", i) for i, row in enumerate(self.sized(rows, "structure"))]
+        B = [
+            self.formulas.field(row, "structure", i)
+            for i, row in enumerate(self.formulas.sized(rows, "structure"))
+        ]
         return {(i, j): x for i, row in enumerate(B) for j, x in enumerate(row) if x is not ZERO}
 
-    def from_textbook(self, problem: Problem) -> Equation:
-        spec = self.spec
-        for key, value in (("f", spec.f), ("lambda", spec.lam), ("sigma", spec.sigma)):
-            if value is not None:
-                message = "is worked out from `drift` and `diffusion`. Remove it; a constant of"
-                self.findings.add(f"{message} theirs goes under `parameters`.", key)
-        if spec.calculus is None:
+    def coefficients(self, problem: Problem) -> Coefficients:
+        spec, formulas = self.spec, self.formulas
+        if self.form == "equations":
+            return coefficients.from_equations(formulas)
+        if self.form == "drift":
+            return coefficients.from_drift_and_diffusion(formulas)
+        if self.form == "noise_hamiltonians":
+            if spec.calculus == "ito":
+                self.findings.add("Hamiltonian noise is Stratonovich's. Remove it.", "calculus")
+            noises = [
+                formulas.formula(x, self.form, j)
+                for j, x in enumerate(spec.noise_hamiltonians or [])
+            ]
+            self.hamiltonians = (problem.H or ZERO, *noises)
+            return Coefficients(
+                problem.f, [self.field_of(problem, H) for H in noises], "stratonovich"
+            )
+        if spec.f is None and spec.hamiltonian is None:
             self.findings.add(
-                "missing. The same formulas are different equations in the two calculi: "
-                "write `calculus: ito` or `calculus: stratonovich`.",
-                "calculus",
+                "has no field. Give `equations`, `f`, `hamiltonian`, or `drift` and `diffusion`."
             )
-        rows = spec.diffusion
-        if rows and (any(len(row) > 1 for row in rows) or (self.d == 1 and len(rows) > 1)):
-            raise InputError(
-                "has several columns, so several Wiener processes. A single-integrand SDE has one: "
-                "give one formula for each variable, or use a general SDE solver.",
-                "diffusion",
-            )
-        drift = self.field(spec.drift, "drift")
-        diffusion = self.field(
-            None if rows is None else ["".join(row) for row in rows], "diffusion"
+        if spec.sigma is None:
+            self.findings.add("missing. Give the noise's strength, or 0 for an ODE.", "sigma")
+        self.ratios = (
+            formulas.constant(str(spec.lam), "lambda"),
+            formulas.constant(spec.sigma or "0", "sigma"),
         )
-        if not self.findings:
-            with self.findings.at("drift"):
-                return single_integrand(problem, drift, diffusion, spec.calculus == "ito")
-        return Equation(problem=problem, fields=())
+        if problem.H is not None:
+            self.hamiltonians = tuple(lift(c * problem.H) for c in self.ratios)
+        drift, noise = (tuple(lift(c * x) for x in problem.f) for c in self.ratios)
+        return Coefficients(drift, [noise], "stratonovich")
 
-    def check_start(self, problem: Problem) -> None:
+    def classified(self, problem: Problem, typed: Coefficients) -> Equation:
+        """Single-integrand if that is certain. In doubt, the general way is always right."""
+        (a, b, calculus), (lam, sigma) = typed, self.ratios
+        everything = [*a, *sum(b, ()), *problem.invariants.values(), *sum(problem.splitting, ())]
+        is_clocked = self.d in variables_in([*everything, *self.hamiltonians])
+        if self.form == "f" and not is_clocked:
+            return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,))
+        correlation = coefficients.correlation(self.formulas, len(b))
+        with self.findings.at("correlation"):
+            mixing(problem, correlation, len(b) * bool(correlation))
+        if is_clocked:
+            problem = replace(
+                problem, variables=(*problem.variables, "t"), x0=(*problem.x0, self.t0)
+            )
+            a, b = (*a, ONE), [(*column, ZERO) for column in b]
+        equation = textbook.general(problem, a, b, calculus, correlation, self.d)
+        equation = replace(equation, is_clocked=is_clocked, span=self.span)
+        single = None if is_clocked or self.findings else textbook.single_integrand(equation)
+        if single:
+            doubts = Findings()
+            claims.check(single.problem, *single.mu_range(self.span), doubts)
+            single = None if doubts else single
+        is_unsaid = self.spec.has_flat_diffusion and self.d > 1 and not self.spec.noise
+        if is_unsaid and not (single and calculus):
+            raise InputError(
+                "missing. Say whether all variables share one W, `noise: shared`, or each has its "
+                "own, `noise: diagonal`.",
+                "noise",
+            )
+        return single or self.general(equation)
+
+    def general(self, equation: Equation) -> Equation:
+        problem, (f0, *noises) = equation.problem, equation.fields
+        if problem.H is not None and not self.hamiltonians:
+            raise InputError(
+                "goes with a drift and a diffusion only if both are constant multiples of B∇H. "
+                "Give `noise_hamiltonians` in their place, or remove it.",
+                "hamiltonian",
+            )
+        # Uneven weights, so that nothing cancels in the sum.
+        weights = [Fraction(7, 10 + j) for j in range(len(noises))]
+        f = tuple(
+            lift(x + sum(w * y for w, y in zip(weights, row, strict=True) if y is not ZERO))
+            for x, *row in zip(f0, *noises, strict=True)
+        )
+        scale = self.ratios[0]
+        parts = [
+            (*(lift(scale * x) for x in part), ZERO)[: problem.d] for part in problem.splitting
+        ]
+        rest = tuple(lift(x - sum(row)) for x, *row in zip(f0, *parts, strict=True))
+        if parts and unproved(problem, zip(rest)):
+            parts.append(rest)  # such as the time, or Itô's correction
+        problem = replace(problem, f=f, splitting=tuple(parts))
+        return replace(equation, problem=problem, hamiltonians=self.hamiltonians)
+
+    def checked(self, equation: Equation) -> Equation:
+        problem, is_single = equation.problem, isinstance(equation, SingleIntegrand)
         for name, formulas in {
             "f": problem.f,
             **{k: [v] for k, v in problem.invariants.items()},
         }.items():
             if not all(x.is_finite() and abs(x) < 1e308 for x in problem.values(formulas)):
-                message = f"{name} is not finite and real here. Check x0 and the parameters."
-                self.findings.add(message, "x0")
-                return
+                typed = [*equation.ito_drift, *(x for b in equation.fields[1:] for x in b)]
+                if equation.ito_drift and all(x.is_finite() for x in problem.values(typed)):
+                    message = "is where the diffusion is infinitely steep. Write sqrt(max(x, 0))."
+                    raise InputError(message, "x0")
+                name = "the equation" if name == "f" and not is_single else name
+                raise InputError(
+                    f"{name} is not finite and real here. Check x0 and the parameters.", "x0"
+                )
+        fields = [problem.f] if is_single else list(equation.fields)
+        invariants, H = problem.invariants, problem.H
+        if H is not None and (is_single or vanishes(problem, _changes(H, fields))):
+            if not all(x.is_finite() for x in problem.values([H])):
+                raise InputError(
+                    "H is not finite and real here. Check x0 and the parameters.", "x0"
+                )
+            invariants = {"H": H, **invariants}
+        stated = (*problem.claims, *self.claims(problem, fields, is_single))
+        return equation.with_problem(replace(problem, invariants=invariants, claims=stated))
 
-    def claims(self, problem: Problem) -> Iterator[Claim]:
+    def completed(self, equation: Equation) -> Equation:
+        with self.findings.at("cutoff"):
+            if (problem := self.cut_off(equation.problem)) is not equation.problem:
+                if not isinstance(equation, SingleIntegrand):
+                    raise InputError("is for single-integrand equations. Remove it.")
+                equation = equation.with_problem(problem)
+        if self.spec.solution is None:
+            return equation
+        return replace(equation, solution=solution(self.formulas, equation, self.t0, self.span))
+
+    def claims(self, problem: Problem, fields: list[Field], is_single: bool) -> Iterator[Claim]:
         """What the spec states about B, the invariants and the splitting, unless it is proved."""
         entries = list(problem.B)
         sums = [(problem.B[i, j], problem.B.get((j, i), ZERO)) for i, j in entries]
@@ -246,16 +256,16 @@ class _Builder:
             )
             if i <= j or (j, i) not in problem.B:
                 yield Claim(terms, message, ("structure", i))
-        names = list(self.spec.invariants)
-        changes = (vector(gradient(problem.invariants[x], problem.d)) * problem.f for x in names)
-        for k, terms in unproved(problem, changes).items():
+        for name in self.spec.invariants:
             message = (
-                "is not conserved: its gradient is not orthogonal to f. "
+                f"is not conserved: its gradient is not orthogonal to "
+                f"{'f' if is_single else 'the drift and each noise'}. "
                 "Check the formula, or list it under `observables`."
             )
-            yield Claim(terms, message, ("invariants", names[k]), on_level_set=True)
+            for terms in unproved(problem, _changes(problem.invariants[name], fields)).values():
+                yield Claim(terms, message, ("invariants", name), on_level_set=True)
         rest = zip((-x for x in problem.f), *problem.splitting, strict=True)
-        for k, terms in unproved(problem, rest if problem.splitting else []).items():
+        for k, terms in unproved(problem, rest if problem.splitting and is_single else []).items():
             message = (
                 f"the parts do not sum to f in the component {problem.variables[k]}. "
                 "Correct them, or remove `splitting` and use a method such as gauss1 or rk4."
@@ -272,3 +282,9 @@ class _Builder:
             choices = ["true", "false", *problem.invariants]
             raise InputError(f"{quote(choice)} is no invariant. {suggest(choice, choices)}")
         return problem
+
+
+def _changes(quantity: Formula, fields: list[Field]) -> list[Field]:
+    """Its derivative along each field, term by term."""
+    slopes = vector(gradient(quantity, len(fields[0])))
+    return [tuple(slopes * f) for f in fields]

@@ -1,12 +1,92 @@
-"""The `reference` of a spec."""
+"""The `reference` of a spec: what the methods are compared with."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.algebra.parser import parse_number
+from sdeint_cli.bseries.tableau import typed_precisions
+from sdeint_cli.errors import InputError
+from sdeint_cli.integrators.integrator import Integrator, integrator
+from sdeint_cli.methods import registry
+from sdeint_cli.problems.equation import Equation, SingleIntegrand
+from sdeint_cli.problems.kinds import Kind
+from sdeint_cli.problems.solution import Solution
+from sdeint_cli.spec import method
+from sdeint_cli.spec.document import fold
+from sdeint_cli.spec.models import MethodSpec, ReferenceSpec
 
 
 @dataclass(frozen=True)
 class FineGrid:
     integrator: Integrator
     h: Fraction
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    solution: Solution
+    integrals: FineGrid | None
+
+
+@dataclass(frozen=True)
+class Means:
+    """By the observable's text."""
+
+    values: dict[str, Fraction]
+    uncertainties: dict[str, float]
+
+
+Reference = FineGrid | ClosedForm | Means | None  # None is the exact flow
+
+
+def fine_grid(reference: Reference) -> FineGrid | None:
+    if isinstance(reference, ClosedForm):
+        return reference.integrals
+    return reference if isinstance(reference, FineGrid) else None
+
+
+def _named(name: str) -> ReferenceSpec:
+    return ReferenceSpec.model_construct(method=MethodSpec.model_construct(name=name))
+
+
+def build(
+    spec: ReferenceSpec | None, equation: Equation, finest: Fraction, on_file: bool, has_area: bool
+) -> tuple[Reference, ReferenceSpec]:
+    """The reference, and the spec that names it in full."""
+    if spec and spec.means:
+        if spec.method or spec.step_size:
+            raise InputError("has `means` and a method. Keep one.")
+        values = {text: parse_number(value) for text, value in spec.means.items()}
+        doubts = (abs(values[x]) * typed_precisions([spec.means[x]])[0] / 2 for x in values)
+        return Means(values, dict(zip(values, doubts, strict=True))), spec
+    word = fold(spec.method.name or "") if spec and spec.method else None if spec else "auto"
+    if isinstance(equation, SingleIntegrand) and word in ("auto", "exact", "flow"):
+        return None, _named("exact")
+    if word in ("auto", "exact", "solution") and (solution := equation.solution):
+        rule = integrator(solution.arguments, registry.find("rk4"), "auto", has_area)
+        integrals = FineGrid(rule, finest if on_file else finest / 8)
+        return ClosedForm(solution, integrals if solution.has_integrals else None), _named(
+            "solution"
+        )
+    if word in ("exact", "solution"):
+        raise InputError(
+            "no exact solution is known. Give the problem's `solution`, or known `means`, "
+            "or leave out `reference` for a finer grid."
+        )
+    chosen = spec.method if spec and word != "auto" else None
+    high_order = equation.kind in (Kind.NONE, Kind.SINGLE, Kind.COMMUTING)
+    chosen = chosen or MethodSpec.model_construct(name="dop853" if high_order else "rk4")
+    fine = method.integrator_of(chosen, equation, has_area)
+    if fine.orders and not fine.orders.mean_square:
+        raise InputError(f"{fine.method.name} does not converge to this SDE. Use rk4.", "method")
+    if spec and spec.step_size:
+        h, text = parse_number(spec.step_size), spec.step_size
+    elif on_file:
+        raise InputError(
+            "a file of increments has no finer grid. Give the file's own step size as "
+            "`reference: {step_size: ...}` and larger ones to test, or the problem's `solution`."
+        )
+    else:  # so that its error is a tenth of that of an equally good method, or less
+        order = fine.orders.mean_square if fine.orders else 2
+        text = str(h := finest / (64 if order < 1 else 16 if order < 1.5 else 8))
+    return FineGrid(fine, h), ReferenceSpec.model_construct(method=chosen, step_size=text)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.formula import Formula, variable
 from sdeint_cli.algebra.parser import parse, parse_number
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.flow import claims
@@ -14,11 +14,12 @@ from sdeint_cli.integrators.integrator import Integrator, integrator
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import method, problem
-from sdeint_cli.spec.document import fold
+from sdeint_cli.spec import reference as references
+from sdeint_cli.spec.built_in import completed
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
-from sdeint_cli.spec.increments import IncrementFile, read_increments
-from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, ReferenceSpec, Spec
-from sdeint_cli.spec.reference import FineGrid
+from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
+from sdeint_cli.spec.models import IncrementsSpec, Spec
+from sdeint_cli.spec.reference import Means, Reference
 
 _REQUIRED = {
     "problem": "problem: rigid_body",
@@ -70,7 +71,9 @@ class Resolver:
     def __init__(self, spec: Spec, stem: str, folder: Path, findings: Findings) -> None:
         self.spec, self.stem, self.folder, self.findings = spec, stem, folder, findings
         self.filled: dict[str, Any] = {}
-        self.problem: Problem | None = None
+        self.equation: Equation | None = None
+        file = spec.increments.file
+        self.has_area = not file or has_area(folder / file)
         self.sound: Equation | None = None  # the equation, if nothing is wrong with it
         self.span: Fraction | None = None
 
@@ -86,18 +89,19 @@ class Resolver:
         name = self.filled["name"] = self.stem if spec.name is None else spec.name
         with self.findings.at("name"):
             check_folder_name(name)
-        self.build_problem()
         t0, t_end = parse_number(spec.t0), parse_number(spec.t_end or spec.t0)
         if t_end > t0:
             self.span = t_end - t0
         elif spec.t_end:
             self.findings.add(f"is not after t0 = {spec.t0}. Choose a later time.", "t_end")
-        methods, steps, observables = self.methods(), self.step_sizes(), self.observables()
+        self.build_problem(t0)
+        methods, steps = self.methods(), self.step_sizes()
         reference = increments = None
         with self.findings.at("reference"):
             reference = self.reference(steps)
+        observables, fine = self.observables(reference), references.fine_grid(reference)
         with self.findings.at("increments"):
-            increments = self.increments([*steps, *([reference.h] if reference else [])], reference)
+            increments = self.increments([*steps, *([fine.h] if fine else [])], reference)
         samples = self.filled["samples"] = spec.samples or (
             len(increments.dW) if increments else 1000
         )
@@ -139,24 +143,35 @@ class Resolver:
                 *key,
             )
 
-    def build_problem(self) -> None:
+    def build_problem(self, t0: Fraction) -> None:
         if self.spec.problem is None:
             return
         inner = Findings()
         with inner.at():
-            self.filled["problem"] = problem.completed(self.spec.problem, inner)
-            equation = problem.build(self.filled["problem"], inner)
-            self.problem = equation.problem
+            spec = self.filled["problem"] = completed(self.spec.problem, inner)
+            self.equation = equation = problem.build(spec, inner, t0, float(self.span or 0))
+            is_column = spec.diffusion and not spec.has_flat_diffusion and equation.noises == 1
+            if (
+                is_column
+                and equation.d > 1
+                and not (isinstance(equation, SingleIntegrand) and spec.calculus)
+            ):
+                self.filled["problem"] = spec.model_copy(
+                    update={"noise": "shared"}
+                )  # it is stored flat
         if not inner and not any(error.key[:1] == ("problem",) for error in self.findings):
             self.sound = equation
         for error in inner:
             self.findings.add(str(error), "problem", *error.key)
 
     def check_claims(self, largest_w: float) -> list[str]:
-        if not isinstance(self.sound, SingleIntegrand):
+        sound, inner, span = self.sound, Findings(), float(self.span or 0)
+        if sound is None:
             return []
-        inner, reach = Findings(), self.sound.mu_range(float(self.span or 0), largest_w)
-        warnings = claims.check(self.sound.problem, *reach, inner)
+        if isinstance(sound, SingleIntegrand):
+            warnings = claims.check(sound.problem, *sound.mu_range(span, largest_w), inner)
+        else:
+            warnings = claims.check_general(sound.problem, span, inner)
         for error in inner:
             self.findings.add(str(error), "problem", *error.key)
         return warnings
@@ -170,11 +185,16 @@ class Resolver:
         for i, spec in enumerate(specs):
             with self.findings.at("methods", i):
                 built = method.build(spec, self.sound)
-                label = built.name if spec.label is None else spec.label
+                default = built.name + (f"_{spec.path}" if spec.path not in (None, "auto") else "")
+                label = default if spec.label is None else spec.label
                 _check_label(label)
                 if label.casefold() in map(str.casefold, found):
                     raise InputError(f"{quote(label)} is listed twice. Give each its own `label`.")
-                found[label] = integrator(self.sound, built) if self.sound else None
+                found[label] = (
+                    integrator(self.sound, built, spec.path or "auto", self.has_area)
+                    if self.sound
+                    else None
+                )
         return found
 
     def check_step(self, h: Fraction) -> None:
@@ -203,65 +223,81 @@ class Resolver:
             self.findings.add(message, "step_sizes")
         return tuple(sorted(steps, reverse=True))
 
-    def observables(self) -> dict[str, Formula]:
+    def observables(self, reference: Reference) -> dict[str, Formula]:
         found: dict[str, Formula] = {}
-        if self.problem is None or self.spec.study not in STUDY_KEYS["observables"]:
+        if self.equation is None or self.spec.study not in STUDY_KEYS["observables"]:
             return found
-        texts = self.spec.observables
-        texts = [f"{name}^2" for name in self.problem.variables] if texts is None else texts
-        self.filled["observables"] = texts
-        if not 0 < len(texts) <= limits.OBSERVABLES:
+        equation, names, texts = self.equation, self.equation.names, self.spec.observables
+        known = list(reference.values) if isinstance(reference, Means) else None
+        squares = [f"{name}^2" for name in equation.problem.variables[: equation.d]]
+        texts = self.filled["observables"] = known or squares if texts is None else texts
+        if squares and not 0 < len(texts) <= limits.OBSERVABLES:
             self.findings.add(f"give 1 to {limits.OBSERVABLES} formulas.", "observables")
-        names = {**self.problem.invariants, **self.problem.names}
+        time = names["t"] if names["t"] is variable(equation.d) else None
         for i, text in enumerate(texts[: limits.OBSERVABLES]):
-            with self.findings.at("observables", i):
+            with self.findings.at(
+                *(("observables", i) if texts is not known else ("reference", "means", text))
+            ):
                 if text in found:
                     raise InputError(f"{quote(text)} is listed twice. Remove one.")
-                found[text] = parse(text, names, self.problem.parameters)
+                if known and text not in known:
+                    raise InputError(
+                        f"has no entry under `reference.means`. {suggest(text, known)}"
+                    )
+                found[text] = parse(text, names, equation.problem.parameters, time)
         return found
 
-    def reference(self, steps: tuple[Fraction, ...]) -> FineGrid | None:
-        if self.spec.study not in STUDY_KEYS["reference"]:
+    def reference(self, steps: tuple[Fraction, ...]) -> Reference:
+        if self.spec.study not in STUDY_KEYS["reference"] or not (self.sound and steps):
             return None
-        spec = self.spec.reference
-        if spec is None or (spec.method and fold(spec.method.name or "") in ("exact", "flow")):
-            exact = MethodSpec.model_construct(name="exact")
-            self.filled["reference"] = ReferenceSpec.model_construct(method=exact)
-            return None
-        if spec.method is None or spec.step_size is None:
-            raise InputError("write `exact`, or both keys: {method: gauss3, step_size: 2^-14}.")
-        built, h = method.build(spec.method, self.sound), parse_number(spec.step_size)
-        self.check_step(h)
-        if steps and h > steps[-1]:
-            raise InputError("is larger than a step size under test. Make it smaller.", "step_size")
-        if self.sound is None:
-            return None
-        fine = integrator(self.sound, built)
-        if fine.orders and not fine.orders.mean_square:
-            raise InputError(f"{built.name} does not converge to this SDE. Use `exact`.", "method")
-        return FineGrid(fine, h)
+        on_file = bool(self.spec.increments.file)
+        found, self.filled["reference"] = references.build(
+            self.spec.reference, self.sound, steps[-1], on_file, self.has_area
+        )
+        if isinstance(found, Means) and (
+            self.spec.study != "convergence" or self.spec.expect.mean_square
+        ):
+            raise InputError("means give no mean-square error. Use another reference.", "means")
+        if fine := references.fine_grid(found):
+            self.check_step(fine.h)
+            if fine.h > steps[-1]:
+                raise InputError(
+                    "is larger than a step size under test. Make it smaller.", "step_size"
+                )
+        return found
 
-    def increments(self, steps: list[Fraction], reference: FineGrid | None) -> IncrementFile | None:
+    def increments(self, steps: list[Fraction], reference: Reference) -> IncrementFile | None:
         spec = self.spec.increments
         law = spec.law or ("file" if spec.file else "discrete" if spec.points else "gaussian")
         if (law == "file") != bool(spec.file) or (spec.points and law != "discrete"):
             raise InputError("write gaussian, discrete, {points: N} or {file: PATH}.")
-        if law == "discrete" and (reference or self.spec.study == "work_precision"):
+        noises = self.sound.noises if self.sound else 1
+        is_compared = self.spec.study in STUDY_KEYS["reference"] and not isinstance(
+            reference, Means
+        )
+        if (
+            law == "discrete"
+            and is_compared
+            and (
+                references.fine_grid(reference) or noises > 1 or self.spec.study == "work_precision"
+            )
+        ):
             raise InputError(
                 "discrete increments follow no Brownian path, so neither a fine-grid reference "
-                "nor a mean-square error exists. Use a convergence study with `reference: exact`."
+                "nor a mean-square error exists. Use a convergence study with `reference: {means: "
+                "...}` or, for one noise, an exact solution."
             )
         filled = {"law": None if spec.file else law, "points": spec.points, "file": spec.file}
         self.filled["increments"] = IncrementsSpec.model_construct(None, **filled)
-        if spec.file and steps and self.span:
-            return read_increments(self.folder / spec.file, self.span, steps)
+        if spec.file and steps and self.span and self.sound:
+            return read_increments(self.folder / spec.file, self.span, steps, noises)
         return None
 
     def check_surfaces(self) -> None:
         for i, name in enumerate(self.spec.surfaces if self.sound else []):
             assert self.sound
             with self.findings.at("surfaces", i):
-                if self.sound.d != 3 or i > 2:
+                if self.sound.problem.d != 3 or self.sound.is_clocked or i > 2:
                     raise InputError("up to three are drawn, for three variables. Remove it.")
                 method.check_invariant(self.sound.problem, name)
 

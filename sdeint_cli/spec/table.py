@@ -76,7 +76,7 @@ def _counts(numbers: list[float], h: float, tolerance: float) -> bool:
 
 
 def _is_heading(cells: Cells, given: list[float], h: float, line: int) -> bool:
-    """For a row with numbers in it: the columns' times or numbers, or a title such as `seed, 42`."""
+    """For a row with numbers: the columns' times or numbers, or a title such as `seed, 42`."""
     if headings.names_rows(cells[0]):
         return len(given) == 1 or _counts(sorted(given), h, 0.1)
     if (

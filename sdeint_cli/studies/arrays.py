@@ -25,6 +25,9 @@ class PathsInMemory(Study):
         )
         self.x, self.w = np.empty((*shape, equation.d)), np.empty((*shape, equation.noises))
 
+        has_area = self.saved.k == 1 and ensemble.runs[0].integrator.needs_area
+        self.area = np.empty((shape[0], self.saved.steps, equation.noises)) if has_area else None
+
     def compute(self, chunk: Chunk, part: Part) -> None:
         audit = resolution.Resolution(self.ensemble, chunk.samples, part)
         these = slice(chunk.samples.start, chunk.samples.stop)
@@ -33,6 +36,9 @@ class PathsInMemory(Study):
             kept, places = self.saved.pick(stretch.n)
             self.x[these, places] = stretch.by_path(kept)[0, ..., : self.x.shape[2]]
             self.w[these, places] = stretch.w[kept].transpose(2, 0, 1)
+            if self.area is not None and stretch.block.area is not None:
+                area = stretch.block.area[..., : len(chunk.samples)].transpose(2, 0, 1)
+                self.area[these, stretch.n - 1] = area
 
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         self.drift.merge(total, part)

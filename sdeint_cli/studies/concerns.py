@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.spec.reference import Means
 from sdeint_cli.statistics import fitting
 from sdeint_cli.statistics.fitting import Line
 from sdeint_cli.statistics.intervals import Estimate
@@ -25,7 +26,11 @@ def concerns(
         fitting.ROUND_OFF: f"errors have hit round-off. Use {more_digits}larger step sizes, "
         "unless the method is exact for this problem.",
         fitting.REFERENCE: "errors are within the reference's own. "
-        + (closer if experiment.discrete else "Use `reference: exact` or a finer one."),
+        + (
+            closer
+            if experiment.discrete
+            else "Use an exact or finer `reference`, or larger step sizes."
+        ),
         fitting.NOISE: "errors cannot be told from zero. Use more samples.",
         fitting.NO_VALUE: "errors are missing: no path survived, or a value is not finite.",
     }
@@ -39,6 +44,8 @@ def concerns(
         yield "the error changes sign between step sizes, which bends the fit. Use smaller ones."
     elif expected and max(order.value, order.high) < expected - 0.3:
         causes = "The steps may be too large, f may not be smooth, or moments may not exist."
+        if isinstance(experiment.reference, Means):
+            causes = f"Check the `means` given. {causes}"
         causes = "The digits typed are too few." if is_rounded else causes
         yield f"the order is below the theorem's. {causes}"
     noisy = experiment.equation.is_noisy and used.any()

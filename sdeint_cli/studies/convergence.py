@@ -10,6 +10,7 @@ from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.spec.reference import Means
 from sdeint_cli.statistics import fitting
 from sdeint_cli.statistics.fitting import Line
 from sdeint_cli.statistics.intervals import Estimate
@@ -25,13 +26,18 @@ class Convergence(PairedStudy):
         super().__init__(experiment, ensemble)
         self.is_discrete = experiment.discrete and experiment.equation.is_noisy
         # Made now, as it fails if the flow ends too soon.
-        self.law_error = LawError(ensemble, self.observe) if self.is_discrete else None
+        self.law_error = (
+            LawError(self)
+            if self.is_discrete and not isinstance(experiment.reference, Means)
+            else None
+        )
 
     def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
         found, experiment = self.differences(total), self.experiment
-        if not experiment.discrete:
+        if experiment.has_mean_square:
             floor = found.rounding.mean_square + found.reference_error.mean_square
             outcome.details["reference_error"] = finite(floor)
+        self.report_reference(found, outcome)
         errors: list[Row] = []
         orders: list[Row] = []
         doubted = defaultdict[str, list[str]](list)
@@ -56,7 +62,7 @@ class Convergence(PairedStudy):
         }
         h = np.array([float(run.grid.h) for run in own])
         counts, squares, units, weak = map(np.array, zip(*own.values(), strict=True))
-        if not self.experiment.discrete:
+        if self.experiment.has_mean_square:
             floors = found.rounding.mean_square, found.reference_error.mean_square
             yield "mean_square", "", Line(h, squares, counts, units, *floors)
         uncertainty = np.tile(found.reference_error.weak, (len(h), 1))

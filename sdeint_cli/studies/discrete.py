@@ -16,11 +16,10 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from sdeint_cli.algebra.precise import mp
-from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.errors import RunError
-from sdeint_cli.jit.compiler import padded
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.studies.ensemble import Ensemble, Run
+from sdeint_cli.studies.ensemble import Run
+from sdeint_cli.studies.paired import PairedStudy
 
 _NODES, _FREQUENCIES = (120, 90), (2**15, 2**13)  # each second rule shows the error of the first
 _WIDEST, _NARROWEST = 12, 7  # standard deviations
@@ -75,16 +74,13 @@ def _characteristic(points: int, grid: Grid, omega: np.ndarray) -> np.ndarray:
 
 
 class LawError:
-    def __init__(self, ensemble: Ensemble, observe: Evaluator) -> None:
-        self._ensemble, self._observe = ensemble, observe
+    def __init__(self, study: PairedStudy) -> None:
+        self._study, self._ensemble = study, study.ensemble
         self._spectra = [self._spectrum(count) for count in _FREQUENCIES]
 
     def _G(self, z: np.ndarray) -> np.ndarray:
         """Of shape (observables, len(z))."""
-        flow, span = self._ensemble.exact_flow(), float(self._ensemble.finest.span)
-        (sigma,) = map(float, flow.equation.sigmas)
-        mu = float(flow.equation.lam) * span + sigma * math.sqrt(span) * z
-        G = self._observe(padded(flow.at(np.array([mu, 0 * mu])))[None])[0, 0, :, : len(z)]
+        G = self._study.observe(self._study.reference.at_end(z))[0, :, : len(z)]
         if not np.isfinite(G[:, abs(z) <= _NARROWEST]).all():
             raise RunError(
                 "the exact solution or an observable ceases to exist with a chance that is "

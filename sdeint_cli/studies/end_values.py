@@ -56,8 +56,12 @@ class EndValues:
         return list(dict.fromkeys(found))[:_MOST_WARNINGS]
 
     def _frozen(self, total: Summary) -> Iterator[str]:
-        problem, rates = self.problem, self.problem.values(self.problem.f)
-        for j in sorted(variables_in(self.experiment.observables.values())):
+        problem = self.problem
+        rates = problem.values(problem.f)
+        for j in sorted(
+            variables_in(self.experiment.observables.values())
+            & {*range(self.experiment.equation.d)}
+        ):
             if total["frozen"][:, j].all() and abs(rates[j]) > 0 and not self.experiment.extended:
                 yield (
                     f"{problem.variables[j]} moves by no more than its own rounding, so its "
@@ -81,5 +85,6 @@ class EndValues:
             elif top[0] > 1e-10 * abs(median) and tails.is_heavy(top, n, moments.root[run, -1, j]):
                 yield (
                     f"{text} is heavy-tailed at t_end. Its mean may not exist if it has no bound, "
-                    "and its interval may be too narrow. Use far more samples, or a tamer observable such as its log."
+                    "and its interval may be too narrow. Use far more samples, "
+                    "or a tamer observable such as its log."
                 )

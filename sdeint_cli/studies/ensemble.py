@@ -16,6 +16,7 @@ from sdeint_cli.flow.exact import Flow
 from sdeint_cli.flow.lifetimes import Lifetimes, Lost
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.noise.brownian import Brownian
+from sdeint_cli.noise.correlated import Correlated
 from sdeint_cli.noise.driver import Block, Driver
 from sdeint_cli.noise.on_grid import Discrete, Replay
 from sdeint_cli.problems.equation import SingleIntegrand
@@ -41,7 +42,7 @@ class Run:
 
     def walk(self, batch: Batch, samples: range, record: bool = False) -> None:
         """Take a batch over the whole of its grid, with noise that no other run shares."""
-        for _, block in self.driver.walk([batch.grid], samples):
+        for _, block in self.driver.walk([batch.grid], samples, areas=self.integrator.needs_area):
             self.solver.advance(batch, block, record)
 
 
@@ -95,9 +96,12 @@ class Ensemble:
     def driver(self) -> Driver:
         experiment, file = self.experiment, self.experiment.increments
         if file:
-            return Replay(file.dW, file.h)
+            return Replay(file.dW, file.area, self.finest)
         noises, steps = self.equation.noises, experiment.all_step_sizes
-        return Brownian(experiment.spec.seed, noises, self.finest.span, steps)
+        return self._correlated(Brownian(experiment.spec.seed, noises, self.finest.span, steps))
+
+    def _correlated(self, driver: Driver) -> Driver:
+        return Correlated(driver, self.equation.mixing) if self.equation.correlation else driver
 
     def points(self, integrator: Integrator) -> int:
         """Of a discrete increment: weak order p needs p + 1."""
@@ -125,6 +129,7 @@ class Ensemble:
             driver = Discrete(
                 self.experiment.spec.seed, self.equation.noises, self.points(integrator)
             )
+            driver = self._correlated(driver)
         return [Run(label, integrator, self.grid(h), solver, driver) for h in steps]
 
     @cached_property
@@ -141,7 +146,8 @@ class Ensemble:
         """Each run's number with each of its blocks. Noise that runs share is made only once."""
         for driver in dict.fromkeys(run.driver for run in runs):
             grids = list(dict.fromkeys(run.grid for run in runs if run.driver is driver))
-            for grid, block in driver.walk(grids, samples, width):
+            areas = any(run.integrator.needs_area for run in runs if run.driver is driver)
+            for grid, block in driver.walk(grids, samples, width, areas):
                 for i, run in enumerate(runs):
                     if run.driver is driver and run.grid.h == grid.h:
                         yield i, block

@@ -7,11 +7,13 @@ import numpy as np
 from sdeint_cli.algebra import precise
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.reals import round_off
+from sdeint_cli.outcome import Outcome
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.spec.reference import ClosedForm
 from sdeint_cli.statistics.groups import Groups, group_count
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary
 from sdeint_cli.studies.ensemble import Ensemble
-from sdeint_cli.studies.references import reference_of
+from sdeint_cli.studies.references import KnownMeans, reference_of
 
 # Squares leave the range of doubles long before errors do, so they are also summed in these units.
 _UNITS = (2.0**-600, 2.0**600)
@@ -64,7 +66,11 @@ class PairedStudy(Study):
         self.d = experiment.equation.d
         self._x0 = np.array([precise.split(x) for x in problem.x0[: self.d]]).T[..., None]
         # In double-double, or a difference near round-off would be lost in evaluating g.
-        self.observe = Evaluator(problem, list(experiment.observables.values()), extended=True)
+        self._observe = Evaluator(problem, list(experiment.observables.values()), extended=True)
+
+    def observe(self, state: np.ndarray) -> np.ndarray:
+        """(high and low, observables, padded paths) at t_end."""
+        return self._observe(state[None], np.array([precise.split(self.experiment.t_end)]))[0]
 
     def most_paths(self, usual: float) -> float:
         return min(usual, 2**22 / (len(self.ensemble.reported) * self.d))
@@ -81,6 +87,8 @@ class PairedStudy(Study):
                 if index == 0 or self.experiment.discrete:  # discrete paths differ from run to run
                     answer = self.reference.answer(ends, run)
                     X = self._with_observables(answer.state, n)
+                    if isinstance(self.reference, KnownMeans):
+                        X[:, d:] = self.reference.values
                 Y = self._with_observables(ends[run].state, n)
                 entries.append(self._sum(chunk, _difference(Y, X), ends[run].alive & answer.valid))
             own, size = _difference(self._with_observables(answer.check, n), X), abs(X[0])
@@ -94,7 +102,7 @@ class PairedStudy(Study):
         part.summary["sums"] = np.array(entries)
 
     def _with_observables(self, state: np.ndarray, n: int) -> np.ndarray:
-        observed = self.observe(state[None])[0, ..., :n]
+        observed = self.observe(state)[..., :n]
         return np.concatenate([state[:, : self.d, :n], observed], axis=1)
 
     def _sum(self, chunk: Chunk, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
@@ -113,12 +121,25 @@ class PairedStudy(Study):
                 scaled = [squares / unit / unit for unit in _UNITS]
             total[key] = np.concatenate([total[key], *scaled], axis=-2)
 
+    def report_reference(self, found: Differences, outcome: Outcome) -> None:
+        if self.reference.orders:
+            error = found.reference_error.mean_square
+            outcome.details["remarks"] = [
+                f"The reference's own mean-square error is about {error:.2g}."
+            ]
+        survivors = (self.experiment.samples - row["failed_paths"] for row in outcome.solver)
+        missing = max(n - int(x.counts.sum()) for n, x in zip(survivors, found.runs, strict=False))
+        if missing and isinstance(self.experiment.reference, ClosedForm):
+            outcome.fail(f"`solution` is not finite on {missing:,} paths, which are left out.")
+
     def differences(self, total: Summary) -> Differences:
         *runs, own_sums, size_sums = map(Sums.of, total["sums"])
         own, eps = own_sums.means(), round_off(self.experiment.extended)
         # Below 1e-308 doubles lose their digits one by one.
         floors = [np.maximum(eps / 2 * x, 1e-321 * (x > 0)) for x in size_sums.means()]
         mean_square, weak = float(floors[0]), floors[1]
+        if isinstance(self.reference, KnownMeans):
+            return Differences(runs, Levels(0.0, weak), Levels(0.0, self.reference.uncertainties))
         if orders := self.reference.orders:
             error = Levels(
                 own.mean_square / _gain(orders.mean_square), own.weak / _gain(orders.weak)
@@ -130,7 +151,8 @@ class PairedStudy(Study):
 
 def _gain(order: float) -> float:
     """The distance between a reference and its check, in units of the reference's own error."""
-    return 2**order - 1
+    # At order ½ the errors of two levels are independent, and their squares add.
+    return 1 if order < 1 else 2**order - 1
 
 
 def _difference(Y: np.ndarray, X: np.ndarray) -> np.ndarray:

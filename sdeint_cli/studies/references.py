@@ -1,14 +1,17 @@
 """What a method's result is compared with."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.algebra import precise
+from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.flow.exact import Flow
-from sdeint_cli.integrators.integrator import Orders
-from sdeint_cli.spec.reference import FineGrid
+from sdeint_cli.integrators.paths import Orders
+from sdeint_cli.jit.compiler import padded
+from sdeint_cli.spec.reference import ClosedForm, FineGrid, Means
 from sdeint_cli.studies.ensemble import End, Ensemble, Run
 
 
@@ -26,10 +29,14 @@ class Reference:
         """For the paths of this run."""
         raise NotImplementedError
 
+    def at_end(self, z: np.ndarray) -> np.ndarray:
+        """The exact states where the one W ends z standard deviations from 0."""
+        raise NotImplementedError
+
 
 class _ExactFlow(Reference):
     def __init__(self, ensemble: Ensemble) -> None:
-        self.flow = ensemble.exact_flow()
+        self.flow, self._span = ensemble.exact_flow(), float(ensemble.finest.span)
         self.perturbed = Flow(self.flow.equation, self.flow.extended, perturbed=True)
         with precise.context():
             self.offset = (self.perturbed.x0 - self.flow.x0).astype(float)[:, None]
@@ -41,14 +48,19 @@ class _ExactFlow(Reference):
         state = self.flow.at(mu)
         return Answer(state, self.perturbed.at(mu), end.exists & np.isfinite(state[0, 0, :n]))
 
+    def at_end(self, z: np.ndarray) -> np.ndarray:
+        (sigma,), span = map(float, self.flow.equation.sigmas), self._span
+        mu = float(self.flow.equation.lam) * span + sigma * math.sqrt(span) * z
+        return padded(self.flow.at(np.array([mu, 0 * mu])))
+
 
 class _FineGrid(Reference):
     """The same method at twice the step shows how far the reference itself is off."""
 
-    def __init__(self, ensemble: Ensemble, spec: FineGrid) -> None:
+    def __init__(self, ensemble: Ensemble, spec: FineGrid, reported: bool = True) -> None:
         label, self.orders = f"reference ({spec.integrator.method.name})", spec.integrator.orders
         self.fine, self.coarse = ensemble.make_runs(label, spec.integrator, (spec.h, 2 * spec.h))
-        ensemble.reported.append(self.fine)
+        (ensemble.reported if reported else ensemble.unreported).append(self.fine)
         ensemble.unreported.append(self.coarse)
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
@@ -58,6 +70,46 @@ class _FineGrid(Reference):
         return Answer(fine.state, check, fine.alive)
 
 
+class _ClosedForm(Reference):
+    def __init__(self, ensemble: Ensemble, spec: ClosedForm) -> None:
+        self._arguments, self._grid = spec.solution.arguments.problem, ensemble.finest
+        self._evaluate = Evaluator(self._arguments, spec.solution.formulas, extended=True)
+        self._integrals = spec.integrals and _FineGrid(ensemble, spec.integrals, reported=False)
+        self.orders = self._integrals.orders if self._integrals else None
+
+    def _at(self, w: np.ndarray, integrals: np.ndarray | None = None) -> np.ndarray:
+        x = np.zeros((2, self._arguments.d, w.shape[1])) if integrals is None else integrals.copy()
+        x[:, : len(w)], x[:, -1] = [w, 0 * w], np.array(precise.split(self._grid.t_end))[:, None]
+        return self._evaluate(x[None])[0, ..., : w.shape[1]]
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        integrals = self._integrals.answer(ends, run)[:2] if self._integrals else (None, None)
+        state, check = (self._at(ends[run].w, x) for x in integrals)
+        return Answer(state, check, np.isfinite(state[0, :, : len(ends[run].alive)]).all(axis=0))
+
+    def at_end(self, z: np.ndarray) -> np.ndarray:
+        return self._at(padded(math.sqrt(self._grid.span) * z[None]))
+
+
+class KnownMeans(Reference):
+    """It has no paths, so its states are only placeholders."""
+
+    def __init__(self, ensemble: Ensemble, spec: Means) -> None:
+        texts = ensemble.experiment.observables
+        self.values = np.array([precise.split(spec.values[x]) for x in texts]).T[..., None]
+        self.uncertainties = np.array([spec.uncertainties[x] for x in texts])
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        state = ends[run].state
+        return Answer(state, state, np.ones_like(ends[run].alive))
+
+
 def reference_of(ensemble: Ensemble) -> Reference:
-    spec = ensemble.experiment.reference
-    return _FineGrid(ensemble, spec) if spec else _ExactFlow(ensemble)
+    match spec := ensemble.experiment.reference:
+        case FineGrid():
+            return _FineGrid(ensemble, spec)
+        case ClosedForm():
+            return _ClosedForm(ensemble, spec)
+        case Means():
+            return KnownMeans(ensemble, spec)
+    return _ExactFlow(ensemble)

@@ -15,6 +15,7 @@ from sdeint_cli.engine.batch import Batch
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.driver import Block
+from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.studies.base import Part, Summary
 from sdeint_cli.studies.ensemble import Ensemble, Stretch
@@ -105,11 +106,12 @@ def merge(total: Summary, part: Summary) -> None:
 
 
 def warnings(ensemble: Ensemble, total: Summary) -> Iterator[str]:
+    is_single = isinstance(ensemble.equation, SingleIntegrand)
+    remedy = "`method: flow`, which is exact, or " * is_single + "a smaller step size"
     for run, (paths, t) in zip(ensemble.runs, total.get("unresolved", ()), strict=False):
         if paths:
             yield (
                 f"{run.label}: the steps do not resolve f on at least {paths:,.0f} of the paths, "
                 f"first at t = {t:g}. Two half steps end far from one whole step there, so the "
-                "results may be far off, and more samples will not help. Use `method: flow`, "
-                "which is exact, or a smaller step size."
+                f"results may be far off, and more samples will not help. Use {remedy}."
             )

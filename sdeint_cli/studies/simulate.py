@@ -39,12 +39,16 @@ class Simulate(Study):
 
     def most_paths(self, usual: float) -> float:
         if self.saved:  # a chunk's paths then mostly fit one block, and are written in one piece
-            return min(4096, 2**17 / (self.finest.steps * self.equation.d))
+            return min(
+                4096, 2**17 / (self.finest.steps * max(self.equation.d, self.equation.noises))
+            )
         return min(usual, 2**19 / len(self.experiment.observables))
 
     def footprint(self) -> tuple[float, float]:
         rows = len(self.runs) * self.measured.count * len(self.experiment.observables)
-        width = self.equation.d * (1 + self.experiment.extended) + self.equation.noises
+        width = self.equation.d * (1 + self.experiment.extended) + self.equation.noises * (
+            1 + any(map(self._saves_area, range(len(self.runs))))
+        )
         values = self.saved.count * self.experiment.samples * width if self.saved else 0
         return 32 * rows, 120 * rows + 8 * values * len(self.runs)
 
@@ -62,7 +66,8 @@ class Simulate(Study):
             widest = None
             if len(kept):
                 alive = stretch.alive[kept, None]
-                values = self.observe(stretch.states[kept])[..., : len(samples)]
+                times = self.finest.precise_times(stretch.n[kept], self.experiment.extended)
+                values = self.observe(stretch.states[kept], times)[..., : len(samples)]
                 found = Moments.of(values, alive)
                 for whole, piece in zip(moments, found, strict=True):
                     whole[stretch.run, places] = piece
@@ -82,9 +87,23 @@ class Simulate(Study):
     def _save(self, stretch: Stretch, part: Part, saved: Thinning) -> None:
         kept, places = saved.pick(stretch.n)
         for name, x in zip(("x", "x_low"), stretch.by_path(kept), strict=False):
-            _write_rows(part.stream(f"{name}-{stretch.run}"), x, places.start, saved.count)
+            _write_rows(
+                part.stream(f"{name}-{stretch.run}"),
+                x[..., : self.equation.d],
+                places.start,
+                saved.count,
+            )
         w = stretch.w[kept].transpose(2, 0, 1)
         _write_rows(part.stream(f"w-{stretch.run}"), w, places.start, saved.count)
+
+        if self._saves_area(stretch.run) and stretch.block.area is not None:
+            area = stretch.block.area[..., : len(w)].transpose(2, 0, 1)
+            _write_rows(
+                part.stream(f"area-{stretch.run}"), area, stretch.block.steps.start, saved.steps
+            )
+
+    def _saves_area(self, run: int) -> bool:
+        return bool(self.saved and self.saved.k == 1 and self.runs[run].integrator.needs_area)
 
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         self.drift.merge(total, part)
@@ -137,10 +156,13 @@ class Simulate(Study):
         starts = range(0, saved.count, 1 << 16)
         t = (self.finest.times(saved.numbers(k, k + starts.step)).tobytes() for k in starts)
         arrays = {"t": StreamedArray((saved.count,), t)}
-        for name in ("x", "w", "x_low")[: 2 + self.experiment.extended]:
-            shape = (self.experiment.samples, saved.count, self.equation.d)[
-                : 2 if name == "w" else 3
-            ]
+        n, m = self.experiment.samples, self.equation.noises
+        state, noise = (n, saved.count, self.equation.d), (m,) * (m > 1)
+        shapes = {"x": state, "w": (n, saved.count, *noise)} | (
+            {"x_low": state} if self.experiment.extended else {}
+        )
+        shapes |= {"area": (n, saved.steps, *noise)} if self._saves_area(i) else {}
+        for name, shape in shapes.items():
             arrays[name] = StreamedArray(shape, read_pieces(streams[f"{name}-{i}"]))
         return arrays
 

@@ -11,8 +11,9 @@ from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import padded
-from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.identities import has_counterexample, vanishes
+from sdeint_cli.problems.problem import Field
 from sdeint_cli.problems.scales import is_full_rank, scales
 
 
@@ -29,17 +30,19 @@ class Structure:
     def __init__(self, equation: Equation) -> None:
         self.problem = problem = equation.problem
         self.units, d = scales(problem), problem.d
-        self._slopes = [gradient(x, d) for x in problem.f]
-        divergence = [self._slopes[j][j] for j in range(d)]
+        self.d = equation.d
+        fields = [problem.f] if isinstance(equation, SingleIntegrand) else equation.fields
+        self._slopes = [(f, [gradient(x, d) for x in f[: self.d]]) for f in fields]
+        divergences = [[row[j] for j, row in enumerate(rows)] for _, rows in self._slopes]
         applies = {
             "symmetric": True,
             "symplectic": self._is_symplectic(),
-            "volume": vanishes(problem, [divergence]),
-            "poisson": problem.H is not None and self._keeps_B(),
+            "volume": vanishes(problem, divergences),
+            "poisson": problem.H is not None and all(self._keeps_B(*x) for x in self._slopes),
         }
         self.invariants = {f"invariant:{name}": x for name, x in problem.invariants.items()}
         self.properties = [*self.invariants, *(name for name, yes in applies.items() if yes)]
-        self.nonlinear = [j for j, x in enumerate(problem.f) if degree([x]) > 1]
+        self.nonlinear = [j for j, x in enumerate(problem.f[: self.d]) if degree([x]) > 1]
         # Statements that hold where the paths go, but not everywhere.
         local = [claim for claim in problem.claims if has_counterexample(problem, claim.terms)]
         self.constraints = [f"invariant:{claim.key[1]}" for claim in local if claim.on_level_set]
@@ -56,15 +59,15 @@ class Structure:
             return False
         return is_full_rank(self._matrix(self.problem.values(B.values())))
 
-    def _keeps_B(self) -> bool:
+    def _keeps_B(self, f: Field, jacobian: list[Field]) -> bool:
         """Whether (f·∇)B = f'B + Bf'ᵀ, which Jacobi's identity implies."""
         problem = self.problem
         if not any(x.varies for x in problem.B.values()):
             return True
         changes = defaultdict[tuple[int, int], list[Formula]](list)
         for (i, k), entry in problem.B.items():
-            changes[i, k] += list(vector(gradient(entry, problem.d)) * problem.f)
-            for j, slopes in enumerate(self._slopes):
+            changes[i, k] += list(vector(gradient(entry, problem.d)) * f)
+            for j, slopes in enumerate(jacobian):
                 changes[i, j].append(-entry * slopes[k])
                 changes[j, i].append(entry * slopes[k])
         return vanishes(problem, changes.values())
@@ -85,12 +88,12 @@ class Structure:
     def implications(self) -> list[tuple[str, str]]:
         """Pairs (a, b) such that a step with the property a has b too."""
         pairs = [("symplectic", "volume"), ("symplectic", "poisson"), ("poisson", "symplectic")]
-        pairs += [("volume", "symplectic")] * (self.problem.d == 2)
+        pairs += [("volume", "symplectic")] * (self.d == 2)
         pairs += [("poisson", name) for name in self.casimirs]
         return [pair for pair in pairs if {*pair} <= {*self.properties}]
 
     def _matrix(self, entries: np.ndarray) -> np.ndarray:
-        B = np.zeros((*entries.shape[1:], self.problem.d, self.problem.d))
+        B = np.zeros((*entries.shape[1:], self.d, self.d))
         for (i, j), entry in zip(self.problem.B, entries, strict=True):
             B[..., i, j] = entry
         return B

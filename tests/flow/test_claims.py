@@ -95,14 +95,6 @@ BUMP = "exp(-1e6*(q - 0.9)^2)"
             plane(f=None, hamiltonian="q^2 + p^2", structure=[[0, 1], ["-max(1, 1.1q)", 0]]),
             "not skew-symmetric",
         ),
-        (ito("x*(1 - (x/1e9)^2)"), "not single-integrand"),
-        (ito("x - 2*max(x - 5, 0)"), "at x = 5"),
-        (ito("x", diffusion="max(x - 50, 0)"), "not single-integrand"),
-        (ito("2*(1 - x)", 0, "0.3*sqrt(max(x, 0))"), "not single-integrand"),
-        (ito("-5*x", 0, "1 + abs(x)^0.75"), "not single-integrand"),
-        (ito("x - max(x - 5, 0)^1.5", 1, "x/3"), "not single-integrand"),
-        (ito("0", 0.1, "2 + sign(x)"), "not single-integrand"),
-        (ito("1", 1, "2*sqrt(max(x, 0))"), "not single-integrand"),
         (plane(f=[1, 1], invariants={"r": "sqrt(q^2 + p^2)"}, x0=[0, 0]), "not conserved"),
         (
             plane(
@@ -117,6 +109,24 @@ BUMP = "exp(-1e6*(q - 0.9)^2)"
 def test_what_fails_far_from_x0_is_refused(problem, message):
     problem = {key: value for key, value in problem.items() if value is not None}
     assert message in refusal(problem=problem, methods="rk4", t_end=30)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ito("x*(1 - (x/1e9)^2)"),
+        ito("x - 2*max(x - 5, 0)"),
+        ito("x", diffusion="max(x - 50, 0)"),
+        ito("2*(1 - x)", 0, "0.3*sqrt(max(x, 0))"),
+        ito("-5*x", 0, "1 + abs(x)^0.75"),
+        ito("x - max(x - 5, 0)^1.5", 1, "x/3"),
+        ito("0", 0.1, "2 + sign(x)"),
+        ito("1", 1, "2*sqrt(max(x, 0))"),
+    ],
+)
+def test_what_is_single_integrand_only_near_x0_goes_the_general_way(problem):
+    text = cli("validate", write_spec(problem=problem, methods="rk4", t_end=30)).output
+    assert "is not single-integrand" in text
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support import one_step, refusal, run, run_file, scalar, simulate
+from support import cli, one_step, run, run_file, scalar, simulate, write_spec
 
 from sdeint_cli.flow import exact
 from sdeint_cli.flow.exact import Flow
@@ -285,18 +285,19 @@ def test_an_ito_system_with_a_hamiltonian():
 
 
 @pytest.mark.parametrize(
-    ("problem", "message"),
+    "problem",
     [
-        (textbook("-x", "1"), "not a constant multiple"),
-        (textbook("x*(1 - x)", "x*(1 - x)/2"), "Stratonovich drift"),
-        (textbook("x + 1e-9", "x"), "not single-integrand"),
-        (textbook("x", [["x", "1"]]), "several Wiener processes"),
-        (textbook("t*x", "x"), "depends on the time t"),
-        ({"variables": "x", "x0": 1, "drift": "x", "diffusion": "x"}, "calculus: missing"),
+        textbook("-x", "1"),
+        textbook("x*(1 - x)", "x*(1 - x)/2"),
+        textbook("x + 1e-9", "x"),
+        textbook("x", [["x", "1"]]),
+        textbook("t*x", "x"),
     ],
 )
-def test_an_equation_that_is_not_single_integrand(problem, message):
-    assert message in refusal(problem=problem, methods="rk4")
+def test_an_equation_that_is_not_single_integrand(problem):
+    text = cli("validate", write_spec(problem=problem, methods="rk4")).output
+    assert "is not single-integrand" in text
+    assert "exact flow" not in text
 
 
 def test_work_precision():

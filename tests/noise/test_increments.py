@@ -117,7 +117,9 @@ FORMS = {
     b"2;-0,5;0,75;0,001;1,5\n",
     "R": b'"V2" "V1" "V3" "V4"\n-0.25 0.125 0.5 0.0625\n0.75 -0.5 0.001 1.5\n',
     "savetxt": b"# dW2,dW1,dW3,dW4\n-0.25,0.125,0.5,0.0625\n0.75,-0.5,0.001,1.5\n",
-    "words below": b"$W_2$,$W_1$,$W_3$,$W_4$\nb,a,c,d\n-0.25,0.125,0.5,0.0625\n0.75,-0.5,0.001,1.5\n",
+    "words below": (
+        b"$W_2$,$W_1$,$W_3$,$W_4$\nb,a,c,d\n-0.25,0.125,0.5,0.0625\n0.75,-0.5,0.001,1.5\n"
+    ),
     "negative times": f"t=-1/2,t=-1/4,t=0,t=1/4\n{PLAIN}".encode(),
     "rounded times": f"0.25,0.49,0.75,1\n{PLAIN}".encode(),
     "settings as title": f"Increments,h=0.25,seed=42,T=1\n{PLAIN}".encode(),

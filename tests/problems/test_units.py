@@ -62,7 +62,12 @@ def verdicts(problem, methods):
     return {(row["method"], row["property"]): row["holds"] for row in folder.rows("geometry")}
 
 
-@pytest.mark.parametrize("name", problem_files())
+SINGLE_INTEGRAND = [
+    name for name, file in problem_files().items() if "\nsigma:" in file.read_text(encoding="utf-8")
+]
+
+
+@pytest.mark.parametrize("name", SINGLE_INTEGRAND)
 def test_verdicts_and_orders_over_the_catalogue(name):
     def results(problem):
         first = f"{problem['variables'][0]}/u_{problem['variables'][0]}"

@@ -56,8 +56,10 @@ class Cluster:
         {"samples": 20_000},
         {"study": "simulate", "problem": "fatigue_crack", "methods": "rk4", "step_sizes": 0.01}
         | {"save": "paths", "samples": 3000, "allow_failures": True},
+        {"study": "simulate", "problem": "heston", "methods": "rk4", "step_sizes": 0.01}
+        | {"save": "paths", "samples": 3000},
     ],
-    ids=["convergence", "paths"],
+    ids=["convergence", "paths", "two noises"],
 )
 def test_a_local_cluster_gives_the_same_bytes(keys):
     one, two = (run("--workers", n, **keys).numbers() for n in (1, 2))

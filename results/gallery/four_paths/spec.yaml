@@ -1,0 +1,29 @@
+name: four_paths
+description: One ODE method on the four paths, for an equation that is not single-integrand
+study: convergence
+problem:
+  equations: [dx = sin(2x) dt + cos(x)∘dW]
+  cutoff: false
+  x0: [0.7]
+methods:
+- {name: rk4, path: linear}
+- {name: rk4, path: strang}
+- {name: rk4, path: weak2}
+- {name: rk4, path: high_order}
+step_sizes: [2^-3 .. 2^-7]
+t0: 0
+t_end: 1
+samples: 400000
+seed: 1
+reference: {method: rk4, step_size: 1/1024}
+observables: [x]
+fit: auto
+increments: gaussian
+precision: double
+allow_failures: false
+expect:
+  mean_square:
+    rk4_linear: [0.85, 1.15]
+    rk4_strang: [0.85, 1.15]
+    rk4_weak2: [0.85, 1.15]
+    rk4_high_order: [1.35, 1.65]

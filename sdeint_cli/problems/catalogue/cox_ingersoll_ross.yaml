@@ -1,0 +1,6 @@
+description: Short rate of interest (Cox, Ingersoll and Ross, 1985)
+equations:
+  - dr = k*(theta - r) dt + xi*sqrt(max(r, 0)) dW
+calculus: ito
+parameters: {k: 1.5768, theta: 0.0398, xi: 0.3}
+x0: {r: 0.1}

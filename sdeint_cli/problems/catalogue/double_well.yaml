@@ -1,0 +1,6 @@
+description: Langevin dynamics in a double well, at the temperature kT (Kramers, 1940)
+equations:
+  - dq = p dt
+  - dp = (q - q^3 - gamma*p) dt + sqrt(2*gamma*kT) dW
+parameters: {gamma: 0.5, kT: 0.49}
+x0: {q: -1, p: 0}

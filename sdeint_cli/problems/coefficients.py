@@ -1,0 +1,133 @@
+"""An SDE whose drift and diffusion are Python functions of (t, x)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, opaque
+from sdeint_cli.errors import InputError
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.functions import FunctionProblem, OverPaths, over_paths
+from sdeint_cli.problems.kinds import Kind
+
+Coefficient = Callable[[Any, np.ndarray], Any]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FunctionEquation(Equation):
+    guess: Kind
+    edges_met: list[bool] = field(default_factory=list)  # filled while the paths are computed
+
+    @cached_property
+    def kind(self) -> Kind:
+        return self.guess
+
+    def cautions(self) -> Iterator[str]:
+        if self.edges_met:
+            yield (
+                "the diffusion is cut off on some paths, and Itô's form may be converted wrongly "
+                'there. Give formulas, or use method={"name": ..., "path": "maruyama"}.'
+            )
+
+
+def noises_of(diffusion: Any, t0: float, x0: np.ndarray, noise: str | None) -> tuple[int, int]:
+    """The number of noises, and of axes of the diffusion's value."""
+    try:
+        shape = np.shape(diffusion(t0, x0.copy()) if callable(diffusion) else diffusion)
+    except (TypeError, ValueError, IndexError, ArithmeticError) as error:
+        raise InputError(f"fails at x0: {error}. It must take (t, x).", "diffusion") from error
+    if len(shape) < 2 and len(x0) > 1 and noise is None:
+        message = 'missing. Write "shared" for one W in all, or "diagonal" for one per variable.'
+        raise InputError(message, "noise")
+    return (shape[1], 2) if len(shape) > 1 else (len(x0) if noise == "diagonal" else 1, 1)
+
+
+def from_coefficients(
+    base: Equation,
+    t0: Fraction,
+    h: Fraction,
+    a: Any,
+    b: Any,
+    axes: int,
+    ito: bool,
+    vectorized: bool,
+) -> Equation:
+    """`base` has x0 and the correlation. Either coefficient may also be constant."""
+    d, m, x0 = base.d, base.noises, (*base.problem.x0, t0)
+    start = np.array(x0, dtype=float)
+
+    def timed(given: Any, shape: tuple[int, ...], name: str) -> OverPaths:
+        def call(y: np.ndarray) -> Any:
+            value = given(y[-1], y[:-1]) if callable(given) else given
+            return [value] * d if np.isscalar(value) else value
+
+        return over_paths(call, shape, start, name, vectorized)
+
+    drift, typed = timed(a, (d,), "drift"), timed(b, (d, m)[:axes], "diffusion")
+    pattern = np.eye(d, dtype=bool) if axes == 1 and m > 1 else np.ones((d, m), dtype=bool)
+
+    def diffusion(y: np.ndarray) -> np.ndarray:
+        return typed(y) if axes == 2 else typed(y)[:, None] * pattern[..., None]
+
+    at_start, edges_met = diffusion(start[:, None]), list[bool]()
+    # A step moves x by about √h·b, so a small share of that suits any units.
+    rho, epsilon = base.mixing @ base.mixing.T, 1e-4 * float(h) ** 0.5
+
+    def correction(y: np.ndarray) -> np.ndarray:
+        values, total = diffusion(y), np.zeros((d, y.shape[1]))
+        if ((values == 0) & (at_start != 0)).any():
+            edges_met[:] = [True]
+        for j in range(m):
+            move = np.vstack([epsilon * (values * rho[j][:, None]).sum(axis=1), 0 * y[-1]])
+            total += diffusion(y + move)[:, j] - diffusion(y - move)[:, j]
+        return total / (4 * epsilon)
+
+    externals: dict[Formula, tuple[OverPaths, tuple[int, ...]]] = {}
+
+    def entry(function: OverPaths, *index: int) -> Formula:
+        externals[node := opaque(d + 1, len(externals))] = function, index
+        return node
+
+    def noise(i: int, j: int) -> Formula:
+        if not pattern[i, j]:
+            return ZERO
+        return entry(diffusion, i, j) if callable(b) else lift(Fraction(at_start[i, j, 0]))
+
+    typed_drift = (*(entry(drift, i) for i in range(d)), ONE)
+    f0, blur = typed_drift, None
+    if ito and callable(b):
+        f0 = (*(lift(typed_drift[i] - entry(correction, i)) for i in range(d)), ONE)
+
+        def blur(y: np.ndarray) -> np.ndarray:
+            return np.vstack([abs(diffusion(y)).sum(axis=1) / epsilon, 0 * y[-1]])
+
+    fields = (f0, *((*(noise(i, j) for i in range(d)), ZERO) for j in range(m)))
+    problem = FunctionProblem(
+        (*base.problem.variables, "t"), {}, x0, f0, externals=externals, blur=blur
+    )
+    return FunctionEquation(
+        problem=problem,
+        fields=fields,
+        ito_drift=typed_drift if ito else (),
+        correlation=base.correlation,
+        is_clocked=True,
+        guess=_guess(diffusion, start, axes == 1),
+        edges_met=edges_met,
+    )
+
+
+def _guess(diffusion: OverPaths, start: np.ndarray, is_diagonal: bool) -> Kind:
+    """From how the diffusion changes when each variable is moved."""
+    d = len(start) - 1
+    base = start * 1.01 + 0.01
+    with np.errstate(all="ignore"):
+        values = diffusion(np.column_stack([base, *(base + np.eye(d, d + 1) * (0.1 * abs(base)))]))
+    changed = values[..., 1:] != values[..., :1]  # by row, noise and the variable moved
+    if not changed.any():
+        return Kind.ADDITIVE
+    own_only = is_diagonal and not (changed.any(axis=1) & ~np.eye(d, dtype=bool)).any()
+    return Kind.COMMUTATIVE if values.shape[1] == 1 or own_only else Kind.GENERAL

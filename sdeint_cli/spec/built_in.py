@@ -1,0 +1,57 @@
+"""A problem's spec, completed from the catalogue and the defaults."""
+
+from sdeint_cli.errors import Findings, InputError, quote, suggest
+from sdeint_cli.problems.catalogue import problem_files
+from sdeint_cli.spec import document
+from sdeint_cli.spec.models import ProblemSpec
+from sdeint_cli.spec.shapes import tidy, validate
+
+_FIELD_KEYS = {"f", "hamiltonian", "structure", "drift", "diffusion", "calculus", "splitting"}
+_FIELD_KEYS |= {"equations", "noise", "noise_hamiltonians", "correlation", "solution"}
+
+
+def built_in(name: str) -> ProblemSpec:
+    files = problem_files()
+    if document.fold(name) not in files:
+        raise InputError(
+            f"unknown problem {quote(name)}. {suggest(name, files)} "
+            "A problem of your own needs `equations` or `variables`."
+        )
+    data, findings = document.read(files[document.fold(name)]).data, Findings()
+    spec = validate(tidy(data, ProblemSpec, findings), ProblemSpec, findings)
+    assert not findings, findings
+    return spec.model_copy(update={"name": document.fold(name)})
+
+
+def completed(spec: ProblemSpec, findings: Findings) -> ProblemSpec:
+    """The spec with what it leaves out taken from the catalogue, or from the defaults."""
+    if spec.name is not None and spec.variables is None and spec.equations is None:
+        base = built_in(spec.name)
+        changes = {key: getattr(spec, key) for key in spec.model_fields_set - {"name"}}
+        if changes.keys() & {"f", "hamiltonian", "drift"}:
+            kept = {"structure"} if "hamiltonian" in changes else set()
+            changes = dict.fromkeys(_FIELD_KEYS - kept) | {"description": None} | changes
+        else:
+            for name in spec.parameters.keys() - base.parameters.keys():
+                remedy = suggest(name, base.parameters)
+                findings.add(f"{base.name} has no such parameter. {remedy}", "parameters", name)
+        if changes.get("noise_hamiltonians"):
+            changes = dict.fromkeys(["lam", "sigma", "splitting", "description"]) | changes
+        if isinstance(spec.x0, dict) and base.x0:
+            named = (
+                base.x0
+                if isinstance(base.x0, dict)
+                else dict(zip(base.variables or [], base.x0, strict=True))
+            )
+            changes["x0"] = named | spec.x0
+        changes["parameters"] = base.parameters | spec.parameters
+        changes["invariants"] = base.invariants | spec.invariants
+        spec = base.model_copy(update=changes)
+    defaults: dict[str, object] = {}
+    if spec.hamiltonian is not None and spec.structure is None:
+        defaults["structure"] = [["canonical"]]
+    if spec.lam is None and not (
+        spec.drift or spec.diffusion or spec.equations or spec.noise_hamiltonians
+    ):
+        defaults["lam"] = "1"
+    return spec.model_copy(update=defaults)

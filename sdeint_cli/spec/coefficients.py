@@ -1,0 +1,105 @@
+"""The drift, the diffusion and the correlation, from any of the ways to type them."""
+
+from typing import NamedTuple
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.calculus import variables_in
+from sdeint_cli.algebra.differentials import TIME, RightSide, right_side
+from sdeint_cli.algebra.formula import ZERO, Formula, constant_value, lift
+from sdeint_cli.errors import InputError
+from sdeint_cli.problems.correlation import Correlation
+from sdeint_cli.problems.problem import Field
+from sdeint_cli.spec.formulas import Formulas
+
+
+class Coefficients(NamedTuple):
+    drift: Field
+    columns: list[Field]  # one for each noise, and at least one
+    calculus: str | None
+
+
+def from_equations(formulas: Formulas) -> Coefficients:
+    spec, findings, sides = formulas.spec, formulas.findings, list[RightSide]()
+    for i, text in enumerate(spec.equations or [] if len(formulas.variables) == formulas.d else []):
+        with findings.at("equations", i):
+            sides.append(right_side(text, formulas.names, formulas.values, formulas.time))
+    if formulas.time is None and "t" in formulas.variables:
+        findings.add("dt = ... would define the time. Rename that variable.", "equations")
+    used = {name for side in sides for name in side.plain | side.circled} - {TIME}
+    names = ["dW"] if used <= {"dW"} else [f"dW{j + 1}" for j in range(len(used))]
+    if used and used != {*names} and len(sides) == formulas.d:
+        listed = ", ".join(sorted(used)[:9])
+        message = f"has the noises {listed}. Use dW alone, or dW1, dW2, ... without gaps."
+        findings.add(message, "equations")
+    columns = [
+        tuple(lift(x.plain.get(name, ZERO) + x.circled.get(name, ZERO)) for x in sides)
+        for name in names
+    ]
+    calculus = spec.calculus
+    if any(side.circled for side in sides):
+        if calculus == "ito":
+            findings.add("is ito, but ∘dW says Stratonovich. Remove one of the two.", "calculus")
+        for i, side in enumerate(sides if calculus is None else []):
+            unmarked = [x for name, x in side.plain.items() if name != TIME]
+            if variables_in(unmarked) - {formulas.d}:
+                message = "has ∘ before some dW only. Add the others, or `calculus: stratonovich`."
+                findings.add(message, "equations", i)
+        calculus = "stratonovich"
+    return Coefficients(tuple(side.plain.get(TIME, ZERO) for side in sides), columns, calculus)
+
+
+def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:
+    spec, d = formulas.spec, formulas.d
+    drift, given = formulas.field(spec.drift, "drift"), spec.diffusion
+    if given is None or (spec.has_flat_diffusion and (d > 1 or len(given) == 1)):
+        flat = formulas.field(["0"] * d if given is None else list(map(str, given)), "diffusion")
+        own = [tuple(x if i == j else ZERO for i, x in enumerate(flat)) for j in range(d)]
+        return Coefficients(drift, own if spec.noise == "diagonal" else [flat], spec.calculus)
+    rows = formulas.sized([given] if spec.has_flat_diffusion else given, "diffusion")
+    rows = [row if isinstance(row, list) else [row] for row in rows]
+    if len({*map(len, rows)}) != 1 or not 0 < len(rows[0]) <= limits.NOISES:
+        message = (
+            f"needs rows of one length, with a formula for each of 1 to {limits.NOISES} noises. "
+            "Write out the zeros."
+        )
+        raise InputError(message, "diffusion")
+    if spec.noise == "diagonal" or (spec.noise and len(rows[0]) > 1):
+        formulas.findings.add(
+            "is for a flat list under `diffusion`, not a matrix. Remove it.", "noise"
+        )
+    columns = [
+        tuple(formulas.formula(row[j], "diffusion", i, j) for i, row in enumerate(rows))
+        for j in range(len(rows[0]))
+    ]
+    return Coefficients(drift, columns, spec.calculus)
+
+
+def correlation(formulas: Formulas, m: int) -> Correlation:
+    rows = formulas.spec.correlation
+    if rows is None:
+        return {}
+    if m == 2 and len(rows) == 1 == len(rows[0]):
+        rows = [["1", rows[0][0]], [rows[0][0], "1"]]
+    if m == 1 or [len(row) for row in rows] != [m] * m:
+        shape = (
+            f"Give {m} rows of {m} entries{', or one number' * (m == 2)}."
+            if m > 1
+            else "Remove it."
+        )
+        raise InputError(
+            f"does not fit the equation, which has {m} noise(s). {shape}", "correlation"
+        )
+    entries: dict[tuple[int, int], Formula] = {
+        (j, k): formulas.fixed(text, "correlation", j, k)
+        for j, row in enumerate(rows)
+        for k, text in enumerate(row)
+    }
+    values = {index: constant_value(x, formulas.values) for index, x in entries.items()}
+    for (j, k), value in values.items() if not formulas.findings else ():
+        if value != (1 if j == k else values[k, j]):
+            message = (
+                "must be symmetric, with ones on the diagonal. For a covariance, "
+                "put the standard deviations into the equations."
+            )
+            raise InputError(message, "correlation", j)
+    return {(j, k): x for (j, k), x in entries.items() if j != k and x is not ZERO}
