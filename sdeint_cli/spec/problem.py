@@ -217,6 +217,8 @@ class _Builder:
             if not all(x.is_finite() and abs(x) < 1e308 for x in problem.values(formulas)):
                 typed = [*equation.ito_drift, *(x for b in equation.fields[1:] for x in b)]
                 if equation.ito_drift and all(x.is_finite() for x in problem.values(typed)):
+                    if equation.rough_edge:  # then the form that was typed is the one solved
+                        continue
                     message = "is where the diffusion is infinitely steep. Write sqrt(max(x, 0))."
                     raise InputError(message, "x0")
                 name = "the equation" if name == "f" and not is_single else name

@@ -76,7 +76,7 @@ def test_no_spec_runs_unless_all_are_valid():
             {"problem": {"name": "rigid_body", "structure": [[0, 1, 0], [1, 0, 0], [0, 0, 0]]}},
             "not skew-symmetric",
         ),
-        ({"problem": scalar("x*t", 1), "methods": "rk4"}, "depends on the time t"),
+        ({"problem": scalar("x", "t"), "methods": "rk4"}, "depends on the state or the time"),
         ({"problem": scalar("x", 1)}, "use gauss1"),
         ({"problem": scalar("__import__('os').mkdir('results')", 1)}, "unknown function"),
         ({"step_sizes": "0.1 .. 0.03"}, "halving does not lead"),

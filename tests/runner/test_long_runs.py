@@ -20,6 +20,7 @@ from sdeint_cli.jit import cache
 WORK, RESULT = Path("results/.spec.work"), Folder("results/spec")
 LONG = {
     "convergence": {"samples": 150_000},
+    "two noises": {"problem": "heston", "methods": "heun", "samples": 20_000},
     "simulate": {
         "study": "simulate",
         "problem": "fatigue_crack",

@@ -240,7 +240,7 @@ def test_an_empty_description():
 
 
 def test_one_mistake_gives_one_message():
-    assert message("[1, 0.5]", "{x: 1, y: 2}").count("\n") == 0
+    assert message("[1, 0.5]", "{x: 1, why: 2}").count("\n") == 0
 
 
 def test_commas_without_spaces_part_entries():

@@ -92,6 +92,7 @@ def test_no_false_alarm_for_euler_maruyama_or_when_all_paths_are_lost():
         "variables": ["x", "y"],
         "drift": ["-x/2", "-y/2"],
         "diffusion": ["-y", "x"],
+        "noise": "shared",
         "x0": [1, 0],
     }
     assert (
