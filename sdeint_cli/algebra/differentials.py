@@ -121,7 +121,7 @@ class _EquationParser(Parser):
         return token in ("∘", TIME) or bool(_NOISE.fullmatch(token))
 
     def _unjoined(self, token: str) -> list[str]:
-        """αX as α X, and xdt as x dt, if no other reading exists.
+        """αX as α X, a12y as a12 y, and xdt as x dt, if no other reading exists.
 
         A Latin word stays whole: `mu` is more likely a forgotten parameter than m times u.
         """
@@ -135,7 +135,8 @@ class _EquationParser(Parser):
         found = readings(token) if len(token) <= 12 and token not in self.names else []
         if len(found) != 1 or not token:
             return [token]
-        is_word = token.isascii() and sum(not self.is_differential(x) for x in found[0]) > 1
+        letters = "".join(factors := [x for x in found[0] if not self.is_differential(x)])
+        is_word = len(factors) > 1 and re.fullmatch("[A-Za-z][a-z]+", letters)
         return [token] if is_word else found[0]
 
     def signed(self) -> Formula:

@@ -59,7 +59,17 @@ def stratonovich(
         drift[i] -= sum(
             r * columns[j][i].diff(y) * v / 2 for y, v in zip(x, columns[k], strict=True)
         )
-    return drift, columns
+    return list(map(_in_decimals, drift)), [list(map(_in_decimals, x)) for x in columns]
+
+
+def _in_decimals(expression: Any) -> Any:
+    """0.045 for 9/200. Exponents and simple fractions stay."""
+    if expression.is_Rational:
+        is_decimal = expression.q > 8 and 10**12 % expression.q == 0
+        return sympy.Float(expression, 15) if is_decimal else expression
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*map(_in_decimals, expression.args))
+    return expression
 
 
 def as_text(expression: Any) -> str:

@@ -83,7 +83,7 @@ class _Setter:
             token.isidentifier()
             and self.tokens[-1] == "("
             and depth <= _DEEPEST
-            and token.lower() in FUNCTIONS
+            and token.lower() in (*FUNCTIONS, "heaviside", "piecewise", "diracdelta")
         ):
             alone, inside = self.atom(depth + 1)
             text = (

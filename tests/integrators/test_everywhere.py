@@ -5,6 +5,7 @@ import pytest
 from support import cli, refusal, run, run_file, simulate, write_spec
 
 from sdeint_cli import NumericalWarning, SpecError, solve
+from sdeint_cli.output.typeset import typeset
 
 TWO = {
     "equations": ["dx = (y - x^3) dt + cos(y)∘dW1", "dy = (sin(t) - x) dt + x/2∘dW2"],
@@ -169,6 +170,10 @@ def test_a_rough_boundary_is_told_of():
     assert "path maruyama" in cli("validate", write_spec(problem=problem, methods="rk4")).output
     folder = simulate(problem, {"name": "rk4", "path": "strang"}, 0.1, 1, 10)
     assert "another process" in folder.result.stderr
+
+
+def test_a_function_keeps_its_argument_above_a_fraction_bar():
+    assert "<mfrac><mrow><mi>Heaviside</mi>" in typeset("dv = Heaviside(v)/4 dt", ["v"])
 
 
 def test_the_report_typesets_both_forms_and_keeps_text_as_text():

@@ -68,8 +68,8 @@ def test_ways_to_print_one_equation(equation):
 
 
 def test_joined_symbols_are_a_product_but_a_word_is_not():
-    options = OPTIONS | {"x0": 1, "parameters": {"α": 2, "σ₀": 0.5, "m": 1}}
-    joined = solve(equations="du = -αu^3 dt - udt + σ₀dW", **options)
+    options = OPTIONS | {"x0": 1, "parameters": {"α": 2, "σ₀": 0.5, "m": 1, "a₁": 1}}
+    joined = solve(equations="du = -αu^3 dt - a₁udt + σ₀dW", **options)
     spaced = solve(equations="du = -α*u^3 dt - u dt + σ₀ dW", **options)
     np.testing.assert_array_equal(joined.x, spaced.x)
     with pytest.raises(SpecError, match="unknown name 'mu'"):
