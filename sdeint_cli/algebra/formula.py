@@ -65,6 +65,11 @@ def opaque(dimension: int, number: int = 0) -> Formula:
     return _node("opaque", *map(variable, range(dimension)), value=number)
 
 
+def opaque_at(x: Formula, point: list) -> Formula:
+    """The same function at another point."""
+    return _node("opaque", *map(lift, point), value=x.value)
+
+
 ZERO, ONE = lift(0), lift(1)
 
 
@@ -179,10 +184,10 @@ def evaluate(
     formulas: Iterable[Formula],
     y: Sequence | Vector,
     constant: Constants,
-    external: Constants | None = None,
+    external: Callable[[Formula, list], Scalar] | None = None,
 ) -> Vector:
     """The formulas at the point y; `constant` gives the value of each constant part, and
-    `external` that of each opaque one.
+    `external` that of each opaque one from its arguments.
     """
     formulas = list(formulas)
     values: dict[Formula, Scalar] = {}
@@ -192,7 +197,7 @@ def evaluate(
         elif x.op == "variable":
             values[x] = y[x.value]
         elif x.op == "opaque" and external:
-            values[x] = external(x)
+            values[x] = external(x, [values[arg] for arg in x.args])
         else:
             values[x] = operation(x, [values[arg] for arg in x.args])
     return vector(values[x] for x in formulas)

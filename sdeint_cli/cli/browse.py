@@ -23,6 +23,8 @@ def _methods(as_json: bool) -> list[dict[str, Any]]:
     """Every name for a program; one line for each family for a reader."""
 
     from sdeint_cli.methods import registry
+    from sdeint_cli.schemes.catalogue import scheme_files
+    from sdeint_cli.spec.schemes import built_in
 
     def row(name: str) -> dict[str, Any]:
         method = registry.find(name)
@@ -30,15 +32,26 @@ def _methods(as_json: bool) -> list[dict[str, Any]]:
         orders = {"order": p, "stochastic_order": p and p // 2}
         return {"name": name, **orders, "properties": sorted(method.properties)}
 
+    for_schemes = []
+    for name, file in scheme_files().items():
+        scheme = built_in(file)
+        strong, weak = scheme.orders_on(scheme.noise)
+        kind = f"a scheme for {scheme.noise} noise, of weak order {weak:g}"
+        for_schemes.append(
+            {"name": name, "order": "-", "stochastic_order": f"{strong:g}", "properties": [kind]}
+            if not as_json
+            else {"name": name, "order": None, "stochastic_order": strong, "properties": []}
+            | {"weak_order": weak, "noise": scheme.noise}
+        )
     if as_json:
-        return [row(name) for name in registry.names()]
+        return [row(name) for name in registry.names()] + for_schemes
     rows = []
     for family in registry.FAMILIES:
         first, last = (f"{family.stem}{family.numbers[i]}" for i in (0, -1))
         name = f"{family.stem}<{family.symbol}>: {first} .. {last}"
         orders = {"order": family.order, "stochastic_order": family.stochastic_order}
         rows.append(row(first) | {"name": name} | orders)
-    return rows + [row(method.name) for method in registry.SINGLE]
+    return rows + [row(method.name) for method in registry.SINGLE] + for_schemes
 
 
 @click.command("list")
@@ -79,4 +92,22 @@ def list_built_in(what: str, as_json: bool) -> None:
     print_table([[headings.get(key, key) for key in rows[0]], *cells])
 
 
-COMMANDS = [list_built_in]
+@click.command()
+@click.argument("scheme")
+def show(scheme: str) -> None:
+    """Print a built-in scheme, as a start for your own.
+
+    \b
+    Example:
+      sdeint-cli show milstein > mine.yaml
+    """
+    from sdeint_cli.errors import SpecError, suggest
+    from sdeint_cli.schemes.catalogue import scheme_files
+    from sdeint_cli.spec.schemes import file_of
+
+    if not (file := file_of(scheme)):
+        raise SpecError.about("show", f"no such scheme. {suggest(scheme, scheme_files())}")
+    click.echo(file.read_text(encoding="utf-8"), nl=False)
+
+
+COMMANDS = [list_built_in, show]

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from sdeint_cli.algebra.formula import Formula, evaluate
+from sdeint_cli.algebra.formula import Formula, evaluate, opaque
 from sdeint_cli.algebra.numbers import Vector, vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.inputs import Inputs
@@ -57,11 +56,13 @@ class _FunctionODE(LaneODE):
         return self.evaluate(self.problem.f, y)
 
     def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector:
-        call = cache(lambda function: self._call(function, y))
+        results: dict[tuple, Vector] = {}
 
-        def external(x: Formula) -> Value:
-            function, index = self.problem.externals[x]
-            return call(function)[index]
+        def external(x: Formula, point: list) -> Value:
+            function, index = self.problem.externals[opaque(len(point), x.value)]
+            if (function, x.args) not in results:
+                results[function, x.args] = self._call(function, vector(point))
+            return results[function, x.args][index]
 
         return evaluate(formulas, y, self.constant, external)
 

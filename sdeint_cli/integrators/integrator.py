@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from sdeint_cli.algebra.formula import ZERO
 from sdeint_cli.errors import InputError
-from sdeint_cli.integrators import pieces
+from sdeint_cli.integrators import pieces, typed
 from sdeint_cli.integrators.paths import PATHS, Orders, Path, orders_on
 from sdeint_cli.integrators.pieces import Piece
 from sdeint_cli.methods.base import Method
@@ -15,6 +16,7 @@ from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.identities import unproved
 from sdeint_cli.problems.kinds import Kind, is_additive
+from sdeint_cli.schemes.scheme import Scheme
 
 _EXACT = 1000  # the exact flow's order
 
@@ -23,19 +25,18 @@ _EXACT = 1000  # the exact flow's order
 class Integrator:
     equation: Equation
     method: Method
-    path: str
+    path: str  # empty for a scheme
     pieces: Sequence[Piece]
     orders: Orders | None  # None if it is exact
     is_maruyama: bool  # it takes Itô's drift, and the diffusion at the start of a piece
+    needs_area: bool
 
-    @property
-    def needs_area(self) -> bool:
-        return PATHS[self.path].needs_area
-
-    def cautions(self) -> Iterator[str]:
-        """Warnings for a run, each to follow the method's label."""
+    def cautions(self, h: Fraction) -> Iterator[str]:
+        """Warnings for a run with steps of h, each to follow the method's label."""
         yield from self.method.cautions()
-        if not (self.method.order or isinstance(self.method, ExactFlow)):
+        if isinstance(self.method, Scheme):
+            yield from typed.cautions(self.method, self.equation, h)
+        elif not (self.method.order or isinstance(self.method, ExactFlow)):
             yield "is not consistent: its weights do not sum to 1, so it solves another equation."
         elif self.orders and not self.orders.mean_square:
             usual = "euler, which is Euler–Maruyama here, or " * bool(self.equation.ito_drift)
@@ -58,6 +59,14 @@ def integrator(
     equation: Equation, method: Method, path: str = "auto", has_area: bool = True
 ) -> Integrator:
     """`has_area` says whether the noise comes with H."""
+    if isinstance(method, Scheme):
+        scheme, piece, known_orders, needs_area = typed.fitted(method, equation)
+        if needs_area and not has_area:
+            raise InputError(
+                f"{method.name} needs the area H of each step, which this file of increments does "
+                "not hold. Use milstein or rk4, or replay saved paths that have `area`."
+            )
+        return Integrator(equation, scheme, "", [piece], known_orders, method.is_ito, needs_area)
     is_euler = bool(equation.ito_drift) and _base(method).name == "euler"
     if path == "auto":
         known = [x for x in PATHS if not PATHS[x].is_ito and (has_area or not PATHS[x].needs_area)]
@@ -74,8 +83,8 @@ def integrator(
         raise InputError("is for noisy equations with `calculus: ito`. Choose another.", "path")
     orders, ito = _orders(equation, method, chosen, is_euler), is_euler or chosen.is_ito
     found = [_fitted(piece, equation, method) for piece in _pieces(equation, method, chosen, ito)]
-    is_exact = orders.mean_square >= _EXACT / 2
-    return Integrator(equation, method, path, found, None if is_exact else orders, ito)
+    inexact = None if orders.mean_square >= _EXACT / 2 else orders
+    return Integrator(equation, method, path, found, inexact, ito, chosen.needs_area)
 
 
 def _base(method: Method) -> Method:

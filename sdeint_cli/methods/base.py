@@ -28,6 +28,9 @@ class ODE(Protocol):
 
     def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector: ...
 
+    def count(self, evaluations: Scalar) -> None:
+        """Note work that did not go through `f` or `grad_H`."""
+
     def solve(
         self,
         g: Callable[[Vector], Vector],

@@ -1,7 +1,7 @@
 """The built-in methods by name."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from sdeint_cli import limits
@@ -58,8 +58,8 @@ def names() -> Iterator[str]:
     yield from (f"{family.stem}{n}" for family in FAMILIES for n in family.numbers)
 
 
-def find(name: str) -> Method:
-    """The method of this name, in any letter case."""
+def find(name: str, others: Iterable[str] = ()) -> Method:
+    """The method of this name, in any letter case. `others` are more names to suggest."""
     wanted = name.strip().casefold().replace("-", "_")
     if "," in name:
         raise InputError(f"a list needs brackets. Write {quote(f'[{name}]')}.")
@@ -73,6 +73,6 @@ def find(name: str) -> Method:
             first, last = (f"{family.stem}{family.numbers[i]}" for i in (0, -1))
             raise InputError(f"{quote(name)} is past the limit. Choose from {first} to {last}.")
     raise InputError(
-        f"unknown method {quote(name)}. {suggest(name, names())} "
+        f"unknown method {quote(name)}. {suggest(name, [*names(), *others])} "
         "`sdeint-cli list methods` shows them all."
     )

@@ -120,9 +120,8 @@ def approach(experiment: Experiment) -> list[str]:
             else "expect mean-square order {:g} and weak order {:g}".format(*x.orders)
         )
         is_classical = x.is_maruyama and x.path == "linear"
-        groups.setdefault(
-            f"path {x.path}{', as Euler–Maruyama' * is_classical}; {orders}", []
-        ).append(label)
+        way = f"path {x.path}{', as Euler–Maruyama' * is_classical}" if x.path else "a scheme"
+        groups.setdefault(f"{way}; {orders}", []).append(label)
     lines = [sde.kind.value, *(f"{', '.join(labels)}: {text}." for text, labels in groups.items())]
     if sde.rough_edge and not isinstance(sde, SingleIntegrand):
         lines.insert(
@@ -136,7 +135,8 @@ def approach(experiment: Experiment) -> list[str]:
 def _reference(experiment: Experiment) -> str:
     match experiment.reference:
         case FineGrid(fine, h):
-            return f"{fine.method.name} on the path {fine.path}, with h = {float(h):g}"
+            path = f" on the path {fine.path}" * bool(fine.path)
+            return f"{fine.method.name}{path}, with h = {float(h):g}"
         case ClosedForm():
             return "the problem's `solution`"
         case Means():

@@ -91,7 +91,7 @@ class Experiment:
                 "miss that, so the results may be far off. Use a smaller step size."
             )
         for label, integrator in self.methods.items():
-            found += [f"{label} {text}" for text in integrator.cautions()]
+            found += [f"{label} {text}" for text in integrator.cautions(finest.h)]
         return found
 
     def data(self) -> dict[str, Any]:

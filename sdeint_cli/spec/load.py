@@ -18,6 +18,7 @@ from sdeint_cli.spec.document import Document
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.models import Spec
 from sdeint_cli.spec.resolve import Resolver, check_folder_name
+from sdeint_cli.spec.schemes import include_files
 from sdeint_cli.spec.shapes import assign, tidy, validate
 
 
@@ -49,6 +50,7 @@ def load(
     spec.data = tidy(spec.data, Spec, spec.findings)
     for setting in settings:
         _apply_setting(spec, setting)
+    include_files(spec)
     return _sweep(spec, stem) if spec.data.get("sweep") else _experiment(spec, stem)
 
 
@@ -67,6 +69,7 @@ def _apply_setting(spec: Document, setting: str) -> None:
 
 
 def _experiment(spec: Document, stem: str) -> Experiment:
+    include_files(spec)  # a sweep may have named more
     findings = Findings(spec.findings)
     model = validate(spec.data, Spec, findings)
     malformed = len(findings)

@@ -16,16 +16,35 @@ from sdeint_cli.methods.composition import compose
 from sdeint_cli.methods.projection import project
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.problem import Problem
+from sdeint_cli.schemes.catalogue import scheme_files
+from sdeint_cli.spec import schemes
 from sdeint_cli.spec.models import MethodSpec, TableauSpec
+
+_SCHEME_KEYS = ("calculus", "noise", "order", "order_for")
 
 
 def build(spec: MethodSpec, equation: Equation | None) -> Method:
     """Without an equation, nothing is checked against one."""
     problem = equation.problem if equation else None
-    if (spec.name is None) == (spec.tableau is None):
-        raise InputError("needs either a `name` or a `tableau`. Give one; rename with `label`.")
+    if [spec.name, spec.tableau, spec.scheme].count(None) != 2:
+        raise InputError(
+            "needs either a `name`, a `tableau` or a `scheme`. Give one; rename with `label`."
+        )
+    file = schemes.file_of(spec.name or "")
+    for key in _SCHEME_KEYS if spec.scheme is None else ():
+        if getattr(spec, key):
+            raise InputError("belongs to a `scheme` of your own. Remove it.", key)
+    if file or spec.scheme is not None:
+        for key in ("path", "compose", "project", "symmetric"):
+            if getattr(spec, key) not in (None, [], False, "auto"):
+                raise InputError("is for ODE methods, such as rk4. Remove it.", key)
+        return schemes.built_in(file) if file else schemes.typed(spec)
     try:
-        method = from_tableau(spec.tableau) if spec.tableau else registry.find(str(spec.name))
+        method = (
+            from_tableau(spec.tableau)
+            if spec.tableau
+            else registry.find(str(spec.name), scheme_files())
+        )
     except InputError as error:
         raise InputError(str(error), *["tableau"] * bool(spec.tableau), *error.key) from None
     if spec.compose is not None:

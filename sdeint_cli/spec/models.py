@@ -99,6 +99,7 @@ Precision = Literal["double", "extended"]
 Save = Literal["statistics", "paths"]
 Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["shared", "diagonal"]
+NoiseKind = Literal["additive", "diagonal", "commutative", "general"]
 PathName = Literal["auto", "linear", "strang", "high_order", "weak2", "maruyama"]
 Law = Literal["gaussian", "discrete", "file"]
 Verdict = Literal["yes", "no", "undecided"]
@@ -168,11 +169,27 @@ class TableauSpec(Section):
     c: Several[Number] | None = _key("The nodes; only checked against the row sums.")
 
 
+class OrderSpec(Section):
+    mean_square: Number | None = _key("The mean-square order.")
+    weak: Number | None = _key("The weak order.")
+
+
 class MethodSpec(Section):
     shorthand = "name"
-    sections = {"tableau": TableauSpec}
+    sections = {"tableau": TableauSpec, "order": OrderSpec}
     name: Text | None = _key("A built-in method.")
     tableau: TableauSpec | None = _key("Your own Runge–Kutta method.")
+    scheme: Several[Text] | None = _key("Your own scheme: assignments that end with x_new.")
+    calculus: Annotated[Calculus, _keyword(Calculus)] | None = _key(
+        "The form of a and b that the scheme is for."
+    )
+    noise: Annotated[NoiseKind, _keyword(NoiseKind)] | None = _key(
+        "The widest kind of noise that the scheme is made for; general by default."
+    )
+    order: OrderSpec | None = _key("The scheme's orders on that noise.")
+    order_for: dict[str, OrderSpec] = _key("Its orders on other kinds of noise.", {})
+    description: Text | None = _key("What the scheme is, and its source.")
+    file: Text | None = _key("A file with a scheme's keys or a tableau, from the spec's folder.")
     compose: Annotated[int, BeforeValidator(_whole(2, limits.COMPOSED_ORDER))] | None = _key(
         "Raise a symmetric method to this order."
     )

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sdeint_cli.errors import Findings
+from sdeint_cli.errors import Findings, InputError
 from sdeint_cli.flow import claims
 from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.problem import Problem
+from sdeint_cli.schemes.scheme import Scheme
 from sdeint_cli.spec import document, method, problem
 from sdeint_cli.spec.built_in import completed
 from sdeint_cli.spec.models import MethodSpec, ProblemSpec, Section, TableauSpec
@@ -49,7 +50,13 @@ def load_method(source: str) -> Method:
     given = _document(source)
     if _keys(given.data).keys() & {"a", "b"}:
         return _build(given, given.data, TableauSpec, method.from_tableau)
-    return _build(given, given.data, MethodSpec, lambda spec: method.build(spec, None))
+    return _build(given, given.data, MethodSpec, _ode_method)
+
+
+def _ode_method(spec: MethodSpec) -> Method:
+    if isinstance(built := method.build(spec, None), Scheme):
+        raise InputError("is a scheme, which has no B-series in f. Run a convergence study.")
+    return built
 
 
 def load_problem(source: str) -> Problem:

@@ -1,5 +1,6 @@
 """The paths of an experiment: its solvers, their noise, and the two ways to walk through them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -107,7 +108,7 @@ class Ensemble:
         """Of a discrete increment: weak order p needs p + 1."""
         method, orders = integrator.method, integrator.orders
         order = orders and (orders.weak if self.equation.is_noisy else method.order // 2)
-        fewest = limits.DISCRETE_POINTS if order is None else max(2, int(order) + 1)
+        fewest = limits.DISCRETE_POINTS if order is None else max(2, math.ceil(order) + 1)
         return self.experiment.spec.increments.points or fewest
 
     def exact_flow(self) -> Flow:

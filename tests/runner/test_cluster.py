@@ -56,7 +56,12 @@ class Cluster:
         {"samples": 20_000},
         {"study": "simulate", "problem": "fatigue_crack", "methods": "rk4", "step_sizes": 0.01}
         | {"save": "paths", "samples": 3000, "allow_failures": True},
-        {"study": "simulate", "problem": "heston", "methods": "rk4", "step_sizes": 0.01}
+        {
+            "study": "simulate",
+            "problem": "heston",
+            "methods": ["rk4", "platen_weak2"],
+            "step_sizes": 0.01,
+        }
         | {"save": "paths", "samples": 3000},
     ],
     ids=["convergence", "paths", "two noises"],

@@ -1,0 +1,66 @@
+"""A scheme on an equation: the whole step is one piece."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+from sdeint_cli.algebra.calculus import variables_in
+from sdeint_cli.algebra.formula import ONE, ZERO, lift, parameter, variable
+from sdeint_cli.errors import InputError
+from sdeint_cli.integrators.paths import Orders
+from sdeint_cli.integrators.pieces import STEP, Piece
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.functions import FunctionProblem
+from sdeint_cli.schemes import consistency, notation
+from sdeint_cli.schemes.coefficients import Coefficients
+from sdeint_cli.schemes.scheme import NOISES, Scheme
+
+
+def fitted(scheme: Scheme, equation: Equation) -> tuple[Scheme, Piece, Orders, bool]:
+    """The last value says whether the step reads H."""
+    problem = equation.problem
+    if isinstance(problem, FunctionProblem) and not problem.externals:
+        raise InputError("a scheme needs formulas, or `drift` and `diffusion`. Give those.")
+    c = Coefficients(equation, scheme.is_ito)
+    step = notation.read(scheme.lines, c)
+    consistency.check(scheme.lines, step, c)
+    read, sources = (
+        variables_in([*step.change, *step.stage]),
+        [STEP, *map(variable, range(2 * c.m))],
+    )
+    inputs = [
+        parameter(f"input[{k}]") if 2 * c.n + k in read else ZERO for k in range(len(sources))
+    ]
+    inputs[0] = parameter("input[0]")
+    rates = {x: source for x, source in zip(inputs, sources, strict=True) if x is not ZERO}
+    ode = replace(
+        problem,
+        f=tuple(lift(inputs[0] * x) for x in c.a),  # it tells the implicit solver of rounding
+        parameters={**problem.parameters, **{x.value: Fraction(1) for x in rates}},
+        whole=problem,
+    )
+    orders, remarks = Orders(*scheme.orders_on(c.noise)), tuple[str, ...]()
+    if not equation.is_noisy:
+        orders = Orders(orders.weak, orders.weak)
+    if NOISES.index(c.noise) > NOISES.index(scheme.noise):
+        kind = "not additive" if c.noise == "diagonal" else c.noise
+        remarks = (
+            f"is made for {scheme.noise} noise, and this noise is {kind}. Expect only mean-square "
+            "order {:g} and weak order {:g}. rk4 suits any noise.".format(*orders),
+        )
+    bound = replace(scheme, step=step, inputs=tuple(inputs), remarks=remarks)
+    return bound, Piece(ode, ONE, rates), orders, any(x is not ZERO for x in inputs[1 + c.m :])
+
+
+def cautions(scheme: Scheme, equation: Equation, h: Fraction) -> Iterator[str]:
+    if not scheme.is_ito and equation.rough_edge:
+        yield (
+            f"may converge to another process, since {equation.rough_edge}. "
+            "Use a scheme for Itô's form."
+        )
+    share = consistency.drift_share(scheme.step, Coefficients(equation, scheme.is_ito), h)
+    if share < 0.5:
+        yield (
+            f"takes only {share:.2g} of the drift in a step near x0, so the results may be far "
+            "off. Use a smaller step size, or units in which the variables are near 1."
+        )

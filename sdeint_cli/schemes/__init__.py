@@ -1,0 +1,1 @@
+"""Schemes typed as formulas in a, b, h, ΔW and H."""
