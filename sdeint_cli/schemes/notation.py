@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -119,7 +120,7 @@ class _Reader(Parser):
     ) -> None:
         super().__init__(text, {}, {}, None)
         self.c, self.known, self.later, self.tensors = c, values, later, list[Tensor]()
-        self.calls = set[tuple]()
+        self.calls, self.in_sum = set[tuple](), False
 
     def stand_in(self, x: Tensor) -> Formula:
         self.tensors.append(x)
@@ -138,7 +139,7 @@ class _Reader(Parser):
 
     def product(self) -> Formula:
         """A vector times a random variable is summed over that variable's noises."""
-        if not (formula := super().product()).varies:
+        if not (formula := super().product()).varies or self.in_sum:
             return formula
         x = self.value(formula)
         return self.stand_in(x.summed(x.random) if COMPONENT in x.sizes else x)
@@ -154,10 +155,12 @@ class _Reader(Parser):
             return self.stand_in(self.known[name].for_noise_k() if is_k else self.known[name])
         if not self.take("("):
             raise InputError(f"{name} is a function. Write {name}(x).")
+        outer, self.in_sum = self.in_sum, name == "sum"
         args = [self.value(self.sum())]
         while self.take(","):
             args.append(self.value(self.sum()))
         self.close("(")
+        self.in_sum = outer
         counts = {"a": (1, 2), "b": (1, 2), "dot": (2,)}.get(name, (1,))
         if len(args) not in counts:
             wanted = " or ".join(map(str, counts))
@@ -167,7 +170,7 @@ class _Reader(Parser):
             axes = frozenset({axis} if match[2] else {J, K}) & {*args[0].sizes}
             if not axes:
                 raise InputError("what stands in sum(...) has no such noise. Remove the sum.")
-            return self.stand_in(args[0].summed(axes))
+            return self.stand_in(replace(args[0].summed(axes), random=frozenset()))
         result = self.called(name, axis, args)
         if name not in ("norm", "dot"):
             self.calls.add((name, *result.entries.values()))

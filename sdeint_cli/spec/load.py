@@ -50,7 +50,9 @@ def load(
     spec.data = tidy(spec.data, Spec, spec.findings)
     for setting in settings:
         _apply_setting(spec, setting)
-    include_files(spec)
+    swept = spec.data.get("sweep")
+    if not (isinstance(swept, dict) and any(document.fold(x).endswith(".file") for x in swept)):
+        include_files(spec)
     return _sweep(spec, stem) if spec.data.get("sweep") else _experiment(spec, stem)
 
 

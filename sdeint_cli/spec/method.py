@@ -38,7 +38,7 @@ def build(spec: MethodSpec, equation: Equation | None) -> Method:
         for key in ("path", "compose", "project", "symmetric"):
             if getattr(spec, key) not in (None, [], False, "auto"):
                 raise InputError("is for ODE methods, such as rk4. Remove it.", key)
-        return schemes.built_in(file) if file else schemes.typed(spec)
+        return schemes.built_in(file) if file else schemes.typed(spec, spec.label or "scheme")
     try:
         method = (
             from_tableau(spec.tableau)

@@ -1,12 +1,13 @@
 """The `reference` of a spec: what the methods are compared with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.bseries.tableau import typed_precisions
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators.integrator import Integrator, integrator
+from sdeint_cli.integrators.paths import Orders
 from sdeint_cli.methods import registry
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.kinds import Kind
@@ -77,6 +78,8 @@ def build(
     high_order = equation.kind in (Kind.NONE, Kind.SINGLE, Kind.COMMUTING)
     chosen = chosen or MethodSpec.model_construct(name="dop853" if high_order else "rk4")
     fine = method.integrator_of(chosen, equation, has_area)
+    if chosen.scheme:  # its own error is estimated from its order, which nothing has checked
+        fine = replace(fine, orders=Orders(0.5, 1))
     if fine.orders and not fine.orders.mean_square:
         raise InputError(f"{fine.method.name} does not converge to this SDE. Use rk4.", "method")
     if spec and spec.step_size:

@@ -37,7 +37,7 @@ def built_in(file: Path) -> Scheme:
     return typed(spec, file.stem)
 
 
-def typed(spec: MethodSpec, name: str = "scheme") -> Scheme:
+def typed(spec: MethodSpec, name: str) -> Scheme:
     if spec.calculus is None:
         raise InputError(
             "missing. Say which a and b the scheme is for: `ito` or `stratonovich`.", "calculus"
@@ -73,6 +73,8 @@ def include_files(spec: document.Document) -> None:
 def _include(spec: document.Document, method: Any, key: Key) -> None:
     if not (isinstance(method, dict) and isinstance(name := method.get("file"), str)):
         return
+    if method.keys() & {"name", "scheme", "tableau"}:
+        raise spec.fail([InputError("stands beside another method. Keep one.", *key, "file")])
     if not name.isprintable() or not (path := spec.folder / name).is_file():
         message = f"{quote(name)}: no such file. The path is taken from the spec's folder."
         raise spec.fail([InputError(message, *key, "file")])

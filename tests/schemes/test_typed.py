@@ -65,6 +65,31 @@ def test_taming_that_removes_the_drift_is_told_of(unit, x0):
     assert ["tamed_euler takes only" in x for x in warnings] == [True] * (unit > 1)
 
 
+def test_a_sweep_over_files_runs_each_of_them():
+    for name in ("EM", "milstein"):
+        Path(f"{name}.yaml").write_text(cli("show", name).stdout, encoding="utf-8")
+    sweep = {"methods.1.file": ["EM.yaml", "milstein.yaml"]}
+    folder = run(problem=SCALAR, methods=[{"file": "EM.yaml"}], sweep=sweep)
+    assert folder.column("sweep", "expected", metric="mean_square").tolist() == [0.5, 1]
+
+
+def test_a_sum_over_k_leaves_a_point_for_each_noise():
+    """For a linear b, this difference is Milstein's term exactly."""
+    y = "y = x + sum_k(b_k(x)*(dW*dW_k - delta*h))/2"
+    folder = simulate(
+        TWO | {"equations": ["dx = x dW1 + y dW2", "dy = -x dt + x dW2"]},
+        [mine(y, f"{EULER} + sum(b(y) - b(x))"), "milstein"],
+        *(2**-6, 0.25, 4),
+    )
+    np.testing.assert_allclose(folder.paths("scheme")["x"], folder.paths("milstein")["x"], 0, 1e-13)
+
+
+def test_a_references_stated_order_is_not_trusted():
+    liar = {"method": mine(EULER, order={"mean_square": 3, "weak": 3}), "step_size": "2^-9"}
+    folder = run(problem=SCALAR, methods="sriw1", reference=liar)
+    assert folder.column("orders", "order", metric="mean_square").tolist() == [""]
+
+
 def test_an_implicit_stage():
     split_step = mine("y = x + a(y)*h", "x_new = y + b(y)*dW")
     problem = {"equations": "dx = -1000x dt + x dW", "calculus": "ito", "x0": 1}
