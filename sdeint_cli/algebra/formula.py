@@ -168,6 +168,10 @@ def nodes(formulas: Iterable[Formula], constants_too: bool = False) -> list[Form
     return list(order)
 
 
+def has_opaque(formulas: Iterable[Formula]) -> bool:
+    return any(x.op == "opaque" for x in nodes(formulas))
+
+
 Constants = Callable[[Formula], Scalar]
 
 

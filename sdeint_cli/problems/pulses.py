@@ -5,7 +5,7 @@ A method looks at a few times in each step, so it can miss a pulse without a tra
 
 import numpy as np
 
-from sdeint_cli.algebra.formula import Formula, nodes
+from sdeint_cli.algebra.formula import Formula, has_opaque, nodes
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
 
@@ -30,7 +30,7 @@ def _parts_in_time(equation: Equation) -> tuple[list[Formula], list[Formula]]:
 def first_unresolved_time(equation: Equation, grid: Grid) -> float | None:
     """Where a coefficient is far from the cubic through four of its values in that step."""
     largest, parts = _parts_in_time(equation) if equation.is_clocked else ([], [])
-    if not (largest := [x for x in largest if all(y.op != "opaque" for y in nodes([x]))]):
+    if not (largest := [x for x in largest if not has_opaque([x])]):
         return None
     t0, h, span = float(grid.t0), float(grid.h), float(grid.span)
 

@@ -10,7 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from sdeint_cli.algebra.calculus import ito_correction, variables_in
-from sdeint_cli.algebra.formula import ZERO, Formula, evaluate, lift, nodes, opaque_at, variable
+from sdeint_cli.algebra.formula import (
+    ZERO,
+    Formula,
+    evaluate,
+    has_opaque,
+    lift,
+    opaque_at,
+    variable,
+)
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.kinds import Kind, is_additive
@@ -68,7 +76,7 @@ class Coefficients:
 
     def along(self, formulas: Sequence[Formula], v: Field) -> Field:
         """The derivative with respect to x and t."""
-        if any(x.op == "opaque" for x in nodes(formulas)):
+        if has_opaque(formulas):
             raise InputError(
                 "it needs derivatives, which a Python function does not give. Give formulas, or "
                 "use a scheme without derivatives on an Itô equation."

@@ -5,14 +5,13 @@ With h = ε², ΔW = εξ and H = εη, a step is εΦ_1 + ε²Φ_2 + ... It con
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, nodes, variable
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, has_opaque, variable
 from sdeint_cli.algebra.numbers import Vector
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
@@ -66,8 +65,9 @@ def _converges(step: Step, c: Coefficients) -> bool:
 def _probe(lines: Sequence[str], is_ito: bool, a: Formula, b: Formula) -> tuple[float, float]:
     """The limit's Itô drift and diffusion at x = 1, for one variable and the time."""
     problem = Problem(("x", "t"), {}, (Fraction(1), Fraction(1)))
-    equation = Equation(problem=problem, fields=((a, ONE), (b, ZERO)), is_clocked=True)
-    c = Coefficients(replace(equation, ito_drift=(a, ONE) * is_ito), is_ito)
+    fields, ito_drift = ((a, ONE), (b, ZERO)), (a, ONE) * is_ito
+    equation = Equation(problem=problem, fields=fields, ito_drift=ito_drift, is_clocked=True)
+    c = Coefficients(equation, is_ito)
     drift, (diffusion,) = _limit(read(lines, c), c, problem.x0)
     return float(drift[0]), float(diffusion[0])
 
@@ -87,9 +87,7 @@ def check(lines: Sequence[str], step: Step, c: Coefficients) -> None:
         excess = 0 if c.noise == "additive" else beta - right
         if not all(abs(x) < 1e-6 for x in (alpha - 1, excess, gamma - 1)):
             raise InputError(_diagnosis(alpha, beta, gamma, right), "scheme")
-        is_known = all(
-            x.op != "opaque" for x in nodes([*step.change, *step.stage, *c.equation.fields[0]])
-        )
+        is_known = not has_opaque([*step.change, *step.stage, *c.equation.fields[0]])
         if is_known and c.m <= _MOST_NOISES and not _converges(step, c):
             raise InputError(
                 f"does not converge to this equation, whose noise is {c.noise}, though it does "
@@ -116,7 +114,7 @@ def drift_share(step: Step, c: Coefficients, h: Fraction) -> float:
     Taming compares the drift with 1, so in large units it can all but remove the drift.
     """
     problem, shares = c.equation.problem, [1.0]
-    if step.is_implicit() or any(x.op == "opaque" for x in nodes([*step.change, *sum(c.b, ())])):
+    if step.is_implicit() or has_opaque([*step.change, *sum(c.b, ())]):
         return 1
     with precise.context():
         x0, size = np.array(list(map(precise.to_decimal, problem.x0))), precise.to_decimal(h)
