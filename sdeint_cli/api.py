@@ -49,12 +49,15 @@ class Solution:
     """Times t (n,), states x (samples, n, d) and W as w (samples, n). A lost path is NaN.
 
     With m noises, w is (samples, n, m). `area` is H of each step, if the method used it.
+    With `stop_when`, each sample has an `event` and a `stop_time`: "" and NaN if it ran on.
     """
 
     t: np.ndarray
     x: np.ndarray
     w: np.ndarray
     area: np.ndarray | None = None
+    event: np.ndarray | None = None
+    stop_time: np.ndarray | None = None
 
 
 def _warn(messages: Sequence[str]) -> None:
@@ -116,6 +119,9 @@ def solve(
     noise: str | None = None,
     correlation: ArrayLike | None = None,
     noise_hamiltonians: Sequence[str] | None = None,
+    stop_when: str | Mapping[str, str] | None = None,
+    indices: Mapping[str, str] | None = None,
+    boundary: str | None = None,
 ) -> Solution:
     """Sample paths of an SDE.
 
@@ -129,7 +135,7 @@ def solve(
         raise SpecError.about(
             "solve", "give exactly one of equations, drift, f, hamiltonian and grad_H."
         )
-    if isinstance(x0, Mapping) and equations is None:
+    if isinstance(x0, Mapping) and equations is None and not indices:
         variables, x0 = variables or list(x0), [x0.get(name) for name in variables or x0]  # type: ignore[assignment]
     d = len(x0) if isinstance(x0, Mapping) else np.size(x0)
     names = variables or (["x"] if d == 1 else [f"x{j + 1}" for j in range(d)])
@@ -142,6 +148,8 @@ def solve(
         "sigma": sigma,
         "calculus": calculus,
         "correlation": correlation,
+        "indices": indices,
+        "boundary": boundary,
     }
     by_field, by_coefficients = (
         callable(f) or grad_H is not None,
@@ -151,6 +159,8 @@ def solve(
         invariants or splitting or (grad_H is None and structure is not None)
     ):
         raise SpecError.about("solve", "invariants and splitting need formulas; structure needs H.")
+    if (by_field or by_coefficients) and (stop_when or indices):
+        raise SpecError.about("solve", "stop_when and indices need formulas. Give those.")
     # Until the functions take its place, a stand-in lets the spec's checks do their work.
     if by_field:
         problem |= {"hamiltonian": 0, "structure": "canonical" if d % 2 == 0 else [[0] * d] * d}
@@ -161,7 +171,7 @@ def solve(
             if noise not in (None, "shared", "diagonal"):
                 raise InputError('is "shared" or "diagonal".', "noise")
             diffusion = np.zeros((d, 1)) if diffusion is None else diffusion
-            start = np.array([float(parse_number(str(x))) for x in np.ravel(x0)])  # type: ignore[arg-type]
+            start = _typical_start({"variables": names, "parameters": parameters or {}, "x0": x0})
             m, axes = noises_of(diffusion, float(parse_number(str(t0))), start, noise)
         problem |= {"drift": [0] * d, "diffusion": [[0] * m] * d}
     else:
@@ -179,6 +189,7 @@ def solve(
         "t_end": t_end,
     }
     counts = {"samples": samples, "seed": seed, "save_every": save_every}
+    spec |= {"stop_when": stop_when} if stop_when else {}
     experiment = load(spec | counts | {"allow_failures": allow_failures})
     assert isinstance(experiment, Experiment)
     with _as_spec_error():
@@ -203,7 +214,10 @@ def solve(
     _warn([notice.for_a_call() for notice in outcome.warnings])
     w, area = (x[..., 0] if x is not None and x.shape[2] == 1 else x for x in (paths.w, paths.area))
     assert w is not None
-    return Solution(paths.t, paths.x, w, area)
+    if not stop_when:
+        return Solution(paths.t, paths.x, w, area)
+    events = np.array([*experiment.stop_when, ""])[paths.event]
+    return Solution(paths.t, paths.x, w, area, events, paths.stop_time)
 
 
 @contextlib.contextmanager
@@ -213,6 +227,13 @@ def _as_spec_error() -> Iterator[None]:
     except InputError as error:
         key = str((*error.key, "method")[0])
         raise SpecError([Mistake("solve", None, key, str(error))]) from error.__cause__
+
+
+def _typical_start(problem: dict[str, Any]) -> np.ndarray:
+    still = problem | {"f": [0] * len(problem["variables"]), "sigma": 0}
+    spec = {"study": "simulate", "problem": still, "method": "heun", "step_size": 1, "t_end": 1}
+    assert isinstance(experiment := load(spec), Experiment)
+    return experiment.problem.x0_parts[0]
 
 
 def _without_path(method: str | Mapping[str, Any]) -> str | Mapping[str, Any]:

@@ -12,6 +12,7 @@ class Cause(IntEnum):
     BLOW_UP = 5
     DOMAIN = 6
     UNRESOLVED = 7
+    START = 8
 
     def __str__(self) -> str:
         return {
@@ -22,4 +23,5 @@ class Cause(IntEnum):
             Cause.BLOW_UP: "blow-up of the exact solution",
             Cause.DOMAIN: "the exact solution left the domain where f is smooth",
             Cause.UNRESOLVED: "the exact flow was too costly to follow this far",
+            Cause.START: "its random start is not a finite real number",
         }[self]

@@ -11,6 +11,12 @@ COLUMNS = {
     "left_out_because",
     "orders": "method metric observable order ci_low ci_high expected",
     "statistics": "method t observable mean variance ci_low ci_high samples failed",
+    "quantiles": "method t observable quantile value ci_low ci_high",
+    "histogram": "method observable low high count",
+    "passage": "method event probability ci_low ci_high mean_time time_ci_low time_ci_high samples "
+    "failed",
+    "passage_times": "method event low high count",
+    "running": "method t probability ci_low ci_high",
     "invariants": "method invariant max_drift",
     "drift": "method invariant t max_drift",
     "geometry": "method property defect holds probe_defect probe_step",

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 
 from sdeint_cli.algebra.dual import Dual, tangent
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, nodes, variable
-from sdeint_cli.algebra.numbers import apply, partials
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, operation
+from sdeint_cli.algebra.numbers import Scalar, apply, partials
+from sdeint_cli.algebra.sparse import Sparse, sparse
 
 
-def gradient(formula: Formula, dimension: int) -> tuple[Formula, ...]:
+def slopes(formula: Formula) -> dict[int, Formula]:
     """All partial derivatives in reverse mode, so together no larger than a few copies."""
     adjoint = {formula: ONE}
     for x in reversed(nodes([formula])):
@@ -16,41 +17,53 @@ def gradient(formula: Formula, dimension: int) -> tuple[Formula, ...]:
             for arg, slope in zip(x.args, partials(x.op, x.args, x), strict=True):
                 if arg.varies:
                     adjoint[arg] = lift(adjoint.get(arg, ZERO) + adjoint[x] * slope)
-    return tuple(adjoint.get(variable(j), ZERO) for j in range(dimension))
+    return {x.value: slope for x, slope in adjoint.items() if x.op == "variable"}
+
+
+def gradient(formula: Formula, dimension: int) -> tuple[Formula, ...]:
+    return tuple(Sparse(dimension, slopes(formula)))
 
 
 def derivative_along(formulas: Iterable[Formula], v: Sequence[Formula]) -> tuple[Formula, ...]:
-    """g'v for each formula g, in forward mode."""
-    point = [Dual(variable(j), x) for j, x in enumerate(v)]
-    return tuple(lift(tangent(x)) for x in evaluate(formulas, point, lift))
+    """g'v for each formula g, in forward mode. Parts that v does not move are not visited."""
+    formulas, v, found = list(formulas), sparse(v), dict[Formula, Scalar]()
+    moves = v.moves
+    for x in nodes(formulas, is_leaf=lambda x: not x.reads & moves):
+        if not x.reads & moves:
+            found[x] = x
+        elif x.op == "variable":
+            found[x] = Dual(x, v[x.value])
+        else:
+            found[x] = operation(x, [found[arg] for arg in x.args])
+    return tuple(lift(tangent(found[x])) for x in formulas)
 
 
-def ito_correction(b: Sequence[Formula], along: Sequence[Formula]) -> tuple[Formula, ...]:
+def ito_correction(b: Iterable[Formula], along: Sequence[Formula]) -> tuple[Formula, ...]:
     """b'v. A term is 0 if its v is, even where the slope of b is infinite, as √x's is at 0."""
-    if not any(x.op in ("sqrt", "pow") for x in nodes(b) if x.varies):
+    b, along = list(b), sparse(along)
+    moved = nodes(b, is_leaf=lambda x: not x.reads & along.moves)
+    if not any(x.op in ("sqrt", "pow") for x in moved if x.reads & along.moves):
         return derivative_along(b, along)
     total = [ZERO] * len(b)
-    for k in sorted(variables_in(b)):
-        if along[k] is not ZERO:
-            slopes = derivative_along(b, [x if j == k else ZERO for j, x in enumerate(along)])
-            for i, term in enumerate(slopes):
-                steep = term is not ZERO and any(x.op == "if_positive" for x in nodes([term]))
-                total[i] = lift(
-                    total[i] + (apply("if_positive", abs(along[k]), term, 0) if steep else term)
-                )
+    for k in sorted({x.value for x in moved if x.op == "variable"} & along.entries.keys()):
+        for i, term in enumerate(derivative_along(b, Sparse(len(along), {k: along[k]}))):
+            steep = term is not ZERO and any(x.op == "if_positive" for x in nodes([term]))
+            total[i] = lift(
+                total[i] + (apply("if_positive", abs(along[k]), term, 0) if steep else term)
+            )
     return tuple(total)
 
 
-def rounding_scale(formula: Formula) -> Formula:
-    """A first-order bound on the rounding error of the formula, in units of round-off."""
-    bound: dict[Formula, Formula] = {}
-    for x in nodes([formula]):
+def rounding_scales(formulas: Iterable[Formula]) -> list[Formula]:
+    """First-order bounds on the rounding errors of the formulas, in units of round-off."""
+    formulas, bound = list(formulas), dict[Formula, Formula]()
+    for x in nodes(formulas):
         bound[x] = abs(x)
         if x.varies and x.args:
-            slopes = partials(x.op, x.args, x)
-            passed_on = sum(abs(s) * bound[arg] for arg, s in zip(x.args, slopes, strict=True))
+            pairs = zip(x.args, partials(x.op, x.args, x), strict=True)
+            passed_on = sum(abs(slope) * bound[arg] for arg, slope in pairs)
             bound[x] = lift(passed_on if x.op in ("add", "mul") else bound[x] + passed_on)
-    return bound[formula]
+    return [bound[x] for x in formulas]
 
 
 def degree(formulas: Iterable[Formula]) -> float:

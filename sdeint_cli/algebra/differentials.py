@@ -2,120 +2,129 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
-from fractions import Fraction
+from typing import NamedTuple
 
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, variable
-from sdeint_cli.algebra.parser import Parser, normal_name, reading
+from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope, Site
+from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError, quote
 
 _NOISE = re.compile(r"d[WB](?:_?([0-9]{1,4}))?(?:_t)?")
 _LEFT = re.compile(
-    r"(?P<factor>[^=]{0,200}?[\s*)]|)\s*+d\s*+(?P<name>[^\s=/()]++)\s*+(?:\(\s*t\s*\))?\s*+"
+    r"(?P<factor>[^=]{0,200}?[\s*)\]]|)\s*+d\s*+(?P<name>[^\s=/()\[]++(?:\[[^\]=]*+\])?)\s*+(?:\(\s*t\s*\))?\s*+"
     r"(?:/\s*+(?P<divisor>[^=]{1,200}))?=(?P<right>.*)",
     re.DOTALL,
 )
 _CIRCLES = "∘◦○°"
 _FIRST = 1 << 20  # while they are parsed, differentials are variables from this index on
 TIME = "dt"
+_BARE = "a term has no differential. Multiply each term by dt or dW."
 
 
-@dataclass
-class RightSide:
-    """Coefficients by differential: `dt`, `dW`, `dW1`, ... Those typed with ∘ are `circled`."""
+class Differential(NamedTuple):
+    name: str  # dt, dW, dW1, ...
+    site: Site = ()
+    is_circled: bool = False
 
-    plain: dict[str, Formula]
-    circled: dict[str, Formula]
+
+RightSide = dict[Differential, Formula]
 
 
 def left_side(text: str) -> str:
     """The variable of an equation."""
     if not (match := _LEFT.fullmatch(text)):
         raise InputError(f"{quote(text)} does not start like dx = ... Write it as dx = -x dt + dW.")
-    return normal_name(match["name"])
+    return match["name"]
 
 
-def right_side(
-    text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction], time: Formula | None
-) -> RightSide:
-    match = _LEFT.fullmatch(text)
-    assert match
-    with reading(text):
-        parser = _EquationParser(match["right"], names, values, time)
-        formula, divisor = parser.whole(), (match["divisor"] or "1").strip()
-        is_rate = divisor == TIME
-        # The left side may be m dv, or dS/S.
-        factor = _left_factor(match["factor"].rstrip(" *").strip() or "1", names, values, time)
-        divided = ONE if is_rate else _left_factor(divisor, names, values, time)
-        if is_rate and parser.met:
-            raise InputError("dx/dt has no differentials on its right. Write dx = ... instead.")
-        terms = {_FIRST: formula} if is_rate else _coefficients(formula)
-    side = RightSide({}, {})
-    for k, (name, circled) in enumerate(parser.met or [(TIME, False)]):
-        (side.circled if circled else side.plain)[name] = lift(
-            terms.get(_FIRST + k, ZERO) * divided / factor
-        )
-    return side
+class Equations:
+    """Reads the equations of one problem, which may share parts."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope, self._numbers = scope, dict[Differential, int]()
+        self._terms: dict[Formula, dict[int, Formula]] = {}  # empty if there is no differential
+        self._differentials: list[Differential] = []
+
+    def stand_in(self, differential: Differential) -> Formula:
+        if differential not in self._numbers:
+            self._numbers[differential] = len(self._differentials)
+            self._differentials.append(differential)
+        return variable(_FIRST + self._numbers[differential])
+
+    def right_side(self, text: str, at: Indices) -> RightSide:
+        match = _LEFT.fullmatch(text)
+        assert match
+        with reading(text):
+            parser = _EquationParser(match["right"], self._scope, at, self)
+            formula, divisor = parser.whole(), (match["divisor"] or "1").strip()
+            is_rate = divisor == TIME
+            # The left side may be m dv, or dS/S.
+            factor = self._left_factor(match["factor"].rstrip(" *").strip() or "1", at)
+            divided = ONE if is_rate else self._left_factor(divisor, at)
+            if is_rate and parser.met:
+                raise InputError("dx/dt has no differentials on its right. Write dx = ... instead.")
+            if is_rate:
+                formula = lift(formula * self.stand_in(Differential(TIME)))
+            if not (terms := self.terms(formula)) and formula is not ZERO:
+                raise InputError(_BARE)
+        side = dict.fromkeys(parser.met, ZERO)
+        return side | {self._differentials[k]: lift(x * divided / factor) for k, x in terms.items()}
+
+    def _left_factor(self, text: str, at: Indices) -> Formula:
+        if text == "1":
+            return ONE
+        parser = _EquationParser(text, self._scope, at, self)
+        factor = parser.product()
+        if parser.ahead or parser.met or factor is ZERO:
+            raise InputError("its left side has more than dx and a factor. Solve for dx.")
+        return factor
+
+    def terms(self, formula: Formula) -> dict[int, Formula]:
+        """The coefficient of each differential, by its number."""
+        found = self._terms
+        for x in nodes([formula], is_leaf=found.__contains__):
+            if x not in found:
+                found[x] = _terms(x, [found[arg] for arg in x.args]) if x.varies else {}
+        return found[formula]
 
 
-def _left_factor(
-    text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction], time: Formula | None
-) -> Formula:
-    parser = _EquationParser(text, names, values, time)
-    factor = parser.product()
-    if parser.ahead or parser.met or factor is ZERO:
-        raise InputError("its left side has more than dx and a factor. Solve for dx.")
-    return factor
-
-
-def _coefficients(formula: Formula) -> dict[int, Formula]:
-    found: dict[Formula, dict[int, Formula]] = {}
-    bare = InputError("a term has no differential. Multiply each term by dt or dW.")
-    for x in nodes([formula]):
-        inner = [found[arg] for arg in x.args if arg in found]
-        if x.op == "variable" and x.value >= _FIRST:
-            found[x] = {x.value: ONE}
-        elif inner and x.op == "add":
-            if len(inner) == 1:
-                raise bare
-            a, b = inner
-            found[x] = {k: lift(a.get(k, ZERO) + b.get(k, ZERO)) for k in a | b}
-        elif len(inner) == 1 and x.op == "mul":
-            factor = next(arg for arg in x.args if arg not in found)
-            found[x] = {k: lift(factor * c) for k, c in inner[0].items()}
-        elif len(inner) == 1 and x.op == "div" and x.args[0] in found:
-            found[x] = {k: lift(c / x.args[1]) for k, c in inner[0].items()}
-        elif inner and x.op == "mul":
+def _terms(x: Formula, of_args: list[dict[int, Formula]]) -> dict[int, Formula]:
+    if x.op == "variable" and x.value >= _FIRST:
+        return {x.value - _FIRST: ONE}
+    if not any(of_args):
+        return {}
+    a, b = of_args[0], of_args[-1]
+    if x.op == "add":
+        if not (a and b):
+            raise InputError(_BARE)
+        return a | b | {k: lift(a[k] + b[k]) for k in a.keys() & b.keys()}
+    if x.op == "mul":
+        if a and b:
             raise InputError(
                 "it has a product of differentials. By Itô's rules dW dW is dt, and dt dt and "
                 "dt dW are 0: write that instead, or check the brackets."
             )
-        elif inner:
-            raise InputError(
-                "a differential stands in a function or a denominator. Write each term as a "
-                "formula times dt or dW; dW already has the size √dt."
-            )
-    if formula not in found and formula is not ZERO:
-        raise bare
-    return found.get(formula, {})
+        return {k: lift(x.args[bool(a)] * c) for k, c in (a or b).items()}
+    if x.op == "div" and not b:
+        return {k: lift(c / x.args[1]) for k, c in a.items()}
+    raise InputError(
+        "a differential stands in a function or a denominator. Write each term as a "
+        "formula times dt or dW; dW already has the size √dt."
+    )
 
 
-class _EquationParser(Parser):
-    def __init__(
-        self,
-        text: str,
-        names: Mapping[str, Formula],
-        values: Mapping[str, Fraction],
-        time: Formula | None,
-    ) -> None:
-        text = re.sub(rf"\*?\s*[{_CIRCLES}]", " ∘ ", text)
-        super().__init__(text, names, values, time)
-        if "o" not in names:
+class _EquationParser(IndexedParser):
+    def __init__(self, text: str, scope: Scope, at: Indices, equations: Equations) -> None:
+        super().__init__(re.sub(rf"\*?\s*[{_CIRCLES}]", " ∘ ", text), scope, at)
+        self._own = {*self.lattice.families, *self.lattice.ranges}
+        if "o" not in self.names and "o" not in self._own:
             self.tokens = ["∘" if token == "o" else token for token in self.tokens]
         self.tokens = [x for token in self.tokens for x in reversed(self._unjoined(token))]
-        self.met: list[tuple[str, bool]] = []
-        self._circled = False
+        self.met: list[Differential] = []
+        self._equations, self._circled = equations, False
+
+    def mode(self) -> bool:
+        return self._circled
 
     def is_differential(self, token: str) -> bool:
         return token in ("∘", TIME) or bool(_NOISE.fullmatch(token))
@@ -132,7 +141,8 @@ class _EquationParser(Parser):
             heads = (text[:n] for n in range(1, len(text) + 1) if text[:n] in self.names)
             return [[x, *rest] for x in heads for rest in readings(text[len(x) :])]
 
-        found = readings(token) if len(token) <= 12 and token not in self.names else []
+        is_new = 1 < len(token) <= 12 and token not in self.names and token not in self._own
+        found = readings(token) if is_new else []
         if len(found) != 1 or not token:
             return [token]
         letters = "".join(factors := [x for x in found[0] if not self.is_differential(x)])
@@ -144,7 +154,7 @@ class _EquationParser(Parser):
             return super().signed()
         self._circled = True
         result, self._circled = super().signed(), False
-        if not any(x.op == "variable" and x.value >= _FIRST for x in nodes([result])):
+        if not self._equations.terms(result):
             raise InputError("∘ stands before a differential, as in x∘dW. For a product write *.")
         return result
 
@@ -161,15 +171,24 @@ class _EquationParser(Parser):
                 "`drift` and `diffusion`."
             )
         self.tokens.pop()
-        self.take_time_argument()
         noise = _NOISE.fullmatch(name)
-        key = (
-            f"dW{int(noise[1]) if noise[1] else ''}" if noise else TIME,
-            self._circled and bool(noise),
-        )
-        if key not in self.met:
-            self.met.append(key)
-        return variable(_FIRST + self.met.index(key))
+        site = self._noise_site(name) if noise and self.ahead == "[" and self._own else ()
+        self.take_time_argument()
+        if site is None:
+            return ZERO
+        name = f"dW{int(noise[1]) if noise[1] else ''}" if noise else TIME
+        self.met.append(Differential(name, site, self._circled and bool(noise)))
+        return self._equations.stand_in(self.met[-1])
+
+    def _noise_site(self, name: str) -> Site | None:
+        """In dW[i + 1], the boundary is that of the range of i."""
+        parts = " ".join(reversed(self.bracket())).split(",")
+        site, ranges, axes = self.site(), self.lattice.ranges, []
+        for k, part in zip(site, parts, strict=False):
+            used = [x for x in part.split() if x in self.at]
+            is_shift = len(used) == 1 and "*" not in part and not re.search(r"\d \w", part)
+            axes.append(ranges.get(used[0], [*ranges.values()][0]) if is_shift else range(k, k + 1))
+        return self.lattice.inside(name, site, axes)
 
     def unknown(self, name: str) -> str:
         if name[:1] == "d" and name[1:] in self.names:

@@ -23,12 +23,16 @@ _LOCK = threading.Lock()
 class Formula(Number):
     """A literal, a variable (by index), a parameter (by name) or an operation on formulas."""
 
-    __slots__ = ("__weakref__", "args", "digest", "op", "value", "varies")
+    __slots__ = ("__weakref__", "args", "digest", "op", "reads", "value", "varies")
     rank = 1
 
     def __init__(self, op: str, args: tuple["Formula", ...], value: Any) -> None:
         self.op, self.args, self.value = op, args, value
-        self.varies: bool = op == "variable" or any(x.varies for x in args)
+        # A bit for each variable in it. Some share a bit, so only a clear one is certain.
+        self.reads: int = 1 << value % 1021 if op == "variable" else 0
+        for x in args:
+            self.reads |= x.reads
+        self.varies: bool = bool(self.reads)
         # Orders the factors of a product in the same way in every process.
         self.digest: int = zlib.crc32(f"{op} {value} {[x.digest for x in args]}".encode())
 
@@ -155,16 +159,23 @@ _RULES: dict[str, Callable[..., Formula]] = {
 }
 
 
-def nodes(formulas: Iterable[Formula], constants_too: bool = False) -> list[Formula]:
+def nodes(
+    formulas: Iterable[Formula],
+    constants_too: bool = False,
+    is_leaf: Callable[[Formula], object] | None = None,
+) -> list[Formula]:
     """Every node once, arguments first. A constant part is one leaf, unless `constants_too`."""
     order: dict[Formula, None] = {}
-    stack = [(x, False) for x in reversed(list(formulas))]
+    stack: list[Any] = list(formulas)[::-1]
     while stack:
-        x, ready = stack.pop()
-        if ready or not (x.varies or constants_too):
-            order[x] = None
+        x = stack.pop()
+        if x is None:  # the arguments of the node below are done
+            order[stack.pop()] = None
         elif x not in order:
-            stack += [(x, True), *((arg, False) for arg in reversed(x.args))]
+            if x.args and (x.varies or constants_too) and not (is_leaf and is_leaf(x)):
+                stack += (x, None, *x.args[::-1])
+            else:
+                order[x] = None
     return list(order)
 
 
@@ -173,6 +184,13 @@ def has_opaque(formulas: Iterable[Formula]) -> bool:
 
 
 Constants = Callable[[Formula], Scalar]
+
+
+class Substitution(dict[int, Scalar]):
+    """A point for `evaluate` that leaves all other variables as they are."""
+
+    def __missing__(self, j: int) -> Formula:
+        return variable(j)
 
 
 def operation(x: Formula, args: Sequence[Scalar]) -> Scalar:
@@ -186,7 +204,7 @@ def operation(x: Formula, args: Sequence[Scalar]) -> Scalar:
 
 def evaluate(
     formulas: Iterable[Formula],
-    y: Sequence | Vector,
+    y: Sequence | Vector | Substitution,
     constant: Constants,
     external: Callable[[Formula, list], Scalar] | None = None,
 ) -> Vector:

@@ -64,21 +64,13 @@ def reading(text: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"in {quote(text)}: {error}") from None
+        error.args, error.key = (f"in {quote(text)}: {error}",), ()
+        raise
 
 
-def parse(
-    text: str,
-    names: Mapping[str, Formula],
-    values: Mapping[str, Fraction],
-    time: Formula | None = None,
-) -> Formula:
-    """The formula in `text`, over the variables and parameters `names`, of which one may be `time`.
-
-    A parameter in an exponent takes its value from `values`, so x^p with p = 2 is a polynomial.
-    """
+def parse(text: str, names: Mapping[str, Formula], values: Mapping[str, Fraction]) -> Formula:
     with reading(text):
-        return Parser(text, names, values, time).whole()
+        return Parser(text, names, values, None).whole()
 
 
 def parse_number(text: str) -> Fraction:
@@ -114,6 +106,11 @@ def _is_name(token: str) -> bool:
 
 
 class Parser:
+    """Reads a formula over the variables and parameters `names`, of which one may be `time`.
+
+    A parameter in an exponent takes its value from `values`, so x^p with p = 2 is a polynomial.
+    """
+
     def __init__(
         self,
         text: str,
@@ -186,16 +183,19 @@ class Parser:
 
     def whole(self) -> Formula:
         result = self.sum()
+        self.end()
+        return result
+
+    def end(self) -> None:
         if self.ahead:
             raise self.unexpected()
-        return result
 
     def unexpected(self) -> InputError:
         remedy = {
             "": "the formula ends too early. Complete it.",
             ",": "a comma is out of place. Use a decimal point, and [a, b] for a list.",
             "=": "'=' is out of place. Give the right-hand side alone.",
-            "[": "an index is not read. Give each variable a name; for a product write *.",
+            "[": "only a name declared as x[i] takes an index. For a product write *.",
             "|": "bars are not read. Write abs(x).",
             "\\": "LaTeX commands are not read. Write sin(x), alpha or a/b, without backslashes.",
         }
@@ -221,16 +221,19 @@ class Parser:
                 raise InputError("a/b c can be read in two ways. Write (a/b)*c or a/(b*c).")
             result = lift(apply("div" if sign == "/" else "mul", result, self.signed()))
 
-    def signed(self) -> Formula:
+    @contextmanager
+    def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > limits.FORMULA_NESTING:
             raise InputError(f"it nests deeper than {limits.FORMULA_NESTING} levels. Flatten it.")
-        if sign := self.take("+", "-"):
-            result = self.signed() if sign == "+" else -self.signed()
-        else:
-            result = self.raised(self.atom())
+        yield
         self.depth -= 1
-        return result
+
+    def signed(self) -> Formula:
+        with self.nested():
+            if sign := self.take("+", "-"):
+                return self.signed() if sign == "+" else -self.signed()
+            return self.raised(self.atom())
 
     def raised(self, base: Formula) -> Formula:
         if not self.take("^"):
@@ -238,7 +241,7 @@ class Parser:
         if self.tokens[-2:] == ["/", "1"] or self.tokens[-3:] == ["/", "1", "-"]:
             raise InputError("x^1/2 is x/2. For a root, write x^(1/2).")
         doubtful = self.ahead == "-" or (base is _CONSTANTS["e"] and self.ahead not in _CLOSING)
-        exponent = self.signed()
+        exponent = self.exponent()
         if doubtful and self.at_factor():
             raise InputError("e^-2x can be read in two ways. Write e^(-2*x) or e^(-2)*x.")
         if not exponent.varies and exponent.op != "literal":
@@ -246,6 +249,9 @@ class Parser:
         if base is _CONSTANTS["e"]:
             return apply("exp", exponent)
         return ONE if exponent is lift(0) else apply("pow", base, exponent)
+
+    def exponent(self) -> Formula:
+        return self.signed()
 
     def atom(self) -> Formula:
         if bracket := self.take(*_CLOSING):

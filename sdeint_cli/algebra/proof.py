@@ -35,7 +35,7 @@ class Prover:
         terms, self._work = list(terms), 0
         try:
             with precise.context():
-                for x in nodes(terms):
+                for x in nodes(terms, is_leaf=self._forms.__contains__):
                     if x not in self._forms:
                         self._forms[x] = self._form(x)
                 total = self._sum(self._forms[x] for x in terms)

@@ -1,12 +1,12 @@
 """A batch of paths of one method, and what advances it."""
 
+import copy
 from typing import Protocol
 
 import numpy as np
 
-from sdeint_cli.algebra import precise
 from sdeint_cli.engine.stepping import TALLIES
-from sdeint_cli.jit.compiler import rows
+from sdeint_cli.jit.compiler import padded, rows
 from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
@@ -20,10 +20,27 @@ class Batch:
         # The high and low parts of the state, then those of its tangent.
         self.state = rows(4 if dual else 2, problem.d, count)
         self.state[:] = 0
-        self.state[:2] = np.array([precise.split(x) for x in problem.x0]).T[:, :, None]
+        self.state[:2] = problem.x0_parts[:, :, None]
+        self.start, self.is_random = self.state, bool(problem.start)  # only a random one is read
         self.tallies = rows(len(TALLIES), count)
         self.tallies[:] = 0
         self.careful = False
+
+    def place(self, y: np.ndarray) -> None:
+        """Go on from the points (d, paths). For a random start, they are that too."""
+        self.state[0], self.state[1] = padded(y), 0
+        self.start = self.state.copy()
+
+    def of_paths(self, paths: np.ndarray) -> "Batch":
+        part = copy.copy(self)
+        part.state, part.tallies = padded(self.state[..., paths]), padded(self.tallies[:, paths])
+        part.start = padded(self.start[..., paths]) if self.is_random else part.state
+        part.count, part.careful = len(paths), bool(part.tallies.any())
+        return part
+
+    def take_over(self, paths: np.ndarray, part: "Batch") -> None:
+        self.state[..., paths] = part.state[..., : part.count]
+        self.tallies[:, paths] = part.tallies[:, : part.count]
 
     def tally(self, name: str) -> np.ndarray:
         return self.tallies[TALLIES.index(name), : self.count]

@@ -1,9 +1,11 @@
 """Parameters as run-time arguments of a kernel, so that a sweep compiles once."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.formula import Constants, Formula
+from sdeint_cli.algebra.formula import Constants, Formula, nodes, operation
 from sdeint_cli.algebra.numbers import Scalar
 from sdeint_cli.jit.reals import Reals
 from sdeint_cli.jit.views import Array
@@ -36,6 +38,21 @@ class ConstantTable:
             return shared_number(reals, table, self._slots.setdefault(formula, len(self._slots)))
 
         return constant
+
+
+def per_lane(constant: Constants, values: Mapping[Formula, Scalar]) -> Constants:
+    """A constant part that holds one of these parameters is computed in each lane."""
+
+    def read(formula: Formula) -> Scalar:
+        found: dict[Formula, Scalar] = {}
+        for x in nodes([formula], constants_too=True):
+            if x in values:
+                found[x] = values[x]
+            elif any(arg in found for arg in x.args):
+                found[x] = operation(x, [found[a] if a in found else constant(a) for a in x.args])
+        return found[formula] if formula in found else constant(formula)
+
+    return read if values else constant
 
 
 def shared_number(reals: Reals, table: Array, *index: Scalar) -> Scalar:

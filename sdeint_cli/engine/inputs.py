@@ -1,6 +1,6 @@
 """The formulas of an integrator's pieces, evaluated for one step."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,9 @@ from sdeint_cli.algebra.formula import (
     constant_value,
     evaluate,
     nodes,
-    operation,
 )
 from sdeint_cli.algebra.numbers import Scalar, each
+from sdeint_cli.engine.constants import per_lane
 from sdeint_cli.integrators import pieces
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.jit.reals import rounded
@@ -58,19 +58,4 @@ class Inputs:
         for piece in self._pieces:
             size, *rates = each(rounded, evaluate([piece.size, *piece.rates.values()], noise, read))
             known = dict(zip(piece.rates, rates, strict=True))
-            yield Task(piece, size, _with_rates(constant, known) if known else constant)
-
-
-def _with_rates(constant: Constants, rates: Mapping[Formula, Scalar]) -> Constants:
-    """A constant part that holds a rate differs from lane to lane, and is computed there."""
-
-    def read(formula: Formula) -> Scalar:
-        found: dict[Formula, Scalar] = {}
-        for x in nodes([formula], constants_too=True):
-            if x in rates:
-                found[x] = rates[x]
-            elif any(arg in found for arg in x.args):
-                found[x] = operation(x, [found[a] if a in found else constant(a) for a in x.args])
-        return found[formula] if formula in found else constant(formula)
-
-    return read
+            yield Task(piece, size, per_lane(constant, known))

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from sdeint_cli.algebra import dual
-from sdeint_cli.algebra.calculus import degree, rounding_scale
+from sdeint_cli.algebra.calculus import degree, rounding_scales
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import Constants, Formula, evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, each
@@ -92,7 +92,7 @@ class LaneODE:
 
     def loses_energy(self, y: Vector, increment: Vector) -> Value:
         assert self.problem.H is not None
-        formulas = self.problem.H, rounding_scale(self.problem.H)
+        formulas = self.problem.H, *rounding_scales([self.problem.H])
         y1 = y + increment
         (before, scale), (after, other) = (self.evaluate(formulas, u) for u in (y, y1))
         allowed = self.reals.size(scale) + self.reals.size(other)
@@ -100,7 +100,7 @@ class LaneODE:
 
     def noise(self) -> Vector:
         """The rounding of f at the start of the step, in units of round-off."""
-        scales = self.evaluate(map(rounding_scale, self.problem.f), dual.values(self.start))
+        scales = self.evaluate(rounding_scales(self.problem.f), dual.values(self.start))
         return each(lambda x: select(is_finite(x), x, 0), self.reals.size(scales))
 
     def solve(

@@ -9,7 +9,7 @@ from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.algebra.numbers import Scalar, vector
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.constants import ConstantTable, shared_number
+from sdeint_cli.engine.constants import ConstantTable, per_lane, shared_number
 from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.integrators.integrator import Integrator
@@ -51,6 +51,7 @@ class Stepper:
         def run(kernel: Kernel) -> None:
             kernel(
                 state=batch.state,
+                start=batch.start,
                 tallies=batch.tallies,
                 w=block.w,
                 area=block.w if block.area is None else block.area,
@@ -78,6 +79,7 @@ class Stepper:
         tracer: Tracer,
         *,
         state: Array,
+        start: Array,
         tallies: Array,
         w: Array,
         area: Array,
@@ -89,9 +91,14 @@ class Stepper:
         cut: Value,
     ) -> None:
         reals, d = Reals(tracer, self.extended, self.dual), self.problem.d
-        constant = self._constants.reader(reals, table)
+        shared = self._constants.reader(reals, table)
         for i in tracer.range(0, paths, tracer.lanes):
             x, counts = state.lanes(i), tallies.lanes(i)
+            starts = {
+                name: reals.plain.join([start[k, j, i] for k in range(1 + self.extended)])
+                for name, j in self.problem.per_path.items()
+            }
+            constant = per_lane(shared, starts)
             pairs = [self._load(x, j) for j in range(d)]
             lanes = Lanes(
                 self.integrator.method,

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from sdeint_cli.algebra import dual
-from sdeint_cli.algebra.calculus import rounding_scale, variables_in
+from sdeint_cli.algebra.calculus import rounding_scales, variables_in
 from sdeint_cli.algebra.formula import ZERO, Constants, evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, each, horner
 from sdeint_cli.algebra.series import taylor_coefficients
@@ -36,7 +36,7 @@ def subflow(
         inside = start + part * horner(series, part)
         errors = reals.size(h * (horner(slopes, part) - evaluate(f, inside, constant)))
         errors = each(lambda a, b: select(a > b, a, b), errors / 4, reals.size(defect))
-        noise = reals.size(h) * reals.size(evaluate(map(rounding_scale, f), end, constant))
+        noise = reals.size(h) * reals.size(evaluate(rounding_scales(f), end, constant))
         size = reals.size(start) + reals.size(increment) + 4 * noise
         good = active
         for error, own in zip(errors, size, strict=True):

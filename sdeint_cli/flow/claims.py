@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Context, Decimal
 
+from sdeint_cli import limits
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.calculus import gradient
 from sdeint_cli.algebra.formula import lift, nodes
@@ -59,8 +60,11 @@ def check_general(problem: Problem, span: float, findings: Findings) -> list[str
         claim for claim in problem.claims if identities.has_counterexample(problem, claim.terms)
     ]
     for claim in local:
-        if not claim.on_level_set:
+        # A random start lies on no one level set, and a lattice's is too large to follow.
+        if not claim.on_level_set or problem.start or problem.d > limits.DENSE_DIMENSION:
             findings.add(claim.message, *claim.key)
+    if findings:
+        return []
     reach = span + 8 * math.sqrt(span)
     check(replace(problem, claims=tuple(local)), -reach, reach, findings)
     doubtful = (claim.key[0] for claim in problem.claims if not identities.is_analytic(claim.terms))

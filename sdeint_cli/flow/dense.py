@@ -12,7 +12,7 @@ from decimal import Decimal
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.calculus import rounding_scale
+from sdeint_cli.algebra.calculus import rounding_scales
 from sdeint_cli.algebra.formula import Constants, Formula, evaluate, nodes
 from sdeint_cli.algebra.numbers import Vector, horner
 from sdeint_cli.algebra.series import expand
@@ -60,7 +60,7 @@ class Branch:
         self.reach, self.end = _ZERO, Cause.NONE
         self.y, self._x0, self._length, self._crawled = x0, x0, Decimal(1), 0
         self._nodes = [x for x in nodes(f) if x.varies]
-        self._scales = [rounding_scale(x) for x in f]
+        self._scales = rounding_scales(f)
         self._emerging, self._series = x0 == 0, np.array([x0])
 
     def extend(self, distance: float | Decimal, most_pieces: int) -> None:

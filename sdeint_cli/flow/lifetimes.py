@@ -10,7 +10,6 @@ from sdeint_cli.algebra.calculus import degree
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.noise.driver import Corridor, Driver
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
-from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.grid import Grid
 
 
@@ -19,6 +18,12 @@ class Lost(NamedTuple):
 
     time: np.ndarray  # infinity if it is not lost
     cause: np.ndarray
+    end: np.ndarray | None = None  # (d, paths): where its exact solution ends, if that does
+
+    def of_paths(self, paths: np.ndarray) -> "Lost":
+        return Lost(
+            self.time[paths], self.cause[paths], None if self.end is None else self.end[:, paths]
+        )
 
 
 class Lifetimes:
@@ -30,7 +35,7 @@ class Lifetimes:
 
     def __init__(self, equation: Equation, grid: Grid, largest_w: float, flow: Flow | None) -> None:
         self.grid, self.flow, self.thorough = grid, flow, flow is not None
-        known = not isinstance(equation.problem, FunctionProblem)
+        known = equation.has_one_curve and not equation.problem.has_functions
         self.equation = equation if known and isinstance(equation, SingleIntegrand) else None
         self.range = (
             self.equation.mu_range(float(grid.span), largest_w) if self.equation else (0, 0)
@@ -68,6 +73,7 @@ class Lifetimes:
             ]
             if not any(further):
                 causes = np.where(upper, *(end for end, _ in reversed(state)))
-                return Lost(float(self.grid.t0) + time, causes)
+                ends = np.array([side.y for side in flow.sides], dtype=float)
+                return Lost(float(self.grid.t0) + time, causes, ends[upper.astype(int)].T)
             flow.cover(-further[0], further[1])
         return Lost(np.full(len(samples), np.inf), np.zeros(len(samples), dtype=int))

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from sdeint_cli.algebra.formula import ZERO
+from sdeint_cli import limits
+from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators import pieces, typed
 from sdeint_cli.integrators.paths import PATHS, Orders, Path, orders_on
@@ -16,6 +17,7 @@ from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.identities import unproved
 from sdeint_cli.problems.kinds import Kind, is_additive
+from sdeint_cli.problems.textbook import correction
 from sdeint_cli.schemes.scheme import Scheme
 
 _EXACT = 1000  # the exact flow's order
@@ -133,6 +135,10 @@ def _has_no_second_order_error(equation: Equation, method: Method) -> bool:
     problem = equation.problem
     if isinstance(problem, FunctionProblem) or equation.correlation:
         return False
-    noises = [f for f in equation.fields[1:] if {*f} != {ZERO}]
-    errors = [method.second_order_error(replace(problem, f=f, whole=problem)) for f in noises]
+    noises = [f for f in equation.fields[1:] if nonzero([f])]
+    if problem.d > limits.DENSE_DIMENSION:  # no projection comes this large
+        return not unproved(problem, correction(noises, {}))
+    errors = [
+        method.second_order_error(replace(problem, f=tuple(f), whole=problem)) for f in noises
+    ]
     return not unproved(problem, zip(*errors, strict=True))

@@ -5,15 +5,16 @@ and the coefficients of that ODE are formulas in the step's length and noise. Th
 ΔW of each noise, then H of each.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from sdeint_cli.algebra.calculus import gradient, rounding_scale, variables_in
+from sdeint_cli.algebra.calculus import gradient, rounding_scales, variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, parameter, variable
+from sdeint_cli.algebra.sparse import combination, nonzero
 from sdeint_cli.integrators.paths import Segment
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
-from sdeint_cli.problems.problem import Field, Problem, canonical_structure, sparse_product
+from sdeint_cli.problems.problem import Column, Field, Problem, canonical_structure, sparse_product
 
 # No user's name has brackets.
 STEP, _LAMBDA = parameter("step[]"), parameter("lambda[]")
@@ -48,11 +49,11 @@ def along_one_field(equation: SingleIntegrand, segment: Segment) -> Piece:
     return Piece(equation.problem, lift(_LAMBDA * STEP * segment.time + noise))
 
 
-def along_all_fields(equation: Equation, segment: Segment, drift: Field) -> Piece:
+def along_all_fields(equation: Equation, segment: Segment, drift: Column) -> Piece:
     """A step of size h of y' = (τ/h) f_0 + Σ (ω_j/h) f_j; of size τ or ω, if one field is left."""
     fields, m = (drift, *equation.fields[1:]), equation.noises
     moves = {0: lift(segment.time * STEP)} | {j + 1: _omega(segment, j, m) for j in range(m)}
-    moves = {j: x for j, x in moves.items() if x is not ZERO and {*fields[j]} != {ZERO}}
+    moves = {j: x for j, x in moves.items() if x is not ZERO and nonzero([fields[j]])}
     if len(moves) == 1:
         (size,), weights, rates = moves.values(), dict.fromkeys(moves, ONE), {}
     else:
@@ -63,10 +64,10 @@ def along_all_fields(equation: Equation, segment: Segment, drift: Field) -> Piec
     hamiltonians = [weights[j] * x for j, x in enumerate(equation.hamiltonians) if j in weights]
     ode = replace(
         problem,
-        f=_combination(((weights[j], fields[j]) for j in weights), problem.d),
+        f=combination(((weights[j], fields[j]) for j in weights), problem.d),
         H=lift(sum(hamiltonians)) if equation.hamiltonians else None,
         splitting=tuple(
-            _combination([(weights[j], part)], problem.d)
+            combination([(weights[j], part)], problem.d)
             for j, part in parts
             if j in weights and problem.splitting
         ),
@@ -75,15 +76,6 @@ def along_all_fields(equation: Equation, segment: Segment, drift: Field) -> Piec
         whole=problem,
     )
     return Piece(ode, size, rates)
-
-
-def _combination(terms: Iterable[tuple[Formula, Field]], d: int) -> Field:
-    total = [ZERO] * d
-    for weight, f in terms:
-        for i, x in enumerate(f):
-            if x is not ZERO:
-                total[i] = lift(total[i] + weight * x)
-    return tuple(total)
 
 
 def is_shear(f: Field) -> bool:
@@ -110,9 +102,16 @@ def with_conjugate_of_time(piece: Piece, canonical: bool) -> Piece:
     order = sorted(range(n + 1), key=places.__getitem__)
     variables, x0 = [ode.variables[j] for j in order], [ode.x0[j] for j in order]
     whole = replace(
-        ode, variables=(*variables, "e"), x0=(*x0, Fraction(0)), f=f, H=H, B=B, whole=None
+        ode,
+        variables=(*variables, "e"),
+        x0=(*x0, Fraction(0)),
+        f=f,
+        H=H,
+        B=B,
+        whole=None,
+        start=None,
     )
     # Any start will do for e, and this one tells the implicit solver how large it is.
     return replace(
-        piece, ode=whole, start=(*map(variable, order), rounding_scale(ode.H)), places=places
+        piece, ode=whole, start=(*map(variable, order), *rounding_scales([ode.H])), places=places
     )

@@ -125,12 +125,9 @@ class Kernel:
             return Array(pointer, kind, shape, [*strides, 1])
 
         self._body(tracer, **{name: received(name, x) for name, x in examples.items()})
-        self._scratch_words, self.ir, self._names = (
-            tracer.scratch_words,
-            tracer.module(words),
-            [*examples],
-        )
-        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + len(words)))(_load(self.ir))
+        (self.ir, program), self._names = tracer.module(words), [*examples]
+        self._scratch_words, self._table = program.scratch_words, program.table
+        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (2 + len(words)))(_load(self.ir))
         tally.seconds += time.perf_counter() - start
         return function
 
@@ -139,7 +136,7 @@ class Kernel:
             with _LOCK:
                 self._function = self._function or self._build(arguments)
         scratch = np.empty(self._scratch_words + 8)
-        words = [(scratch.ctypes.data + 63) & -64]
+        words = [(scratch.ctypes.data + 63) & -64, self._table.buffer_info()[0]]
         given = [x() if callable(x := arguments[name]) else x for name in self._names]
         for x in given:
             if isinstance(x, np.ndarray):
@@ -154,7 +151,7 @@ def rows(*shape: int) -> np.ndarray:
     """An unset array whose last axis, the paths, is padded and starts on a cache line."""
     length = -(-shape[-1] // PADDING) * PADDING
     # Rows that lie a multiple of 4 kB apart would fight for the same cache lines.
-    padded = (*shape[:-1], length + PADDING * (length % 512 == 0))
+    padded = (*shape[:-1], length + PADDING * (length % 512 == 0 < length))
     size = int(np.prod(padded))
     raw = np.empty(size + 8)
     start = -raw.ctypes.data % 64 // 8

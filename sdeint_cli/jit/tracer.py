@@ -14,6 +14,7 @@ from sdeint_cli.algebra.numbers import Scalar, is_constant
 from sdeint_cli.errors import RunError
 from sdeint_cli.jit.elementary import FUNCTIONS
 from sdeint_cli.jit.machine import Kind, Value
+from sdeint_cli.jit.program import Line, Program
 
 _REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _REAL |= {"lt": "fcmp olt", "le": "fcmp ole", "eq": "fcmp oeq"}
@@ -32,12 +33,13 @@ _INLINE_BUDGET = 6000
 
 @dataclass
 class _Function:
-    allocations: list[str] = field(default_factory=list)
-    body: list[str] = field(default_factory=list)
+    cells: dict[str, str] = field(default_factory=dict)  # their types, by name
+    lines: list[Line] = field(default_factory=list)
     known: dict[str, str] = field(default_factory=dict)  # pure instructions in scope, by text
 
-    def text(self, head: str) -> str:
-        return "\n".join([f"define {head} nounwind #0 {{", *self.allocations, *self.body, "}"])
+
+def _definition(head: str, program: Program) -> str:
+    return "\n".join([f"define {head} nounwind #0 {{", *program.allocations, *program.body, "}"])
 
 
 class _Cell:
@@ -71,9 +73,12 @@ class Memory:
         self._cell(index).set(value)
 
     def shared(self, index: Scalar) -> Value:
-        """The one double at `index`, in every lane. The kernel must not write there."""
-        word = self.tracer.emit("index", f"load double, ptr {self._cell(index).pointer}")
-        return self.tracer.spread(f"double {word.data}", "real")
+        """The one double at `index`, in every lane. It is not read again after a store."""
+        return self.tracer.scalar(f"load double, ptr {self._cell(index).pointer}")
+
+    def put(self, index: Scalar, value: Value) -> None:
+        """Store the first lane alone."""
+        self.tracer.store_first(value, self._cell(index).pointer)
 
 
 class Tracer:
@@ -87,33 +92,41 @@ class Tracer:
         self.scratch_words = 0
         self._function = _Function()
         self._module: dict[str, str] = {}
+        self._types = {"%scratch": "ptr"}  # of all values, by name
         self._count = 0
 
-    def module(self, arguments: Sequence[Value]) -> str:
-        """The IR of all that was traced, as `void kernel(ptr scratch, arguments...)`."""
+    def module(self, arguments: Sequence[Value]) -> tuple[str, Program]:
+        """The IR of all that was traced, as `void kernel(scratch, program, arguments...)`."""
         self.write("ret void")
-        signature = ", ".join(["ptr noalias %scratch", *map(self.typed, arguments)])
+        self._types |= {x.data: self.types[x.kind] for x in arguments}
+        signature = ", ".join(["ptr noalias %scratch, ptr %program", *map(self.typed, arguments)])
         attributes = f'attributes #0 = {{ "min-legal-vector-width"="{64 * self.lanes}" }}'
-        kernel = self._function.text(f"void @kernel({signature})")
-        return "\n".join([*self._module.values(), kernel, attributes])
+        program = self._program()
+        kernel = _definition(f"void @kernel({signature})", program)
+        return "\n".join([*self._module.values(), program.loop(), kernel, attributes]), program
+
+    def _program(self) -> Program:
+        function = self._function
+        return Program(function.lines, function.cells, self._types, self.lanes, self.scratch_words)
 
     def _name(self) -> str:
         self._count += 1
         if self._count > limits.KERNEL_INSTRUCTIONS:
             raise RunError(
                 f"the method on this problem needs more than {limits.KERNEL_INSTRUCTIONS:,} "
-                "instructions. Choose a lower order or shorter formulas."
+                "instructions. Choose a lower order, fewer variables or shorter formulas."
             )
         return f"v{self._count}"
 
     def write(self, line: str) -> None:
-        self._function.body.append(line)
+        self._function.lines.append(("", line))
 
     def emit(self, kind: Kind, text: str, pure: bool = True) -> Value:
         name = self._function.known.get(text)
         if name is None:
             name = "%" + self._name()
-            self.write(f"{name} = {text}")
+            self._function.lines.append((name, text))
+            self._types[name] = self.types[kind]
             if pure:
                 self._function.known[text] = name
         return Value(self, kind, name)
@@ -131,12 +144,25 @@ class Tracer:
         if kind == "real":
             return Value(self, kind, f"splat (double 0x{struct.pack('>d', float(x)).hex()})")
         lane = {"bits": "i64", "mask": "i1"}.get(kind)
+        if kind == "index":  # in a form that `Program` can tell from the rest of an instruction
+            return Value(self, kind, f"u0x{int(x) % 2**64:X}")
         return Value(self, kind, f"splat ({lane} {int(x)})" if lane else str(int(x)))
 
     def spread(self, scalar: str, kind: Kind) -> Value:
         first = self.emit(kind, f"insertelement {self.types[kind]} poison, {scalar}, i64 0")
         pattern = f"{self.types[kind]} poison, <{self.lanes} x i32> zeroinitializer"
         return self.emit(kind, f"shufflevector {self.typed(first)}, {pattern}")
+
+    def scalar(self, text: str, pure: bool = True) -> Value:
+        """The double that this instruction gives, in every lane."""
+        word = self.emit("index", text, pure)
+        self._types[word.data] = "double"
+        return self.spread(f"double {word.data}", "real")
+
+    def store_first(self, x: Value, pointer: str) -> None:
+        word = self.emit("index", f"extractelement {self.typed(x)}, i64 0")
+        self._types[word.data] = "double"
+        self.write(f"store double {word.data}, ptr {pointer}")
 
     def intrinsic(self, name: str, kind: Kind, *args: Value) -> Value:
         result, types = self.types[kind], ", ".join(self.types[x.kind] for x in args)
@@ -157,6 +183,10 @@ class Tracer:
             return self.intrinsic(f"{_INTRINSICS[op]}.v{self.lanes}f64", "real", *args)
         if op in FUNCTIONS:
             return self.call(op, lambda *x: [FUNCTIONS[op](*x)], *args)[0]
+        if op == "total":  # of the lanes in their order, in every lane
+            total = f"call double @llvm.vector.reduce.fadd.v{self.lanes}f64"
+            self._module[op] = f"declare {total[5:]}(double, {self.types['real']})"
+            return self.scalar(f"{total}(double 0.0, {self.typed(args[0])})")
         if op in ("ctlz", "cttz"):
             return self.intrinsic(f"{op}.i64", "index", args[0], self.constant(0, "flag"))
         return self._negate(args[0]) if op == "neg" else self._binary(op, *args)
@@ -198,6 +228,7 @@ class Tracer:
         returned = self._module[name].split("fastcc ")[1].split(" @")[0]
         call = f"call fastcc {returned} @sub.{name}({', '.join(map(self.typed, args))})"
         results = self.emit("pointer", call)
+        self._types[results.data] = returned
         return [
             self.emit("real", f"extractvalue {returned} {results.data}, {i}")
             for i in range(returned.count("double"))
@@ -215,7 +246,7 @@ class Tracer:
         self.write(f"ret {returned} {packed}")
         signature = f"@sub.{name}({', '.join(map(self.typed, args))})"
         head = f"internal fastcc {returned} {signature} noinline willreturn memory(none)"
-        self._module[name], self._function = self._function.text(head), caller
+        self._module[name], self._function = _definition(head, self._program()), caller
 
     def offset(self, pointer: Value, words: Scalar) -> Value:
         index = self.typed(self.constant(words, "index"))
@@ -223,7 +254,7 @@ class Tracer:
 
     def cell(self, value: Value) -> _Cell:
         cell = _Cell(self, "%" + self._name(), value.kind)
-        self._function.allocations.append(f"{cell.pointer} = alloca {self.types[value.kind]}")
+        self._function.cells[cell.pointer] = self.types[value.kind]
         cell.set(value)
         return cell
 

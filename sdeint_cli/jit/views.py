@@ -32,6 +32,14 @@ class Array:
         memory, offset = self._at(index, "real" if self._kind == "real" else "index")
         return memory.shared(offset) if self._kind == "real" else memory[offset]
 
+    def at(self, *index: Scalar) -> Value:
+        return self[index]
+
+    def put(self, value: Value, *index: Scalar) -> None:
+        """Set one entry, from a value that is the same in all lanes."""
+        memory, offset = self._at(index, self._kind)
+        memory.put(offset, value)
+
     def part(self, first: Scalar, axis: int = 0) -> "Array":
         """The array without this axis. Along the last one, its entries are lanes from `first`."""
         tracer: Any = self._pointer.machine

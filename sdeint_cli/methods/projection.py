@@ -11,7 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import gradient, rounding_scale
+from sdeint_cli import limits
+from sdeint_cli.algebra.calculus import gradient, rounding_scales
 from sdeint_cli.algebra.formula import Formula, lift
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply, vector
 from sdeint_cli.errors import InputError
@@ -59,7 +60,7 @@ class Projection(Method):
         plain = self.base.increment(ode, y, dmu)
         G0 = G(y if self.symmetric else y + plain)
         # The rounding of g moves the level set, so the correction is no sharper than this.
-        shifts = np.diag(ode.evaluate(map(rounding_scale, g), y))
+        shifts = np.diag(ode.evaluate(rounding_scales(g), y))
         blur = sum(abs(_solve_normal(G0, shift) @ G0).sum() for shift in shifts)
         size, zero = abs(y) + abs(plain) + units * blur, 0 * y
 
@@ -78,6 +79,8 @@ class Projection(Method):
         return plain + ode.solve(standard, zero, size, 1, None)
 
     def misfit(self, problem: Problem) -> str | None:
+        if problem.d > limits.DENSE_DIMENSION:
+            return f"it projects at most {limits.DENSE_DIMENSION} variables. Use gauss2 or EPs2."
         G = problem.values(self._constraints(problem)[1]).astype(float).reshape(-1, problem.d)
         if not is_full_rank(G * _units(problem).astype(float), 1e-8):
             return (

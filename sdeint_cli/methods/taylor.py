@@ -17,9 +17,9 @@ class Taylor(BSeriesMethod):
     def misfit(self, problem: Problem) -> str | None:
         if isinstance(problem, FunctionProblem):
             return "it needs derivatives. Give f as formulas, or use dop853."
-        if operation_count(problem.f, self.order) > limits.KERNEL_INSTRUCTIONS:
+        if operation_count(problem.f, self.order) > limits.TAYLOR_OPERATIONS:
             return (
-                f"it would take more than {limits.KERNEL_INSTRUCTIONS:,} instructions. "
+                f"it would take more than {limits.TAYLOR_OPERATIONS:,} instructions. "
                 "Choose a lower order, or dop853."
             )
         return None

@@ -14,6 +14,7 @@ from sdeint_cli.jit.compiler import Kernel, rows
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.driver import Block, Driver
+from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
 
@@ -51,10 +52,18 @@ class OnePath(Driver):
         raise NotImplementedError
 
     def intervals(
-        self, ticks: np.ndarray, first: int, samples: range, start: np.ndarray
+        self, ticks: np.ndarray, first: int, samples: Samples, start: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """W at the ticks, and H and the lengths between them; `first` intervals lie before."""
         raise NotImplementedError
+
+    def block(
+        self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
+    ) -> Block:
+        if not areas:
+            return super().block(grid, samples, steps, start, areas)
+        ticks = self.ticks(grid, range(steps.start - 1, steps.stop))
+        return Block(steps, *self.intervals(ticks, steps.start, samples, start)[:2])
 
     def finest(self, grids: Sequence[Grid]) -> Grid:
         return min(grids, key=lambda grid: grid.h)

@@ -18,7 +18,7 @@ from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.areas import OnePath
 from sdeint_cli.noise.driver import Corridor
-from sdeint_cli.noise.normals import consecutive_normals, normal_pair, normals, streams
+from sdeint_cli.noise.normals import Samples, consecutive_normals, normal_pair, normals, streams
 from sdeint_cli.problems.grid import Grid
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
@@ -101,7 +101,7 @@ class Brownian(OnePath):
             ticks[-1] = self.end
         return np.minimum(ticks, self.end)
 
-    def at(self, ticks: np.ndarray, samples: range, start: np.ndarray) -> np.ndarray:
+    def at(self, ticks: np.ndarray, samples: Samples, start: np.ndarray) -> np.ndarray:
         w, keys = (
             rows(len(ticks) + 1, self.noises, len(samples)),
             padded(streams(samples, self.noises)),
@@ -112,11 +112,11 @@ class Brownian(OnePath):
         )
         return w
 
-    def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+    def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
         return self.at(self.ticks(grid, steps), samples, start)
 
     def intervals(
-        self, ticks: np.ndarray, first: int, samples: range, start: np.ndarray
+        self, ticks: np.ndarray, first: int, samples: Samples, start: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         lengths, keys = (
             np.diff(ticks) * (float(self.root) / 2**DEPTH),

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sdeint_cli.noise.driver import Block, Corridor, Driver
+from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
 
@@ -18,6 +19,14 @@ class Correlated(Driver):
         for j, k in zip(*self.mixing.nonzero(), strict=True):
             result[:, j] += self.mixing[j, k] * x[:, k]
         return result
+
+    def block(
+        self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
+    ) -> Block:
+        _, w, area = self.independent.block(grid, samples, steps, start, areas)
+        w = self._mixed(w)
+        w[0] = start
+        return Block(steps, w, None if area is None else self._mixed(area))
 
     def walk(
         self, grids: Sequence[Grid], samples: range, width: int = 1, areas: bool = False

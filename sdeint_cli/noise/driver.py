@@ -7,6 +7,7 @@ import numpy as np
 
 from sdeint_cli import jobs
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
 _BLOCK_VALUES = 1 << 18  # of noise or recorded states: 2 MB, so they stay in the cache
@@ -23,6 +24,14 @@ class Block(NamedTuple):
         """(steps, rows, paths): ΔW of each noise, then H of each if there is any."""
         dW = np.diff(self.w[..., paths], axis=0)
         return dW if self.area is None else np.concatenate([dW, self.area[..., paths]], axis=1)
+
+    def of_paths(self, paths: np.ndarray) -> "Block":
+        area = None if self.area is None else padded(self.area[..., paths])
+        return Block(self.steps, padded(self.w[..., paths]), area)
+
+    def of_step(self, k: int) -> "Block":
+        area = None if self.area is None else self.area[k : k + 1]
+        return Block(self.steps[k : k + 1], self.w[k : k + 2], area)
 
     @classmethod
     def of_one_step(cls, increments: np.ndarray, noises: int) -> "Block":
@@ -43,13 +52,22 @@ class Corridor(NamedTuple):
 class Driver:
     noises = 1
 
-    def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+    def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
         """W before the first of these steps, which is `start`, and after each of them."""
         raise NotImplementedError
 
+    def block(
+        self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
+    ) -> Block:
+        """As `walk` gives it for this grid alone, but for any steps and samples."""
+        return Block(steps, self.w(grid, samples, steps, start))
+
+    def block_length(self, paths: int, width: int) -> int:
+        """For steps that hold `width` values for each path."""
+        return max(8, _BLOCK_VALUES // (max(paths, 32) * max(width, self.noises)))
+
     def cut(self, grid: Grid, samples: range, width: int) -> Iterator[range]:
-        """The grid's steps, in stretches that hold `width` values for each path and step."""
-        length = max(8, _BLOCK_VALUES // (max(len(samples), 32) * max(width, self.noises)))
+        length = self.block_length(len(samples), width)
         for first in range(0, grid.steps, length):
             yield range(first, min(first + length, grid.steps))
 

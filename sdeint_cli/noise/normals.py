@@ -3,6 +3,8 @@
 The bits are Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11); the transform is Box–Muller.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, apply
@@ -13,6 +15,8 @@ from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 
 _LOW = 0xFFFFFFFF
+STARTS, CROSSINGS = 1 << 61, 1 << 62  # added to a sample's number, for numbers apart from its W
+Samples = range | np.ndarray
 
 
 def philox(seed: Value, sample: Value, position: Value) -> tuple[Value, Value]:
@@ -41,11 +45,26 @@ def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Val
     return radius * select(swap, sine, cosine), radius * select(swap, cosine, sine)
 
 
-def streams(samples: range, noises: int, areas: bool = False) -> np.ndarray:
+def exponential(seed: Value, sample: Value, position: Value) -> Value:
+    return -log_of_normal(_uniform(seed, sample, position))
+
+
+def _uniform(seed: Value, sample: Value, position: Value) -> Value:
+    return (_between_one_and_two(philox(seed, sample, position)[0]) - 1) + 2.0**-53
+
+
+def _normal(seed: Value, sample: Value, node: Value) -> Value:
+    even, odd = normal_pair(seed, sample, node >> 1)
+    return select((node << 63) < 0, odd, even)
+
+
+def numbers(samples: Samples) -> np.ndarray:
+    return np.arange(samples.start, samples.stop) if isinstance(samples, range) else samples
+
+
+def streams(samples: Samples, noises: int, areas: bool = False) -> np.ndarray:
     """The word (noises, samples) that tells each W, or its H, of each sample from all others."""
-    return (
-        np.arange(samples.start, samples.stop) + (np.arange(noises)[:, None] << 44) + (areas << 60)
-    )
+    return numbers(samples) + (np.arange(noises)[:, None] << 44) + (areas << 60)
 
 
 def _fill_rows(tracer: Tracer, *, out: Array, samples: Array, first: Value, seed: Value) -> None:
@@ -54,14 +73,7 @@ def _fill_rows(tracer: Tracer, *, out: Array, samples: Array, first: Value, seed
             out[n, i], out[n + 1, i] = normal_pair(seed, samples[i], (first + n) >> 1)
 
 
-def _fill(tracer: Tracer, *, out: Array, samples: Array, nodes: Array, seed: Value) -> None:
-    for i in tracer.range(0, out.shape[0], tracer.lanes):
-        node = nodes[i]
-        even, odd = normal_pair(seed, samples[i], node >> 1)
-        out[i] = select((node << 63) < 0, odd, even)
-
-
-_FILL, _FILL_ROWS = Kernel(_fill, vectors=2), Kernel(_fill_rows, vectors=4)
+_FILL_ROWS = Kernel(_fill_rows, vectors=4)
 
 
 def consecutive_normals(seed: int, keys: np.ndarray, nodes: range) -> np.ndarray:
@@ -72,9 +84,21 @@ def consecutive_normals(seed: int, keys: np.ndarray, nodes: range) -> np.ndarray
     return out[nodes.start - first : nodes.stop - first]
 
 
-def normals(seed: int, samples: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """The normal of each (sample, node); the two arrays of integers are broadcast."""
-    samples, nodes = np.broadcast_arrays(samples, nodes)
-    out = rows(samples.size)
-    _FILL(out=out, samples=padded(samples.ravel()), nodes=padded(nodes.ravel()), seed=seed)
-    return out[: samples.size].reshape(samples.shape)
+def _at_nodes(law: Callable[[Value, Value, Value], Value]) -> Callable[..., np.ndarray]:
+    def fill(tracer: Tracer, *, out: Array, samples: Array, nodes: Array, seed: Value) -> None:
+        for i in tracer.range(0, out.shape[0], tracer.lanes):
+            out[i] = law(seed, samples[i], nodes[i])
+
+    kernel = Kernel(fill, vectors=2)
+
+    def draw(seed: int, samples: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """The number of each (sample, node); the two arrays of integers are broadcast."""
+        samples, nodes = np.broadcast_arrays(samples, nodes)
+        out = rows(samples.size)
+        kernel(out=out, samples=padded(samples.ravel()), nodes=padded(nodes.ravel()), seed=seed)
+        return out[: samples.size].reshape(samples.shape)
+
+    return draw
+
+
+normals, uniforms, exponentials = map(_at_nodes, (_normal, _uniform, exponential))

@@ -9,7 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.areas import OnePath
 from sdeint_cli.noise.driver import Block, Driver
-from sdeint_cli.noise.normals import normals, streams
+from sdeint_cli.noise.normals import Samples, normals, numbers, streams
 from sdeint_cli.problems.grid import Grid
 
 _BEYOND_THE_TREE = 1 << 62
@@ -29,7 +29,7 @@ class Discrete(Driver):
         cumulative = np.cumsum(weights / weights.sum())[:-1]
         self.thresholds = np.array([NormalDist().inv_cdf(p) for p in cumulative])
 
-    def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+    def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
         return _running_sum(start, self._draw(grid, streams(samples, self.noises), steps))
 
     def walk_with_areas(
@@ -61,16 +61,16 @@ class Replay(OnePath):
         )
 
     def intervals(
-        self, ticks: np.ndarray, first: int, samples: range, start: np.ndarray
+        self, ticks: np.ndarray, first: int, samples: Samples, start: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         assert self.area is not None
         steps = range(ticks[0], ticks[-1])
-        area = self.area[samples.start : samples.stop, steps.start : steps.stop].transpose(1, 2, 0)
+        area = self.area[numbers(samples), steps.start : steps.stop].transpose(1, 2, 0)
         lengths = np.where(ticks[1:] == self.grid.steps, float(self.grid.last_step), float(self.h))
         return self.w(self.grid, samples, steps, start), padded(area.astype(float)), lengths
 
-    def w(self, grid: Grid, samples: range, steps: range, start: np.ndarray) -> np.ndarray:
+    def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
         ratio = round(grid.h / self.h)
-        fine = self.dW[samples.start : samples.stop, steps.start * ratio : steps.stop * ratio]
+        fine = self.dW[numbers(samples), steps.start * ratio : steps.stop * ratio]
         w = _running_sum(start, fine.transpose(1, 2, 0).astype(float))  # the same for every h
         return w[np.minimum(np.arange(len(steps) + 1) * ratio, len(w) - 1)]

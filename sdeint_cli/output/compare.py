@@ -29,6 +29,9 @@ class Comparison:
         left, right = (_compared_files(root) for root in (a, b))
         for name in sorted(left | right):
             if name not in left or name not in right:
+                other = (b if name in left else a) / name.parent
+                if name.name == "histogram.csv" and _is_before_histograms(other):
+                    continue
                 yield f"{name}: only in {a if name in left else b}"
                 continue
             self.files += 1
@@ -62,6 +65,12 @@ class Comparison:
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             message = f"is missing or damaged ({error}). Run the spec again with --force."
             raise SpecError.about(f"{a} or {b}", message) from None
+
+
+def _is_before_histograms(folder: Path) -> bool:
+    """Releases up to 0.2.0 wrote none."""
+    summary = record.find_summary(folder)
+    return bool(summary and not summary.get("histograms"))
 
 
 def _columns(x: Row, y: Row) -> list[str]:

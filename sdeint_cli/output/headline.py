@@ -1,6 +1,7 @@
 """The one short table that sums up a result, for the terminal, the report and a sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,16 @@ from sdeint_cli.outcome import Row
 from sdeint_cli.output.tables import iterate_table, read_table
 
 _FIXED = ("order", "ci_low", "ci_high")
+
+
+def _has(folder: Path, name: str) -> bool:
+    return name == "statistics" or (folder / f"{name}.csv").exists()
+
+
+def featured(folder: Path, name: str, summary: dict[str, Any]) -> Iterator[Row]:
+    """The rows of a table, with only a few sites of an observable that has an index."""
+    wanted = {*summary.get("featured", ())}
+    return (row for row in iterate_table(folder, name) if not wanted or row["observable"] in wanted)
 
 
 def headline_tables(folder: Path, summary: dict[str, Any]) -> dict[str, list[Row]]:
@@ -20,8 +31,12 @@ def headline_tables(folder: Path, summary: dict[str, Any]) -> dict[str, list[Row
     }[summary["study"]]
     tables = {name: read_table(folder, name) for name in names}
     if summary["study"] == "simulate":
-        last = {(r["method"], r["observable"]): r for r in iterate_table(folder, "statistics")}
-        tables = {"statistics": list(last.values())} | tables
+        first = {"passage": read_table(folder, "passage")} if _has(folder, "passage") else {}
+        for name in filter(partial(_has, folder), ("statistics", "quantiles")):
+            rows = featured(folder, name, summary)
+            last = {(r["method"], r["observable"], r.get("quantile")): r for r in rows}
+            first[name] = list(last.values())
+        tables = first | tables
     return tables
 
 

@@ -19,6 +19,12 @@ _CAPTIONS = {
     "mean_square": "Root mean-square errors at the end time, with 95% intervals and fitted orders.",
     "weak": "Weak errors |E g(Y) − E g(X)| at the end time, with 95% intervals and fitted orders.",
     "statistics": "Means over time, with 95% intervals.",
+    "passage": "The share of paths that still run, with its 95% interval, and when each event "
+    "stops them. The area of a histogram is the chance of its event.",
+    "quantiles": "Quantiles over time: each band holds the paths between two levels.",
+    "histogram": "The distribution of each observable at the end time.",
+    "lattice": "The value at each site, on the first path.",
+    "profiles": "The mean over all paths, at each site.",
     "paths": "The first few sample paths.",
     "drift": "The largest change of each invariant over all paths.",
     "surfaces": "The first path, on the level sets of its invariants.",
@@ -28,6 +34,7 @@ _CAPTIONS = {
     "sweep": "The main result of each combination.",
 }
 _TITLES = {"statistics": "Statistics at the end time", "cheapest": "Cheapest way to each error"}
+_TITLES |= {"passage": "First passage", "quantiles": "Quantiles at the end time"}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
   max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -76,9 +83,11 @@ def write_report(folder: Path, summary: dict[str, Any], figures: list[str]) -> N
             body += [f"<h2>{title}</h2>", _list([escape(text) for text in summary[kind]], kind)]
     equation = escape("\n".join(summary["equation"]))
     body.append("<h2>Equation</h2>")
+    stems = {name.partition("[")[0] for name in summary.get("variables", [])}
+    is_indexed = stems != {*summary.get("variables", [])}
     for key, title in (("formulas", ""), ("stratonovich", "<p>In Stratonovich's form:</p>")):
         if 0 < len(lines := summary.get(key, [])) <= _MOST_FORMULAS:
-            body += [title, *(typeset(line, [*summary["variables"], "X"]) for line in lines)]
+            body += [title, *(typeset(line, [*stems, "X"], is_indexed) for line in lines)]
     body.append(f"<pre>{equation}</pre>")
     body += [
         f"<p>{escape(line)}</p>" for key in ("approach", "remarks") for line in summary.get(key, [])

@@ -10,10 +10,11 @@ from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import COLUMNS, Row
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_WHOLE = {"samples", "failed", "sample"}
+_WHOLE = {"samples", "failed", "sample", "count"}
 _REAL = {"step_size", "error", "ci_low", "ci_high", "order", "t", "mean", "variance", "max_drift"}
 _REAL |= {"defect", "probe_defect", "probe_step", "seconds", "evaluations", "target_error"}
-_REAL |= {"failed_share"}
+_REAL |= {"failed_share", "quantile", "value", "low", "high", "probability", "mean_time"}
+_REAL |= {"time_ci_low", "time_ci_high"}
 
 
 def _cell(value: Any) -> str:

@@ -35,7 +35,8 @@ def _name(text: str) -> str:
 
 
 class _Setter:
-    def __init__(self, text: str, differentials: set[str]) -> None:
+    def __init__(self, text: str, differentials: set[str], is_indexed: bool) -> None:
+        self.is_indexed = is_indexed
         self.tokens, self.differentials = ["", *reversed(_TOKEN.findall(text))], differentials
 
     def row(self, end: str, depth: int) -> str:
@@ -61,7 +62,9 @@ class _Setter:
         return f"<mrow>{''.join(alone for alone, _ in items)}</mrow>"
 
     def power(self, depth: int) -> tuple[str, str]:
-        base = self.atom(depth)
+        is_name, base = self.tokens[-1].isidentifier(), self.atom(depth)
+        if self.is_indexed and is_name and self.tokens[-1] == "[" and depth <= _DEEPEST:
+            base = (f"<msub>{base[0]}{self.atom(depth + 1)[1]}</msub>",) * 2
         if self.tokens[-1] not in ("^", "**") or depth > _DEEPEST:
             return base
         self.tokens.pop()
@@ -79,6 +82,11 @@ class _Setter:
             ), inside
         if token in self.differentials or re.fullmatch(r"dt|d[WB](_?[0-9]+|_t)?", token):
             text = f'<mrow><mi mathvariant="normal">d</mi>{_name(token[1:])}</mrow>'
+        elif self.is_indexed and token == "sum" and self.tokens[-3::2] == [",", "("]:
+            index, self.tokens[-3:] = self.tokens[-2], ["("]
+            text = (
+                f"<mrow><munder><mo>∑</mo>{_name(index)}</munder>{self.atom(depth + 1)[0]}</mrow>"
+            )
         elif (
             token.isidentifier()
             and self.tokens[-1] == "("
@@ -99,6 +107,6 @@ class _Setter:
         return text, text
 
 
-def typeset(line: str, variables: list[str]) -> str:
-    row = _Setter(line, {f"d{name}" for name in variables}).row("", 0)
+def typeset(line: str, variables: list[str], is_indexed: bool = False) -> str:
+    row = _Setter(line, {f"d{name}" for name in variables}, is_indexed).row("", 0)
     return f'<div class=formula><math displaystyle="true">{row}</math></div>'

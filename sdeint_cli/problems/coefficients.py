@@ -107,7 +107,13 @@ def from_coefficients(
 
     fields = (f0, *((*(noise(i, j) for i in range(d)), ZERO) for j in range(m)))
     problem = FunctionProblem(
-        (*base.problem.variables, "t"), {}, x0, f0, externals=externals, blur=blur
+        (*base.problem.variables, "t"),
+        {},
+        x0,
+        f0,
+        start=base.problem.start,
+        externals=externals,
+        blur=blur,
     )
     return FunctionEquation(
         problem=problem,

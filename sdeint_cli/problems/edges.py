@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import Formula, nodes
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.algebra.sparse import nonzero
+from sdeint_cli.problems.problem import Column, Field, Problem
 
 _LENGTHS = 2.0 ** np.arange(-100, 101)
 _FAR, _NEAR = 2.0**-16, 2.0**-32  # distances from an edge, as shares of the way there
@@ -32,7 +34,10 @@ def _edges(problem: Problem, formulas: Sequence[Formula], starts: np.ndarray) ->
     kinks = (
         x for x in nodes(formulas) if x.varies and x.op in ("abs", "if_positive", "sqrt", "pow")
     )
-    for g in list(dict.fromkeys(x.args[0] for x in kinks))[:_MOST_KINKS]:
+    found = list(dict.fromkeys(x.args[0] for x in kinks))
+    if problem.d > limits.DENSE_DIMENSION:  # a lattice repeats a few kinks many times
+        found = found[:2] + found[2 :: len(found) // 4 + 1]
+    for g in found[:_MOST_KINKS]:
         for j in sorted(variables_in([g]))[:_MOST_VARIABLES]:
             for start in starts.T:
                 yield from filter(None, (_crossing(problem, g, start, j, sign) for sign in (-1, 1)))
@@ -55,9 +60,9 @@ def _crossing(problem: Problem, g: Formula, start: np.ndarray, j: int, sign: int
 
 def _starts(problem: Problem) -> np.ndarray:
     x0 = np.array([[float(x)] for x in problem.x0])
-    return np.hstack(
-        [x0, x0 + np.where(x0, x0, 1) * np.random.default_rng(0).uniform(-0.5, 1, (len(x0), 3))]
-    )
+    near = x0 + np.where(x0, x0, 1) * np.random.default_rng(0).uniform(-0.5, 1, (len(x0), 3))
+    others = np.array(problem.other_starts(5), dtype=float).reshape(-1, len(x0))
+    return np.hstack([x0, near, others.T])
 
 
 def has_jump(problem: Problem, formulas: Sequence[Formula], clock: int | None = None) -> bool:
@@ -74,14 +79,14 @@ def has_jump(problem: Problem, formulas: Sequence[Formula], clock: int | None = 
 
 
 def reachable_root(
-    problem: Problem, a: Field, b: Sequence[Field], times: Sequence[float] = ()
+    problem: Problem, a: Field, b: Sequence[Column], times: Sequence[float] = ()
 ) -> str | None:
     """A variable that can reach a place where the Itô diffusion b has an infinite slope.
 
     It cannot if the drift a pushes it away by b²/2 over the distance or more (Feller's test).
     `times` are values to try for the last variable, if that is the clock.
     """
-    formulas, starts = [x for column in b for x in column if x.varies], _starts(problem)
+    formulas, starts = [x for x in nonzero(b) if x.varies], _starts(problem)
     if len(times):
         starts = np.tile(starts, len(times))
         starts[-1] = np.repeat(times, starts.shape[1] // len(times))

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import derivative_along
-from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
+from sdeint_cli.algebra.formula import Formula, lift, variable
+from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.correlation import Correlation, mixing
 from sdeint_cli.problems.edges import has_jump, reachable_root
 from sdeint_cli.problems.kinds import Kind, kind_of
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.problem import Column, Field, Problem
 
 if TYPE_CHECKING:
     from sdeint_cli.problems.solution import Solution
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Equation:
     problem: Problem  # the variables, x0 and invariants; its field is a typical sum of all
-    fields: tuple[Field, ...]  # f_0, ..., f_m in Stratonovich's form; there is at least one noise
+    fields: tuple[Column, ...]  # f_0, ..., f_m in Stratonovich's form; there is at least one noise
     ito_drift: Field = ()  # if it was typed in Itô's form
     correlation: Correlation = field(default_factory=dict)
     hamiltonians: tuple[Formula, ...] = ()  # H_0, ..., H_m, if f_j = B∇H_j
@@ -53,7 +55,7 @@ class Equation:
         problem, b = self.problem, self.fields[1:]
         if not self.ito_drift:
             return None
-        if has_jump(problem, [x for column in b for x in column if x.varies], self.d):
+        if has_jump(problem, nonzero(b), self.d):
             return "the diffusion or its slope has a jump"
         times = float(problem.x0[-1]) + np.linspace(0, self.span, 9) if self.is_clocked else ()
         name = reachable_root(problem, self.ito_drift, b, list(times))
@@ -69,9 +71,14 @@ class Equation:
     def noises(self) -> int:
         return len(self.fields) - 1
 
-    @property
+    @cached_property
     def is_noisy(self) -> bool:
-        return any(x is not ZERO for f in self.fields[1:] for x in f)
+        return bool(nonzero(self.fields[1:]))
+
+    @property
+    def has_one_curve(self) -> bool:
+        """Whether all paths lie on one solution of the ODE, which is small enough to be solved."""
+        return False
 
     def step_sizes(self, h: float, noise: np.ndarray) -> np.ndarray:
         """What to call the size of steps with this noise (rows, n)."""
@@ -92,11 +99,15 @@ class SingleIntegrand(Equation):
 
     lam: Fraction
     sigmas: tuple[Fraction, ...]
-    fields: tuple[Field, ...] = field(init=False)
+    fields: tuple[Column, ...] = field(init=False)
 
     def __post_init__(self) -> None:
         fields = (tuple(lift(c * x) for x in self.problem.f) for c in (self.lam, *self.sigmas))
         object.__setattr__(self, "fields", tuple(fields))
+
+    @property
+    def has_one_curve(self) -> bool:
+        return not self.problem.start and self.d <= limits.DENSE_DIMENSION
 
     @property
     def sigma(self) -> float:

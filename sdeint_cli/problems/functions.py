@@ -18,6 +18,8 @@ OverPaths = Callable[[np.ndarray], np.ndarray]  # points (d, n) to values (..., 
 class FunctionProblem(Problem):
     """Its formulas are placeholders that only say "some function of all variables"."""
 
+    has_functions = True
+
     field_function: OverPaths | None = None
     gradient_function: OverPaths | None = None
     structure_function: OverPaths | None = None  # None if B is constant
@@ -109,7 +111,9 @@ def from_functions(
 ) -> Problem:
     """`base` has x0. B is a function, a constant matrix, or None for the canonical one."""
     d, x0 = base.d, np.array([float(x) for x in base.x0])
-    shared: dict[str, Any] = {key: getattr(base, key) for key in ("variables", "parameters", "x0")}
+    shared: dict[str, Any] = {
+        key: getattr(base, key) for key in ("variables", "parameters", "x0", "start")
+    }
     shared["f"] = (opaque(d),) * d
     if f is not None:
         return FunctionProblem(**shared, field_function=over_paths(f, (d,), x0, "f", vectorized))

@@ -79,6 +79,7 @@ def has_counterexample(problem: Problem, terms: Terms) -> bool:
     """Looks near x0 and at all scales, since no units are known."""
     rng, x0 = random.Random(0), list(map(precise.to_decimal, problem.x0))
     points = list(points_near(problem))
+    points += (list(map(precise.to_decimal, x)) for x in problem.other_starts())
     with precise.context():
         for decade in range(-24, 25, 3):
             for scales in ([x or 1 for x in x0], [1] * len(x0)):

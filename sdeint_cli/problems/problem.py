@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.calculus import gradient
 from sdeint_cli.algebra.floats import Floats
 from sdeint_cli.algebra.formula import Formula, constant_value, evaluate, lift, parameter, variable
+from sdeint_cli.algebra.lattice import Lattice
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
 from sdeint_cli.errors import Key
+from sdeint_cli.problems.start import RandomStart
 
 Field = tuple[Formula, ...]
+Column = Sequence[Formula]  # a field that may be `Sparse`
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    has_functions: ClassVar[bool] = False  # of Python, which have no formulas
+
     variables: tuple[str, ...]
     parameters: Mapping[str, Fraction]
     x0: tuple[Fraction, ...]
@@ -39,6 +45,8 @@ class Problem:
     invariants: Mapping[str, Formula] = field(default_factory=dict)
     splitting: tuple[Field, ...] = ()
     claims: tuple[Claim, ...] = ()
+    start: RandomStart | None = None  # if there is one, x0 is a typical value of it
+    lattice: Lattice = field(default_factory=Lattice)
     whole: "Problem | None" = None  # if this is one piece of a step: the problem that it serves
 
     @property
@@ -49,7 +57,9 @@ class Problem:
     def names(self) -> dict[str, Formula]:
         """What a formula may refer to."""
         names = {name: parameter(name) for name in self.parameters}
-        return names | {name: variable(j) for j, name in enumerate(self.variables)}
+        return names | {
+            name: variable(j) for j, name in enumerate(self.variables) if "[" not in name
+        }
 
     @cached_property
     def grad_H(self) -> Field:
@@ -60,9 +70,34 @@ class Problem:
     def is_canonical(self) -> bool:
         return self.H is not None and self.d % 2 == 0 and canonical_structure(self.d) == self.B
 
+    @cached_property
+    def x0_parameters(self) -> Field:
+        """As parameters, one kernel serves every x0."""
+        return tuple(parameter(f"x0[{j}]") for j in range(self.d))
+
+    @cached_property
+    def x0_parts(self) -> np.ndarray:
+        """(high and low, d)"""
+        return np.array(list(map(precise.split, self.x0))).T
+
+    @cached_property
+    def per_path(self) -> dict[Formula, int]:
+        """The parameters that differ from path to path, with the variables that they start."""
+        return {self.x0_parameters[j]: j for j in self.start.formulas} if self.start else {}
+
     def at_x0(self, formula: Formula) -> Formula:
-        """The formula at x0, as a parameter, so that one kernel serves every x0."""
-        return lift(evaluate([formula], [parameter(f"x0[{j}]") for j in range(self.d)], lift)[0])
+        return lift(evaluate([formula], self.x0_parameters, lift)[0])
+
+    def other_starts(self, count: int = 10) -> list[tuple[Fraction, ...]]:
+        """Up to so many values that a random start can take."""
+        found = []
+        for draws in self.start.examples(count) if self.start else ():
+            assert self.start
+            values = self.values(self.start.formulas.values(), list(map(Fraction, draws)))
+            if all(x.is_finite() and abs(x) < 1e308 for x in values):
+                own = dict(zip(self.start.formulas, map(Fraction, values), strict=True))
+                found.append(tuple(own.get(j, x) for j, x in enumerate(self.x0)))
+        return found
 
     def constant(self, formula: Formula) -> Decimal:
         if formula not in self._constants:

@@ -6,6 +6,7 @@ A method looks at a few times in each step, so it can miss a pulse without a tra
 import numpy as np
 
 from sdeint_cli.algebra.formula import Formula, has_opaque, nodes
+from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
 
@@ -15,7 +16,7 @@ _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, insi
 
 def _parts_in_time(equation: Equation) -> tuple[list[Formula], list[Formula]]:
     """The parts of the fields that depend on the time alone: the largest ones, and all."""
-    roots = [x for f in equation.fields for x in f]
+    roots = nonzero(equation.fields)
     of_state, timed, largest = set[Formula](), dict[Formula, None](), list(roots)
     for x in nodes(roots):
         if x.value < equation.d if x.op == "variable" else not of_state.isdisjoint(x.args):

@@ -2,13 +2,22 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.calculus import derivative_along
-from sdeint_cli.algebra.formula import ONE, ZERO, evaluate, lift, variable
+from sdeint_cli.algebra.formula import (
+    ONE,
+    ZERO,
+    Formula,
+    evaluate,
+    lift,
+    nodes,
+    parameter,
+    variable,
+)
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.identities import fails_at, unproved
@@ -27,7 +36,26 @@ class Solution:
         return self.arguments.d > self.arguments.noises
 
 
+def start_parameters(problem: Problem) -> dict[int, Formula]:
+    """What stands in a solution for each random entry of x0."""
+    return {j: parameter(f"start[{j}]") for j in problem.per_path.values()}
+
+
 def checked_solution(
+    equation: Equation, formulas: Field, integrands: Field, t0: Fraction, span: float
+) -> Solution:
+    problem = equation.problem
+    starts = start_parameters(problem)
+    if {*starts.values()} & {*nodes(integrands, constants_too=True)}:
+        raise InputError("has a random start inside an integral. Take it out, or remove the key.")
+    for x0 in [*problem.other_starts(4), problem.x0]:
+        values = {**problem.parameters, **{x.value: x0[j] for j, x in starts.items()}}
+        one = replace(problem, x0=x0, parameters=values)
+        found = _checked(equation.with_problem(one), formulas, integrands, t0, span)
+    return found
+
+
+def _checked(
     equation: Equation, formulas: Field, integrands: Field, t0: Fraction, span: float
 ) -> Solution:
     """By the chain rule, X's derivative along each field of its arguments is that field of X."""
@@ -44,6 +72,7 @@ def checked_solution(
         ):
             raise InputError(
                 f"gives {name} = {found:.6g} at the start, not {float(x0):.6g}. Check both."
+                + f" Write {name}0 for its random start." * bool(problem.start)
             )
     for j, (field, direction) in enumerate(zip(equation.fields, fields, strict=True)):
         sides = derivative_along(state, direction), -evaluate(field, state, lift)

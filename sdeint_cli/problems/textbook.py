@@ -1,41 +1,45 @@
 """From dX = a dt + Σ b_j dW_j to Stratonovich's form, and to one integrand where possible."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import ito_correction
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift
+from sdeint_cli.algebra.sparse import nonzero, sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
 from sdeint_cli.problems.edges import has_jump
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.identities import fails_at, points_near, unproved
-from sdeint_cli.problems.problem import Claim, Field, Problem
+from sdeint_cli.problems.problem import Claim, Column, Field, Problem
 
 Sums = list[list[Formula]]  # a field whose components are kept as lists of terms
 
 
-def correction(b: Sequence[Field], correlation: Correlation) -> Sums:
+def correction(b: Sequence[Column], correlation: Correlation) -> Sums:
     """½ Σ ρ_jk b_j' b_k, by which Itô's drift exceeds Stratonovich's."""
     pairs = {(j, j): ONE for j in range(len(b))} | dict(correlation)
-    columns = [(rho, ito_correction(b[j], b[k])) for (j, k), rho in pairs.items()]
-    return [
-        [lift(rho * column[i] / 2) for rho, column in columns if column[i] is not ZERO]
-        for i in range(len(b[0]))
-    ]
+    columns, sums = list(map(sparse, b)), [list[Formula]() for _ in range(len(b[0]))]
+    for (j, k), rho in pairs.items():
+        for i, x in columns[j].mapped(partial(ito_correction, along=columns[k])).entries.items():
+            sums[i].append(lift(rho * x / 2))
+    return sums
 
 
 def general(
     problem: Problem,
     a: Field,
-    b: Sequence[Field],
+    b: Sequence[Column],
     calculus: str | None,
     correlation: Correlation,
     d: int,
 ) -> Equation:
     excess = [] if calculus == "stratonovich" else correction(b, correlation)
-    if calculus is None and (unproved(problem, excess) or has_jump(problem, sum(b, ()), d)):
+    if calculus is None and (unproved(problem, excess) or has_jump(problem, nonzero(b), d)):
         raise InputError(
             "missing. With this noise the two calculi give different equations: "
             "write `calculus: ito` or `calculus: stratonovich`.",
@@ -53,22 +57,24 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
     If it has a Hamiltonian, f stays B∇H. None if it is seen at once not to be of that form.
     """
     problem, (f0, *b), a = equation.problem, equation.fields, equation.ito_drift
-    drift, columns = [[x] for x in f0], [[[x] for x in column] for column in b]
+    drift = [[x] for x in f0]
     if a:
         excess = correction(b, equation.correlation)
         drift = [[x, *(-y for y in terms)] for x, terms in zip(a, excess, strict=True)]
-    noisy = (x for x, sums in zip(b, columns, strict=True) if not _is_zero_near_x0(problem, sums))
+    noisy = (x for x in b if not _is_zero_near_x0(problem, [[y] for y in nonzero([x])]))
     f = problem.f or _without_factor(next(noisy, a or f0))
     ratios, claims = [], list[Claim]()
     message = "the equation is not single-integrand as far as these increments go."
-    for sums in (*columns, drift):
+    for sums in itertools.chain(([[x] for x in column] for column in b), [drift]):
         ratios.append(c := _ratio(problem, sums, f))
         difference = [[*terms, lift(-c * y)] for terms, y in zip(sums, f, strict=True)]
         if not _is_zero_near_x0(problem, difference):
             return None
         claims += (Claim(x, message, ("drift",)) for x in unproved(problem, difference).values())
     # Where b jumps, the two calculi differ by more than b'b/2. At a root, paths leave the curve.
-    if a and (has_jump(problem, sum(b, ())) or (claims and equation.rough_edge)):
+    if a and (has_jump(problem, nonzero(b)) or (claims and equation.rough_edge)):
+        return None
+    if claims and (problem.start or problem.d > limits.DENSE_DIMENSION):  # no curve to check on
         return None
     *sigmas, lam = ratios
     return SingleIntegrand(
@@ -81,11 +87,11 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
 
 
 def _is_zero_near_x0(problem: Problem, field: list[list[Formula]]) -> bool:
-    points = list(points_near(problem))[:5]
+    points = list(itertools.islice(points_near(problem), 5))
     return not any(fails_at(problem, tuple(terms), y) for terms in field for y in points)
 
 
-def _without_factor(field: Field) -> Field:
+def _without_factor(field: Column) -> Field:
     """The field divided by its first constant factor, which becomes σ."""
     first = next((x for x in field if x is not ZERO), ONE)
     scale, rest = factors(first)

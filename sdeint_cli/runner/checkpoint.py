@@ -76,7 +76,7 @@ class Checkpoint:
                 found = zlib.crc32(piece, found)
             if found != crc:
                 raise ValueError("wrong checksum")
-        if earlier.numerics < self.stamp.numerics:
+        if earlier.numerics == 1:
             workload.study.migrate(total)
             streams = {name: self._stream(name) for name in header["streams"]}
             if wrong := corrections.find(

@@ -1,9 +1,11 @@
 """An experiment in plain lines: its equation, and how it will be solved."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sdeint_cli.algebra.formula import nodes
+from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.models import ProblemSpec
@@ -42,8 +44,14 @@ def formulas(experiment: Experiment) -> list[str]:
     names, mu = sde.problem.variables, f"({spec.lam} dt + {spec.sigma} ∘dW)".replace("(1 dt", "(dt")
     if spec.equations:
         return spec.equations
+    if is_lattice := bool(sde.problem.lattice.families):
+        names = tuple(spec.variables or ())
     if spec.drift:
         rows: list[Any] = spec.diffusion or ["0"] * sde.d
+        if spec.noise == "diagonal" and is_lattice:
+            lines = zip(names, spec.drift, rows, strict=False)
+            circle = spec.calculus == "stratonovich"
+            return [re.sub("dW$", f"dW_{x}", _line(x, a, [b], circle)) for x, a, b in lines]
         if spec.noise == "diagonal":
             rows = [[x if i == j else "0" for j in range(sde.d)] for i, x in enumerate(rows)]
         elif len(rows) > sde.d:
@@ -66,7 +74,7 @@ def stratonovich_form(experiment: Experiment) -> list[str]:
     if (
         sde.ito_drift in ((), sde.fields[0])
         or sde.d > _MOST_LINES
-        or len(nodes(sum(sde.fields, ()))) > _MOST_NODES
+        or len(nodes(nonzero(sde.fields))) > _MOST_NODES
     ):
         return []
     from sdeint_cli.algebra.symbolic import as_text, stratonovich
@@ -80,11 +88,16 @@ def stratonovich_form(experiment: Experiment) -> list[str]:
 def _single_integrand(sde: SingleIntegrand, spec: ProblemSpec) -> list[str]:
     sigmas = [f"{float(x):.15g}" for x in sde.sigmas]
     noise = {"λ": f"{float(sde.lam):.15g}", "σ": _tuple(sigmas) if sigmas[1:] else sigmas[0]}
-    lines = [f"dX = f(X)(λ dt + σ∘dW), X = {_tuple(sde.problem.variables)}, {_assignments(noise)}"]
+    names = sde.problem.variables
+    if is_lattice := bool(sde.problem.lattice.families) and len(names) > _MOST_LINES:
+        names = (*names[:2], "...", names[-1])
+    lines = [f"dX = f(X)(λ dt + σ∘dW), X = {_tuple(names)}, {_assignments(noise)}"]
     if spec.hamiltonian is not None:
         return [*lines, f"f = B∇H, H = {spec.hamiltonian}"]
     if spec.f is not None:
         return [*lines, f"f = {_tuple(spec.f)}"]
+    if is_lattice:
+        return lines
     from sdeint_cli.algebra.symbolic import as_text, to_sympy
 
     return [*lines, f"f = {_tuple(map(as_text, to_sympy(sde.problem.f, sde.problem.variables)))}"]
@@ -104,10 +117,14 @@ def equation(experiment: Experiment) -> list[str]:
         typed.append(f"correlation: {_tuple(rho) if rho[1:] else rho[0][0]}")
     if spec.parameters:
         typed.append(_assignments(spec.parameters))
+    if spec.indices:
+        ranges = ", ".join(f"{name} in {ends}" for name, ends in spec.indices.items())
+        typed.append(ranges + f", with a {spec.boundary} boundary" * bool(spec.boundary))
     if spec.cutoff != "false":
         typed.append(f"cutoff: {spec.cutoff}")
     x0 = _assignments(spec.x0) if isinstance(spec.x0, dict) else f"x0 = {_tuple(spec.x0 or [])}"
-    return [*typed, f"{x0}, t from {experiment.spec.t0} to {experiment.spec.t_end}"]
+    typed.append(f"{x0}, t from {experiment.spec.t0} to {experiment.spec.t_end}")
+    return typed + [f"{name} when {text}" for name, text in experiment.spec.stop_when.items()]
 
 
 def approach(experiment: Experiment) -> list[str]:
@@ -134,6 +151,8 @@ def approach(experiment: Experiment) -> list[str]:
 
 def _reference(experiment: Experiment) -> str:
     match experiment.reference:
+        case FineGrid(fine, _) if fine.orders is None:
+            return "the exact flow of each path, followed step by step"
         case FineGrid(fine, h):
             path = f" on the path {fine.path}" * bool(fine.path)
             return f"{fine.method.name}{path}, with h = {float(h):g}"

@@ -50,7 +50,7 @@ def _seconds_per_path(workload: Workload) -> float:
         grid = replace(run.grid, t_end=min(run.grid.t_end, run.grid.t0 + steps * run.grid.h))
         for _ in range(2):
             start = time.perf_counter()
-            run.walk(replace(run, grid=grid).batch(samples), samples, workload.study.watches)
+            run.walk(workload.ensemble.starts.batch(grid, samples), samples, workload.study.watches)
         total += (time.perf_counter() - start) * run.grid.steps / steps / len(samples)
     return total * workload.study.overhead
 

@@ -53,9 +53,10 @@ def stored_results(experiment: Experiment, folder: Path, options: Options) -> Fi
         return Finished(folder)
     notes = []
     if stamp.numerics < now.numerics:
-        if wrong := corrections.find(Workload(experiment), partial(iterate_table, folder)):
+        tables = partial(iterate_table, folder)
+        if wrong := stamp.numerics == 1 and corrections.find(Workload(experiment), tables):
             return Finished(folder, notes=[f"The stored results are recomputed: {wrong}"])
-        notes.append("An earlier version, with fewer warnings, computed these results.")
+        notes.append("An earlier version, with fewer warnings and tables, computed these results.")
     return Finished(folder, reused=True, notes=notes)
 
 

@@ -18,7 +18,7 @@ from sdeint_cli.spec.experiment import Experiment
 
 # Raised by hand with every change of a computed bit; tests/test_release.py notices if it is not.
 # A change beyond round-off must also be listed in corrections.py.
-NUMERICS = 2
+NUMERICS = 3
 
 
 def numerics_of_machine() -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, has_opaque, variable
 from sdeint_cli.algebra.numbers import Vector
+from sdeint_cli.algebra.sparse import combination, nonzero
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.identities import points_near
@@ -114,11 +115,11 @@ def drift_share(step: Step, c: Coefficients, h: Fraction) -> float:
     Taming compares the drift with 1, so in large units it can all but remove the drift.
     """
     problem, shares = c.equation.problem, [1.0]
-    if step.is_implicit() or has_opaque([*step.change, *sum(c.b, ())]):
+    if step.is_implicit() or has_opaque([*step.change, *nonzero(c.b)]):
         return 1
     with precise.context():
         x0, size = np.array(list(map(precise.to_decimal, problem.x0))), precise.to_decimal(h)
-        for x in (x0, x0 + size.sqrt() * sum(problem.values(b) for b in c.b)):
+        for x in (x0, x0 + size.sqrt() * problem.values(combination(((1, b) for b in c.b), c.n))):
             taken, limit = (
                 abs(problem.values(step.change[: c.d], [*x, *x, k, *[0] * 2 * c.m])).sum() / k
                 for k in (size, size * _EPSILON)

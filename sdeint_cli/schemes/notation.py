@@ -14,7 +14,18 @@ from sdeint_cli.algebra.parser import FUNCTIONS, Parser, normal_name, reading
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.problems.problem import Field
 from sdeint_cli.schemes.coefficients import Coefficients
-from sdeint_cli.schemes.tensors import COMPONENT, Index, J, K, Tensor, combined, every, tabulated
+from sdeint_cli.schemes.tensors import (
+    COMPONENT,
+    Index,
+    J,
+    K,
+    Tensor,
+    check_size,
+    combined,
+    every,
+    listed,
+    tabulated,
+)
 from sdeint_cli.schemes.tensors import scalar as scalar_tensor
 
 _CALLS = ("a", "b", "L", "L0", "norm", "dot", "sum")
@@ -211,20 +222,20 @@ def _coefficient(c: Coefficients, t: Formula, y: Tensor, is_b: bool, axis: int) 
         **({axis: c.m} if is_b else {}),
     }
     entries: dict[Index, Formula] = {}
-    for _, j, k in every(noises):
+    for _, j, k in listed(every(noises)):
         field = c.b[(j, k)[axis - J]] if is_b else c.a
-        rows = {i: x for i, x in enumerate(field[: c.d]) if x is not ZERO}
-        read = variables_in(rows.values())
-        point = [y[i, j, k] if i in read else ZERO for i in range(c.d)]
+        rows = {i: x for i, x in field.entries.items() if i < c.d}
+        point = {i: y[i, j, k] for i in variables_in(rows.values()) if i < c.d}
         entries |= zip(((i, j, k) for i in rows), c.at(rows.values(), t, point), strict=True)
+        check_size(len(entries))
     return Tensor({COMPONENT: c.d, **noises}, entries)
 
 
 def _derivative(c: Coefficients, g: Tensor, axis: int) -> Tensor:
-    def entry(index: Index) -> Formula:
-        x, b = g[index], c.b[index[axis]]
-        is_moved = any(b[i] is not ZERO for i in needs[x] if i < c.d)
-        return c.along([x], b)[0] if is_moved else ZERO
-
-    sizes, needs = {**g.sizes, axis: c.m}, {x: variables_in([x]) for x in g.entries.values()}
-    return tabulated(sizes, g.spread(sizes), entry, g.random)
+    moved = (
+        (*index[:axis], j, *index[axis + 1 :])
+        for index, x in g.entries.items()
+        for j in ([index[axis]] if axis in g.sizes else c.moving([x]))
+    )
+    sizes = {**g.sizes, axis: c.m}
+    return tabulated(sizes, moved, lambda index: c.along(g[index], c.b[index[axis]]), g.random)

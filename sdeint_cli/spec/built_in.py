@@ -1,5 +1,7 @@
 """A problem's spec, completed from the catalogue and the defaults."""
 
+import re
+
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.problems.catalogue import problem_files
 from sdeint_cli.spec import document
@@ -23,6 +25,11 @@ def built_in(name: str) -> ProblemSpec:
     return spec.model_copy(update={"name": document.fold(name)})
 
 
+def _restarts_all(x0: dict[str, str], base: ProblemSpec) -> bool:
+    """In a built-in lattice, x or x[j] replaces the start of x[i], and x[1] changes it."""
+    return bool(base.indices) and not all(re.search(r"\[[-\d, N/]+\]", name) for name in x0)
+
+
 def completed(spec: ProblemSpec, findings: Findings) -> ProblemSpec:
     """The spec with what it leaves out taken from the catalogue, or from the defaults."""
     if spec.name is not None and spec.variables is None and spec.equations is None:
@@ -37,7 +44,7 @@ def completed(spec: ProblemSpec, findings: Findings) -> ProblemSpec:
                 findings.add(f"{base.name} has no such parameter. {remedy}", "parameters", name)
         if changes.get("noise_hamiltonians"):
             changes = dict.fromkeys(["lam", "sigma", "splitting", "description"]) | changes
-        if isinstance(spec.x0, dict) and base.x0:
+        if isinstance(spec.x0, dict) and base.x0 and not _restarts_all(spec.x0, base):
             named = (
                 base.x0
                 if isinstance(base.x0, dict)

@@ -1,51 +1,63 @@
 """The drift, the diffusion and the correlation, from any of the ways to type them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.differentials import TIME, RightSide, right_side
+from sdeint_cli.algebra.differentials import TIME, Equations, RightSide
 from sdeint_cli.algebra.formula import ZERO, Formula, constant_value, lift
+from sdeint_cli.algebra.lattice import Site
+from sdeint_cli.algebra.sparse import Sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
-from sdeint_cli.problems.problem import Field
+from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.spec.formulas import Formulas
 
 
 class Coefficients(NamedTuple):
     drift: Field
-    columns: list[Field]  # one for each noise, and at least one
+    columns: Sequence[Column]  # one for each noise, and at least one
     calculus: str | None
 
 
 def from_equations(formulas: Formulas) -> Coefficients:
-    spec, findings, sides = formulas.spec, formulas.findings, list[RightSide]()
-    for i, text in enumerate(spec.equations or [] if len(formulas.variables) == formulas.d else []):
-        with findings.at("equations", i):
-            sides.append(right_side(text, formulas.names, formulas.values, formulas.time))
+    spec, findings, d = formulas.spec, formulas.findings, formulas.d
+    reader, sides, failed = Equations(formulas.scope), list[tuple[int, RightSide]](), set[int]()
+    for text, i, at in formulas.each(spec.equations) if len(formulas.variables) == d else []:
+        if i not in failed:
+            failed.add(i)
+            with findings.at("equations", i):
+                sides.append((i, reader.right_side(text, at)))
+                failed.remove(i)
     if formulas.time is None and "t" in formulas.variables:
         findings.add("dt = ... would define the time. Rename that variable.", "equations")
-    used = {name for side in sides for name in side.plain | side.circled} - {TIME}
-    names = ["dW"] if used <= {"dW"} else [f"dW{j + 1}" for j in range(len(used))]
-    if used and used != {*names} and len(sides) == formulas.d:
+    fields: dict[tuple[str, Site], dict[int, Formula]] = {}
+    for row, (_, side) in enumerate(sides):
+        for (name, site, _), x in side.items():
+            entries = fields.setdefault((name, site), {})
+            entries[row] = lift(entries.get(row, ZERO) + x)
+    drift = tuple(Sparse(d, fields.pop((TIME, ()), {})))
+    used = {name for name, site in fields if not site}
+    if not (used <= {"dW"} or used == {f"dW{j + 1}" for j in range(len(used))}) and not failed:
         listed = ", ".join(sorted(used)[:9])
         message = f"has the noises {listed}. Use dW alone, or dW1, dW2, ... without gaps."
         findings.add(message, "equations")
-    columns = [
-        tuple(lift(x.plain.get(name, ZERO) + x.circled.get(name, ZERO)) for x in sides)
-        for name in names
-    ]
+    if len(fields) > limits.NOISES:
+        raise InputError(f"more than {limits.NOISES:,} noises. Use fewer.", "equations")
+    order = sorted(fields, key=lambda key: (bool(key[1]), int(key[0][2:] or 0), key[1]))
+    columns = [Sparse(d, fields[key]) for key in order] or [Sparse(d, {})]
     calculus = spec.calculus
-    if any(side.circled for side in sides):
+    if any(x.is_circled for _, side in sides for x in side):
         if calculus == "ito":
             findings.add("is ito, but ∘dW says Stratonovich. Remove one of the two.", "calculus")
-        for i, side in enumerate(sides if calculus is None else []):
-            unmarked = [x for name, x in side.plain.items() if name != TIME]
+        for i, side in sides if calculus is None else []:
+            unmarked = [x for key, x in side.items() if key.name != TIME and not key.is_circled]
             if variables_in(unmarked) - {formulas.d}:
                 message = "has ∘ before some dW only. Add the others, or `calculus: stratonovich`."
                 findings.add(message, "equations", i)
         calculus = "stratonovich"
-    return Coefficients(tuple(side.plain.get(TIME, ZERO) for side in sides), columns, calculus)
+    return Coefficients(drift, columns, calculus)
 
 
 def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:
@@ -53,13 +65,13 @@ def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:
     drift, given = formulas.field(spec.drift, "drift"), spec.diffusion
     if given is None or (spec.has_flat_diffusion and (d > 1 or len(given) == 1)):
         flat = formulas.field(["0"] * d if given is None else list(map(str, given)), "diffusion")
-        own = [tuple(x if i == j else ZERO for i, x in enumerate(flat)) for j in range(d)]
+        own = [Sparse(d, {j: x}) for j, x in enumerate(flat)]
         return Coefficients(drift, own if spec.noise == "diagonal" else [flat], spec.calculus)
-    rows = formulas.sized([given] if spec.has_flat_diffusion else given, "diffusion")
-    rows = [row if isinstance(row, list) else [row] for row in rows]
+    entries = formulas.each([given] if spec.has_flat_diffusion else given, "diffusion")
+    rows = [x.text if isinstance(x.text, list) else [x.text] for x in entries]
     if len({*map(len, rows)}) != 1 or not 0 < len(rows[0]) <= limits.NOISES:
         message = (
-            f"needs rows of one length, with a formula for each of 1 to {limits.NOISES} noises. "
+            f"needs rows of one length, with a formula for each of 1 to {limits.NOISES:,} noises. "
             "Write out the zeros."
         )
         raise InputError(message, "diffusion")
@@ -68,7 +80,10 @@ def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:
             "is for a flat list under `diffusion`, not a matrix. Remove it.", "noise"
         )
     columns = [
-        tuple(formulas.formula(row[j], "diffusion", i, j) for i, row in enumerate(rows))
+        tuple(
+            formulas.formula(row[j], "diffusion", x.key, j, at=x.at)
+            for x, row in zip(entries, rows, strict=True)
+        )
         for j in range(len(rows[0]))
     ]
     return Coefficients(drift, columns, spec.calculus)

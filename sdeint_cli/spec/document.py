@@ -19,8 +19,9 @@ from sdeint_cli.errors import Findings, InputError, Key, Mistake, SpecError, quo
 from sdeint_cli.spec.text import read_text
 
 SINGULAR = {"method": "methods", "step_size": "step_sizes"}
-# The braces of 2^{-7} would open a mapping inside [...], so they are hidden while YAML parses.
-_HIDDEN, _SHOWN = str.maketrans("{}", "\ue000\ue001"), str.maketrans("\ue000\ue001", "{}")
+# Inside [...], YAML would take 2^{-7} for a mapping and x[i] for a list, so those signs are hidden.
+_SIGNS, _STAND_INS = "{}[],", "\ue000\ue001\ue002\ue003\ue004"
+_HIDDEN, _SHOWN = str.maketrans(_SIGNS, _STAND_INS), str.maketrans(_STAND_INS, _SIGNS)
 
 
 def fold(key: str) -> str:
@@ -68,7 +69,9 @@ def read(path: Path) -> Document:
 
 def parse(text: str, source: str, folder: Path) -> Document:
     document = Document(source, folder)
-    text = re.sub(r"\^\{[^{}\n]*\}", lambda match: match[0].translate(_HIDDEN), text)
+    text = re.sub(
+        r"\^\{[^{}\n]*\}|(?<=\w)\[[^][\n]*\]", lambda match: match[0].translate(_HIDDEN), text
+    )
     text = _without_tabs(re.sub("[\u200b\ufeff]", "", text.replace("\xa0", " ")), source)
     try:
         _check_size(text, source)

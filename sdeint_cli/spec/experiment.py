@@ -8,6 +8,7 @@ from typing import Any
 
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
@@ -24,8 +25,12 @@ STUDY_KEYS = {
     "save": ("simulate",),
     "save_every": ("simulate",),
     "surfaces": ("simulate",),
+    "stop_when": ("simulate",),
+    "quantiles": ("simulate",),
     "target_error": ("work_precision",),
 }
+
+_USERS_NAMES = ("parameters", "invariants", "holds", "means", "x0", "indices", "stop_when")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,8 @@ class Experiment:
     samples: int
     reference: Reference
     observables: dict[str, Formula]
+    profiles: dict[str, dict[str, Any]]  # for each typed with an index: its first, count and ends
+    stop_when: dict[str, list[Side]]  # by event
     increments: IncrementFile | None
     unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
 
@@ -55,6 +62,10 @@ class Experiment:
     @property
     def has_mean_square(self) -> bool:
         return not (self.discrete or isinstance(self.reference, Means))
+
+    @property
+    def is_random(self) -> bool:
+        return self.equation.is_noisy or bool(self.problem.start)
 
     @property
     def extended(self) -> bool:
@@ -115,7 +126,7 @@ def _short(data: Any, key: str = "") -> Any:
             if is_column
             else [_short(x) if key == "diffusion" else _short(x, key) for x in data]
         )
-    if not isinstance(data, dict) or key in ("parameters", "invariants", "holds", "means", "x0"):
+    if not isinstance(data, dict) or key in _USERS_NAMES:
         return data
     items = {name: _short(value, name) for name, value in data.items()}
     kept = {name: value for name, value in items.items() if value not in (None, [], {})}

@@ -1,15 +1,47 @@
 """The names that a problem declares, and its formulas with every mistake noted."""
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.differentials import left_side
-from sdeint_cli.algebra.formula import ZERO, Formula, checked, constant_value, parameter, variable
-from sdeint_cli.algebra.parser import normal_name, parse
-from sdeint_cli.errors import Findings, InputError, quote, suggest
+from sdeint_cli.algebra.formula import (
+    ZERO,
+    Formula,
+    checked,
+    constant_value,
+    lift,
+    parameter,
+    variable,
+)
+from sdeint_cli.algebra.lattice import (
+    Family,
+    IndexedParser,
+    Indices,
+    Lattice,
+    Scope,
+    Site,
+    site_name,
+)
+from sdeint_cli.algebra.parser import normal_name, reading
+from sdeint_cli.errors import Findings, InputError, quote
 from sdeint_cli.problems.problem import Field
 from sdeint_cli.spec.models import ProblemSpec
+
+
+class Entry(NamedTuple):
+    """What was typed, under which key or place in a list, and the values of its indices."""
+
+    text: Any
+    key: Any
+    at: Indices
+
+
+def _split(name: str) -> tuple[str, Site]:
+    stem, _, site = name.partition("[")
+    return stem, tuple(map(int, site[:-1].split(","))) if site else ()
 
 
 class Formulas:
@@ -19,6 +51,7 @@ class Formulas:
         self.spec, self.findings = spec, findings
         self.values: dict[str, Fraction] = {}
         self.names: dict[str, Formula] = {}
+        self.lattice, self.time = Lattice(boundary=spec.boundary), None
         key, texts = (
             ("equations", spec.equations) if spec.equations else ("variables", spec.variables)
         )
@@ -26,74 +59,150 @@ class Formulas:
             raise InputError(
                 "has no `equations` or `variables`. Give them, or a built-in problem's `name`."
             )
-        if len(texts) > limits.DIMENSION:
-            raise InputError(f"more than {limits.DIMENSION} variables. Use fewer.", key)
         if len(spec.model_dump_json()) > limits.PROBLEM_CHARACTERS:
             most = limits.PROBLEM_CHARACTERS
             raise InputError(f"its formulas have more than {most:,} characters. Shorten them.")
-        self.d, self.time = len(texts), None
-        for text, value in spec.parameters.items():
-            with findings.at("parameters", text):
-                name = self._new_name(text)
-                self.values[name] = self.constant(value, "parameters", text)
-                self.names[name] = parameter(name)
+        self._parameters()
+        self._typed, before = len(texts), len(findings)
+        heads = [""] * len(texts)
         for j, text in enumerate(texts):
             with findings.at(key, j):
-                name = left_side(text) if spec.equations else text
-                self.names[self._new_name(name)] = variable(j)
-        self.variables = tuple(name for name, x in self.names.items() if x.varies)
-        if "t" not in self.names:
+                heads[j] = left_side(text) if spec.equations else text
+        self.entries = self.named(heads, key)  # by variable
+        if len(self.entries) > limits.DIMENSION:
+            raise InputError(f"more than {limits.DIMENSION:,} variables. Use fewer.", key)
+        if spec.indices and len(findings) > before:  # all that follows would fail, many times
+            raise findings.pop()
+        self.variables = tuple(self.entries)
+        self.d = max(len(self.variables), len(texts) * (len(findings) > before))
+        for j, name in enumerate(self.variables):
+            self._define(name, variable(j))
+        if "t" not in self.names and "t" not in {*self.lattice.families, *self.lattice.ranges}:
             self.time = self.names["t"] = variable(self.d)
 
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.names, self.values, self.time, self.lattice)
+
+    def _parameters(self) -> None:
+        given = self.spec.parameters
+        for text in (text for text in given if "[" not in text):
+            with self.findings.at("parameters", text):
+                name = self._new_name(text)
+                self.values[name] = self.constant(given[text], "parameters", text)
+                self.names[name] = parameter(name)
+        for text, ends in self.spec.indices.items():
+            try:
+                self.lattice.ranges[self._new_name(text)] = self._range(ends)
+            except InputError as error:
+                raise InputError(str(error), "indices", text) from None
+        indexed = self.named([text for text in given if "[" in text], "parameters", by_text=True)
+        for name, (text, _, at) in indexed.items():
+            self._define(name, lift(self.constant(given[text], "parameters", text, at=at)))
+
+    def _range(self, text: str) -> range:
+        with reading(text):
+            if len(ends := re.split(r"\.{2,3}|…", text)) != 2:
+                raise InputError("it is no range. Write first..last, as in 1..N.")
+            parsers = [IndexedParser(end, self.scope, {}) for end in ends]
+            first, last = (parser.whole_number() for parser in parsers)
+            for parser in parsers:
+                parser.end()
+            if not 0 <= last - first < limits.DIMENSION:
+                raise InputError(
+                    f"it goes from {first:,} to {last:,}. Give 1 to {limits.DIMENSION:,} values."
+                )
+        return range(first, last + 1)
+
     def _new_name(self, text: str) -> str:
-        if (name := normal_name(text)) in self.names:
+        name = normal_name(text)
+        if name in self.names or name in self.lattice.families or name in self.lattice.ranges:
             raise InputError(f"the name {quote(name)} is used twice. Rename one.")
         return name
 
-    def formula(self, text: str, *key: str | int) -> Formula:
-        with self.findings.at(*key):
-            return parse(text, self.names, self.values, self.time)
+    def _define(self, name: str, value: Formula) -> None:
+        stem, site = _split(name)
+        if site:
+            self.lattice.families.setdefault(stem, Family()).members[site] = value
+        else:
+            self.names[name] = value
+
+    def named(
+        self, heads: Sequence[str], key: str, by_text: bool = False, exist: bool = False
+    ) -> dict[str, Entry]:
+        """The names that heads such as y, x[i] and x[1] stand for. The narrower head counts.
+
+        If the names `exist` already, x stands for all of x[i].
+        """
+        found: dict[str, dict[Site, Entry]] = {}
+        for place, head in enumerate(heads):
+            with self.findings.at(key, where := head if by_text else place):
+                if not head and key == "equations":
+                    continue
+                stem = (normal_name if exist else self._new_name)(head.partition("[")[0])
+                family = self.lattice.families.get(stem) if "[" not in head else None
+                sites = [({}, x) for x in family.members] if family else self.scope.sites(head)
+                members = found.setdefault(stem, {})
+                for at, site in sites:
+                    other, new = members.get(site), Entry(head, where, at)
+                    if members and len(site) != len(next(iter(members))):
+                        raise InputError(f"{stem} has another number of indices above. Rename one.")
+                    if other and _breadth(other) == _breadth(new):
+                        twice = quote(site_name(stem, site))
+                        raise InputError(f"the name {twice} is used twice. Rename one.")
+                    members[site] = min(other or new, new, key=_breadth)
+        return {
+            site_name(stem, site): members[site]
+            for stem, members in found.items()
+            for site in sorted(members)
+        }
+
+    def formula(self, text: str, *key: str | int, at: Indices | None = None) -> Formula:
+        if not (at and any(error.key == key for error in self.findings)):  # once is enough
+            with self.findings.at(*key):
+                return self.scope.parse(text, at or {})
         return ZERO
 
-    def fixed(self, text: str, *key: str | int) -> Formula:
+    def instances(self, text: str, *key: str | int) -> list[Formula]:
+        """One formula for each value of the indices that no sum binds."""
+        with self.findings.at(*key):
+            return [x for _, x in self.lattice.instances(lambda at: self.scope.parse(text, at))]
+        return [ZERO]
+
+    def fixed(self, text: str, *key: str | int, at: Indices | None = None) -> Formula:
         """A formula of parameters alone."""
-        if (formula := self.formula(text, *key)).varies:
+        if (formula := self.formula(text, *key, at=at)).varies:
             self.findings.add(
                 f"{quote(text)} depends on the state or the time. Give a constant.", *key
             )
             return ZERO
         return formula
 
-    def constant(self, text: str, *key: str | int) -> Fraction:
-        count, formula = len(self.findings), self.fixed(text, *key)
+    def value(self, x: Formula) -> Fraction:
+        return x.value if x.op == "literal" else checked(constant_value(x, self.values))
+
+    def constant(self, text: str, *key: str | int, at: Indices | None = None) -> Fraction:
+        count, formula = len(self.findings), self.fixed(text, *key, at=at)
         with self.findings.at(*key):
             if len(self.findings) == count:
-                is_literal = formula.op == "literal"
-                return (
-                    formula.value if is_literal else checked(constant_value(formula, self.values))
-                )
+                return self.value(formula)
         return Fraction(1)
 
     def sized(self, items: Sequence | None, *key: str | int) -> Sequence:
         if items is None or len(items) != self.d:
             cause = "missing" if items is None else f"has {len(items)} entries"
-            self.findings.add(f"{cause}. Give one for each of the {self.d} variables.", *key)
+            self.findings.add(f"{cause}. Give one for each of the {self._typed} variables.", *key)
         return items or []
 
-    def field(self, texts: Sequence[str] | None, *key: str | int) -> Field:
-        return tuple(self.formula(text, *key, i) for i, text in enumerate(self.sized(texts, *key)))
+    def each(self, items: Sequence | None, *key: str | int) -> list[Entry]:
+        """For each variable, from a list in which one item may serve all of x[i]."""
+        if items and len(items) == self._typed and self.lattice.families:
+            return [Entry(items[x.key], x.key, x.at) for x in self.entries.values()]
+        return [Entry(x, i, {}) for i, x in enumerate(self.sized(items, *key))]
 
-    def x0(self) -> tuple[Fraction, ...]:
-        if not isinstance(given := self.spec.x0, dict):
-            return tuple(self.constant(x, "x0", i) for i, x in enumerate(self.sized(given, "x0")))
-        if len(self.variables) < self.d:  # a mistake that is already noted
-            return (Fraction(1),) * len(self.variables)
-        found = {}
-        for text, value in given.items():
-            with self.findings.at("x0", text):
-                if (name := normal_name(text)) not in self.variables:
-                    raise InputError(f"is no variable. {suggest(name, self.variables)}")
-                found[name] = self.constant(value, "x0", text)
-        if len(found) == len(given) and (missing := [x for x in self.variables if x not in found]):
-            self.findings.add(f"has no value for {quote(missing[0])}. Give one.", "x0")
-        return tuple(found.get(name, Fraction(1)) for name in self.variables)
+    def field(self, texts: Sequence[str] | None, *key: str | int) -> Field:
+        return tuple(self.formula(x, *key, i, at=at) for x, i, at in self.each(texts, *key))
+
+
+def _breadth(entry: Entry) -> int:
+    return len(entry.at) if "[" in entry.text else 100

@@ -60,7 +60,7 @@ def _keyword(choices: Any) -> BeforeValidator:
 
 
 def _as_list(value: Any) -> list[Any]:
-    if isinstance(value, str) and re.fullmatch(r"[^()]*,(?![0-9])[^()]*", value):
+    if isinstance(value, str) and re.fullmatch(r"[^()[]*,(?![0-9])[^()]*", value):
         raise InputError(f"a list needs brackets. Write {quote(f'[{value}]')}.")
     return value if isinstance(value, list) else [value]
 
@@ -77,6 +77,13 @@ def _start(value: Any) -> list[str] | dict[str, str]:
     if isinstance(value, dict):
         return {name: _text(x) for name, x in value.items()}
     return list(map(_text, _as_list(value)))
+
+
+def _conditions(value: Any) -> dict[str, str]:
+    if isinstance(value, dict):
+        return {name: _text(x) for name, x in value.items()}
+    texts = list(map(_text, _as_list(value)))
+    return {"stop": texts[0]} if len(texts) == 1 else {text: text for text in texts}
 
 
 _ANY = WithJsonSchema({"type": ["string", "number", "array", "object"]})
@@ -101,6 +108,7 @@ Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["shared", "diagonal"]
 NoiseKind = Literal["additive", "diagonal", "commutative", "general"]
 PathName = Literal["auto", "linear", "strang", "high_order", "weak2", "maruyama"]
+Boundary = Literal["periodic", "zero"]
 Law = Literal["gaussian", "discrete", "file"]
 Verdict = Literal["yes", "no", "undecided"]
 
@@ -135,6 +143,10 @@ class ProblemSpec(Section):
     equations: Several[Text] | None = _key("One for each variable, such as dx = -x dt + dW.")
     variables: Several[Text] | None = _key("The names of the state's components.")
     parameters: dict[str, Text] = _key("Named constants.", {})
+    indices: dict[str, Text] = _key("The range of each index in x[i], such as 1..N.", {})
+    boundary: Annotated[Boundary, _keyword(Boundary)] | None = _key(
+        "What x[i] is beyond its range."
+    )
     f: Several[Text] | None = _key("The field, one formula for each variable.")
     hamiltonian: Text | None = _key("H, for the field f = B∇H.")
     structure: Several[Several[Text]] | None = _key("canonical, or the rows of the matrix B.")
@@ -262,6 +274,10 @@ class Spec(Section):
     save_every: Annotated[int | str, BeforeValidator(_auto_or_count)] = _key(
         "simulate: keep every K-th time.", "auto"
     )
+    stop_when: Annotated[dict[str, str], BeforeValidator(_conditions), _ANY] = _key(
+        "simulate: a condition such as abs(x) >= 1 that stops a path, or several by name.", {}
+    )
+    quantiles: Several[Number] = _key("simulate: levels such as [0.05, 0.5, 0.95].", [])
     surfaces: Several[Text] = _key("simulate: invariants whose level sets to draw in 3D.", [])
     target_error: Number | None = _key("work_precision: find the cheapest way to this error.")
     allow_failures: Flag = _key("Accept results that are conditional on survival.", False)

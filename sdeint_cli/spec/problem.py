@@ -1,12 +1,12 @@
 """The `problem` of a spec, built and checked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from sdeint_cli.algebra.calculus import gradient, variables_in
+from sdeint_cli.algebra.calculus import slopes, variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, variable
-from sdeint_cli.algebra.numbers import vector
+from sdeint_cli.algebra.sparse import Sparse, combination, nonzero, sparse
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.flow import claims
 from sdeint_cli.problems import textbook
@@ -14,12 +14,18 @@ from sdeint_cli.problems.correlation import mixing
 from sdeint_cli.problems.cutoff import with_cutoff
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.identities import unproved, vanishes
-from sdeint_cli.problems.problem import Claim, Field, Problem, canonical_structure, sparse_product
+from sdeint_cli.problems.problem import (
+    Claim,
+    Column,
+    Problem,
+    canonical_structure,
+)
 from sdeint_cli.spec import coefficients, document
 from sdeint_cli.spec.coefficients import Coefficients
 from sdeint_cli.spec.formulas import Formulas
 from sdeint_cli.spec.models import ProblemSpec
 from sdeint_cli.spec.solution import solution
+from sdeint_cli.spec.start import started
 
 _DERIVED = "is worked out from the equation. Remove it; a constant goes under `parameters`."
 # For each way to give the equation, the keys that it leaves no room for.
@@ -65,7 +71,7 @@ class _Builder:
         for key, message in _CONFLICTS[self.form].items():
             if getattr(spec, key) is not None:
                 findings.add(message, "lambda" if key == "lam" else key)
-        problem = self.with_field(Problem(formulas.variables, formulas.values, formulas.x0()))
+        problem = self.with_field(started(formulas))
         typed = self.coefficients(problem)
         invariants = {
             name: formulas.formula(x, "invariants", name) for name, x in spec.invariants.items()
@@ -99,11 +105,21 @@ class _Builder:
                 "a conserved quantity of f goes under `invariants`.",
                 "f",
             )
-        return replace(problem, f=self.field_of(problem, H))
+        return replace(problem, f=tuple(self.fields_of(problem, [H])[0]))
 
-    def field_of(self, problem: Problem, H: Formula) -> Field:
-        entries = [] if self.findings else problem.B.items()
-        return tuple(map(lift, sparse_product(entries, gradient(H, self.d))))
+    def fields_of(self, problem: Problem, hamiltonians: list[Formula]) -> list[Sparse]:
+        """B∇H for each."""
+        columns: dict[int, list[tuple[int, Formula]]] = {}
+        for (i, j), entry in [] if self.findings else problem.B.items():
+            columns.setdefault(j, []).append((i, entry))
+        fields = []
+        for H in hamiltonians:
+            rows: dict[int, Formula] = {}
+            for j, slope in sorted(slopes(H).items()):
+                for i, entry in columns.get(j, ()):
+                    rows[i] = lift(rows.get(i, ZERO) + entry * slope)
+            fields.append(Sparse(self.d, dict(sorted(rows.items()))))
+        return fields
 
     def structure(self) -> dict[tuple[int, int], Formula]:
         rows = self.spec.structure or []
@@ -131,13 +147,12 @@ class _Builder:
             if spec.calculus == "ito":
                 self.findings.add("Hamiltonian noise is Stratonovich's. Remove it.", "calculus")
             noises = [
-                formulas.formula(x, self.form, j)
+                H
                 for j, x in enumerate(spec.noise_hamiltonians or [])
+                for H in formulas.instances(x, self.form, j)
             ]
             self.hamiltonians = (problem.H or ZERO, *noises)
-            return Coefficients(
-                problem.f, [self.field_of(problem, H) for H in noises], "stratonovich"
-            )
+            return Coefficients(problem.f, self.fields_of(problem, noises), "stratonovich")
         if spec.f is None and spec.hamiltonian is None:
             self.findings.add(
                 "has no field. Give `equations`, `f`, `hamiltonian`, or `drift` and `diffusion`."
@@ -156,7 +171,7 @@ class _Builder:
     def classified(self, problem: Problem, typed: Coefficients) -> Equation:
         """Single-integrand if that is certain. In doubt, the general way is always right."""
         (a, b, calculus), (lam, sigma) = typed, self.ratios
-        everything = [*a, *sum(b, ()), *problem.invariants.values(), *sum(problem.splitting, ())]
+        everything = [*a, *nonzero(b), *problem.invariants.values(), *sum(problem.splitting, ())]
         is_clocked = self.d in variables_in([*everything, *self.hamiltonians])
         if self.form == "f" and not is_clocked:
             return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,))
@@ -167,7 +182,7 @@ class _Builder:
             problem = replace(
                 problem, variables=(*problem.variables, "t"), x0=(*problem.x0, self.t0)
             )
-            a, b = (*a, ONE), [(*column, ZERO) for column in b]
+            a, b = (*a, ONE), [Sparse(self.d + 1, sparse(x).entries) for x in b]
         equation = textbook.general(problem, a, b, calculus, correlation, self.d)
         equation = replace(equation, is_clocked=is_clocked, span=self.span)
         single = None if is_clocked or self.findings else textbook.single_integrand(equation)
@@ -193,11 +208,8 @@ class _Builder:
                 "hamiltonian",
             )
         # Uneven weights, so that nothing cancels in the sum.
-        weights = [Fraction(7, 10 + j) for j in range(len(noises))]
-        f = tuple(
-            lift(x + sum(w * y for w, y in zip(weights, row, strict=True) if y is not ZERO))
-            for x, *row in zip(f0, *noises, strict=True)
-        )
+        weights = [1, *(Fraction(7, 10 + j) for j in range(len(noises)))]
+        f = combination(zip(weights, equation.fields, strict=True), problem.d)
         scale = self.ratios[0]
         parts = [
             (*(lift(scale * x) for x in part), ZERO)[: problem.d] for part in problem.splitting
@@ -215,7 +227,7 @@ class _Builder:
             **{k: [v] for k, v in problem.invariants.items()},
         }.items():
             if not all(x.is_finite() and abs(x) < 1e308 for x in problem.values(formulas)):
-                typed = [*equation.ito_drift, *(x for b in equation.fields[1:] for x in b)]
+                typed = [*equation.ito_drift, *nonzero(equation.fields[1:])]
                 if equation.ito_drift and all(x.is_finite() for x in problem.values(typed)):
                     if equation.rough_edge:  # then the form that was typed is the one solved
                         continue
@@ -225,7 +237,7 @@ class _Builder:
                 raise InputError(
                     f"{name} is not finite and real here. Check x0 and the parameters.", "x0"
                 )
-        fields = [problem.f] if is_single else list(equation.fields)
+        fields = [problem.f] if is_single else equation.fields
         invariants, H = problem.invariants, problem.H
         if H is not None and (is_single or vanishes(problem, _changes(H, fields))):
             if not all(x.is_finite() for x in problem.values([H])):
@@ -246,7 +258,9 @@ class _Builder:
             return equation
         return replace(equation, solution=solution(self.formulas, equation, self.t0, self.span))
 
-    def claims(self, problem: Problem, fields: list[Field], is_single: bool) -> Iterator[Claim]:
+    def claims(
+        self, problem: Problem, fields: Sequence[Column], is_single: bool
+    ) -> Iterator[Claim]:
         """What the spec states about B, the invariants and the splitting, unless it is proved."""
         entries = list(problem.B)
         sums = [(problem.B[i, j], problem.B.get((j, i), ZERO)) for i, j in entries]
@@ -286,7 +300,7 @@ class _Builder:
         return problem
 
 
-def _changes(quantity: Formula, fields: list[Field]) -> list[Field]:
+def _changes(quantity: Formula, fields: Sequence[Column]) -> list[list[Formula]]:
     """Its derivative along each field, term by term."""
-    slopes = vector(gradient(quantity, len(fields[0])))
-    return [tuple(slopes * f) for f in fields]
+    known = slopes(quantity)
+    return [[known.get(i, ZERO) * x for i, x in sparse(f).entries.items()] for f in fields]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.bseries.tableau import typed_precisions
 from sdeint_cli.errors import InputError
@@ -61,8 +62,12 @@ def build(
         doubts = (abs(values[x]) * typed_precisions([spec.means[x]])[0] / 2 for x in values)
         return Means(values, dict(zip(values, doubts, strict=True))), spec
     word = fold(spec.method.name or "") if spec and spec.method else None if spec else "auto"
-    if isinstance(equation, SingleIntegrand) and word in ("auto", "exact", "flow"):
+    if equation.has_one_curve and word in ("auto", "exact", "flow"):
         return None, _named("exact")
+    is_small = isinstance(equation, SingleIntegrand) and equation.d <= limits.DENSE_DIMENSION
+    if is_small and (word == "exact" or (word == "auto" and not equation.solution)):
+        # Each path has its own flow, which is followed to round-off in each step.
+        return FineGrid(integrator(equation, registry.find("flow")), finest), _named("exact")
     if word in ("auto", "exact", "solution") and (solution := equation.solution):
         rule = integrator(solution.arguments, registry.find("rk4"), "auto", has_area)
         integrals = FineGrid(rule, finest if on_file else finest / 8)

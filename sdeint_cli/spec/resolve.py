@@ -1,21 +1,27 @@
 """The checks of a spec that go beyond shapes, and the experiment that results."""
 
+import itertools
+import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.formula import Formula, variable
-from sdeint_cli.algebra.parser import parse, parse_number
+from sdeint_cli.algebra.formula import Formula, nodes, variable
+from sdeint_cli.algebra.lattice import Scope, with_indices
+from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.flow import claims
 from sdeint_cli.integrators.integrator import Integrator, integrator
+from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import method, problem
 from sdeint_cli.spec import reference as references
 from sdeint_cli.spec.built_in import completed
+from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
 from sdeint_cli.spec.models import IncrementsSpec, Spec
@@ -27,6 +33,7 @@ _REQUIRED = {
     "step_sizes": "step_sizes: 2^-5 .. 2^-9",
     "t_end": "t_end: 1",
 }
+_ASKING_FOR_FILES = ("save", "surfaces", "stop_when", "quantiles")
 _EXPECT_STUDIES = {
     "mean_square": ("convergence",),
     "weak": ("convergence",),
@@ -65,6 +72,39 @@ def _halvings(text: str) -> list[Fraction]:
     return steps
 
 
+def _scope(equation: Equation) -> Scope:
+    names, problem = equation.names, equation.problem
+    time = names["t"] if names["t"] is variable(equation.d) else None
+    return Scope(names, problem.parameters, time, problem.lattice)
+
+
+def _usual_observables(equation: Equation) -> list[str]:
+    """Second moments; of a lattice, their mean over the sites, or a few of them."""
+    lattice, found = equation.problem.lattice, []
+    for stem, names in itertools.groupby(equation.problem.variables[: equation.d], _stem):
+        family = lattice.families.get(stem)
+        letters: list[str] = []
+        for axis in family.axes if family else ():
+            letters += [k for k, x in lattice.ranges.items() if x == axis and k not in letters][:1]
+        if (
+            family
+            and len(letters) == len(family.axes)
+            and len(family.members) == math.prod(map(len, family.axes))
+        ):
+            text = f"{stem}[{','.join(letters)}]^2"
+            for letter in reversed(letters):
+                text = f"sum({letter}, {text})"
+            found.append(f"{text}/{len(family.members)}")
+        else:
+            some = list(names)
+            found += [f"{name}^2" for name in some[:: -(-len(some) // 6)]]
+    return found
+
+
+def _stem(name: str) -> str:
+    return name.partition("[")[0]
+
+
 class Resolver:
     """Makes every check that the well-formed keys allow. `findings` gets the mistakes."""
 
@@ -76,6 +116,7 @@ class Resolver:
         self.has_area = not file or has_area(folder / file)
         self.sound: Equation | None = None  # the equation, if nothing is wrong with it
         self.span: Fraction | None = None
+        self.profiles: dict[str, dict[str, Any]] = {}
 
     def resolve(self) -> Experiment | None:
         spec = self.spec
@@ -83,8 +124,8 @@ class Resolver:
             if not getattr(spec, key):
                 self.findings.add(f"missing. Add it, for example `{example}`.", key)
         # These ask for files that would not come; other unread keys only get a note.
-        for key, wanted in (("save", spec.save == "paths"), ("surfaces", bool(spec.surfaces))):
-            if wanted:
+        for key, wanted in ((key, getattr(spec, key)) for key in _ASKING_FOR_FILES):
+            if wanted and wanted != "statistics":
                 self.check_study(STUDY_KEYS[key], key)
         name = self.filled["name"] = self.stem if spec.name is None else spec.name
         with self.findings.at("name"):
@@ -95,6 +136,9 @@ class Resolver:
         elif spec.t_end:
             self.findings.add(f"is not after t0 = {spec.t0}. Choose a later time.", "t_end")
         self.build_problem(t0)
+        if spec.study == "geometry" and self.sound and self.sound.d > limits.DENSE_DIMENSION:
+            most = limits.DENSE_DIMENSION
+            self.findings.add(f"geometry takes at most {most} variables. Use fewer.", "study")
         methods, steps = self.methods(), self.step_sizes()
         reference = increments = None
         with self.findings.at("reference"):
@@ -109,6 +153,8 @@ class Resolver:
             message = f"the file of increments has only {len(increments.dW)} rows. Ask for fewer."
             self.findings.add(message, "samples")
         warnings = self.check_claims(increments.largest_w if increments else 0)
+        stop_when = self.stop_when()
+        self.check_quantiles()
         self.check_surfaces()
         self.check_expect(list(methods))
         if spec.target_error and parse_number(spec.target_error) <= 0:
@@ -127,6 +173,8 @@ class Resolver:
             samples,
             reference,
             observables,
+            self.profiles,
+            stop_when,
             increments,
             tuple(warnings),
         )
@@ -168,7 +216,7 @@ class Resolver:
         sound, inner, span = self.sound, Findings(), float(self.span or 0)
         if sound is None:
             return []
-        if isinstance(sound, SingleIntegrand):
+        if isinstance(sound, SingleIntegrand) and sound.has_one_curve:
             warnings = claims.check(sound.problem, *sound.mu_range(span, largest_w), inner)
         else:
             warnings = claims.check_general(sound.problem, span, inner)
@@ -227,25 +275,65 @@ class Resolver:
         found: dict[str, Formula] = {}
         if self.equation is None or self.spec.study not in STUDY_KEYS["observables"]:
             return found
-        equation, names, texts = self.equation, self.equation.names, self.spec.observables
+        equation, scope, texts = self.equation, _scope(self.equation), self.spec.observables
         known = list(reference.values) if isinstance(reference, Means) else None
-        squares = [f"{name}^2" for name in equation.problem.variables[: equation.d]]
-        texts = self.filled["observables"] = known or squares if texts is None else texts
-        if squares and not 0 < len(texts) <= limits.OBSERVABLES:
-            self.findings.add(f"give 1 to {limits.OBSERVABLES} formulas.", "observables")
-        time = names["t"] if names["t"] is variable(equation.d) else None
+        usual = _usual_observables(equation)
+        texts = self.filled["observables"] = known or usual if texts is None else texts
+        if usual and not 0 < len(texts) <= limits.OBSERVABLES:
+            self.findings.add(f"give 1 to {limits.OBSERVABLES:,} formulas.", "observables")
         for i, text in enumerate(texts[: limits.OBSERVABLES]):
             with self.findings.at(
                 *(("observables", i) if texts is not known else ("reference", "means", text))
             ):
-                if text in found:
-                    raise InputError(f"{quote(text)} is listed twice. Remove one.")
                 if known and text not in known:
                     raise InputError(
                         f"has no entry under `reference.means`. {suggest(text, known)}"
                     )
-                found[text] = parse(text, names, equation.problem.parameters, time)
+                first = len(found)
+                for at, formula in scope.lattice.instances(partial(scope.parse, text)):
+                    if (name := with_indices(text, at)) in found:
+                        raise InputError(f"{quote(name)} is listed twice. Remove one.")
+                    if at and known:
+                        raise InputError("has a free index. Give a mean for each of its values.")
+                    found[name] = formula
+                if at:
+                    ends = [[x[0], x[-1]] for name, x in scope.lattice.ranges.items() if name in at]
+                    self.profiles[text] = {
+                        "first": first,
+                        "count": len(found) - first,
+                        "ends": ends,
+                    }
+                if len(found) > limits.OBSERVABLES:
+                    raise InputError(f"makes more than {limits.OBSERVABLES:,} in all. Use fewer.")
         return found
+
+    def stop_when(self) -> dict[str, list[Side]]:
+        given, found = self.spec.stop_when, {}
+        if len(given) > limits.CONDITIONS:
+            self.findings.add(f"more than {limits.CONDITIONS} conditions. Use fewer.", "stop_when")
+        elif given and self.sound:
+            for name, text in given.items():
+                with self.findings.at("stop_when", *[name] * (len(given) > 1 or name != "stop")):
+                    _check_label(name)
+                    found[name] = condition(text, _scope(self.sound), self.sound.problem)
+            if self.filled.get("increments") and self.filled["increments"].law == "discrete":
+                message = "needs a Brownian path between the steps. Use `increments: gaussian`."
+                self.findings.add(message, "stop_when")
+            if {*self.sound.problem.per_path} & {*nodes(self.sound.problem.f, True)}:
+                message = "does not go with both a cutoff and a random start. Remove `cutoff`."
+                self.findings.add(message, "stop_when")
+        return found
+
+    def check_quantiles(self) -> None:
+        levels = list(map(parse_number, self.spec.quantiles))
+        if len(levels) > limits.QUANTILES:
+            self.findings.add(f"more than {limits.QUANTILES} of them. Use fewer.", "quantiles")
+        for i, p in enumerate(levels[: limits.QUANTILES]):
+            if not 0 < float(p) < 1:
+                message = f"{float(p):g} is not between 0 and 1. Write 0.05 for 5%."
+                self.findings.add(message, "quantiles", i)
+            elif p in levels[:i]:
+                self.findings.add(f"{float(p):g} is listed twice. Remove one.", "quantiles", i)
 
     def reference(self, steps: tuple[Fraction, ...]) -> Reference:
         if self.spec.study not in STUDY_KEYS["reference"] or not (self.sound and steps):
@@ -279,13 +367,16 @@ class Resolver:
             law == "discrete"
             and is_compared
             and (
-                references.fine_grid(reference) or noises > 1 or self.spec.study == "work_precision"
+                references.fine_grid(reference)
+                or noises > 1
+                or (self.sound and self.sound.problem.start)
+                or self.spec.study == "work_precision"
             )
         ):
             raise InputError(
                 "discrete increments follow no Brownian path, so neither a fine-grid reference "
                 "nor a mean-square error exists. Use a convergence study with `reference: {means: "
-                "...}` or, for one noise, an exact solution."
+                "...}` or, for one noise and one x0, an exact solution."
             )
         filled = {"law": None if spec.file else law, "points": spec.points, "file": spec.file}
         self.filled["increments"] = IncrementsSpec.model_construct(None, **filled)
@@ -297,8 +388,13 @@ class Resolver:
         for i, name in enumerate(self.spec.surfaces if self.sound else []):
             assert self.sound
             with self.findings.at("surfaces", i):
-                if self.sound.problem.d != 3 or self.sound.is_clocked or i > 2:
-                    raise InputError("up to three are drawn, for three variables. Remove it.")
+                if (
+                    self.sound.problem.d != 3
+                    or self.sound.is_clocked
+                    or i > 2
+                    or self.sound.problem.lattice.families
+                ):
+                    raise InputError("up to three are drawn, for three plain variables. Remove it.")
                 method.check_invariant(self.sound.problem, name)
 
     def check_properties(self, names: Iterable[str]) -> None:

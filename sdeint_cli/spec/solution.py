@@ -8,7 +8,7 @@ from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
 from sdeint_cli.algebra.parser import Parser, reading
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
-from sdeint_cli.problems.solution import Solution, checked_solution
+from sdeint_cli.problems.solution import Solution, checked_solution, start_parameters
 from sdeint_cli.spec.formulas import Formulas
 
 
@@ -30,14 +30,19 @@ class _SolutionParser(Parser):
 
 
 def solution(formulas: Formulas, equation: Equation, t0: Fraction, span: float) -> Solution | None:
+    if formulas.lattice.ranges:
+        raise InputError(
+            "is not read with `indices`. Leave it out; a finer grid serves.", "solution"
+        )
     texts, m = formulas.sized(formulas.spec.solution, "solution"), equation.noises
     k = sum(len(re.findall(r"\bintegral\s*\(", text)) for text in texts)
     names = {"t": variable(m + k), "t0": lift(t0)}
     for j in range(m):
         numbers = [f"{j + 1}", f"_{j + 1}", *([""] if m == 1 else [])]
         names |= {f"{w}{n}{t}": variable(j) for w in "WB" for n in numbers for t in ("", "_t")}
-    for name, x0 in zip(formulas.variables, equation.problem.x0, strict=False):
-        names |= dict.fromkeys([f"{name}0", f"{name}_0"], lift(x0))
+    starts = start_parameters(equation.problem)
+    for j, (name, x0) in enumerate(zip(formulas.variables, equation.problem.x0, strict=False)):
+        names |= dict.fromkeys([f"{name}0", f"{name}_0"], starts.get(j, lift(x0)))
     names = {name: x for name, x in names.items() if name not in formulas.variables}
     names |= {name: x for name, x in formulas.names.items() if not x.varies}
     found, integrands, findings = [], list[Formula](), formulas.findings

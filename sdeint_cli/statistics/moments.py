@@ -1,6 +1,6 @@
 """Means and variances over paths, in a form that can be merged and that holds in any units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class Moments(NamedTuple):
                 unit = np.ldexp(1.0, np.frexp(abs(x).max(axis=1))[1] - 1)
                 root[extreme] = unit * np.sqrt(np.square(x / unit[:, None]).sum(axis=1))
             return cls(count, np.where(count > 0, origin[..., 0], 0), shift, root)
+
+    def part(self, index: Any) -> "Moments":
+        return Moments(*(x[index] for x in self))
 
     def joined(self, other: "Moments") -> "Moments":
         """The update of Chan, Golub and LeVeque."""

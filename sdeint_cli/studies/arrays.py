@@ -12,6 +12,7 @@ from sdeint_cli.studies import resolution
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary
 from sdeint_cli.studies.drift import Drift
 from sdeint_cli.studies.ensemble import Ensemble
+from sdeint_cli.studies.stopping import RUNNING, Walk
 
 
 class PathsInMemory(Study):
@@ -28,10 +29,13 @@ class PathsInMemory(Study):
         has_area = self.saved.k == 1 and ensemble.runs[0].integrator.needs_area
         self.area = np.empty((shape[0], self.saved.steps, equation.noises)) if has_area else None
 
+        self.stop_time = np.full(experiment.samples, np.nan)
+        self.event = np.full(experiment.samples, RUNNING)
+
     def compute(self, chunk: Chunk, part: Part) -> None:
-        audit = resolution.Resolution(self.ensemble, chunk.samples, part)
+        audit, walks = resolution.Resolution(self.ensemble, chunk.samples, part), list[Walk]()
         these = slice(chunk.samples.start, chunk.samples.stop)
-        for stretch in self.drift.watch(chunk.samples, part):
+        for stretch in self.drift.watch(self.ensemble.watch(chunk.samples, part, walks), part):
             audit.see(stretch)
             kept, places = self.saved.pick(stretch.n)
             self.x[these, places] = stretch.by_path(kept)[0, ..., : self.x.shape[2]]
@@ -39,6 +43,9 @@ class PathsInMemory(Study):
             if self.area is not None and stretch.block.area is not None:
                 area = stretch.block.area[..., : len(chunk.samples)].transpose(2, 0, 1)
                 self.area[these, stretch.n - 1] = area
+        audit.close()
+        for walk in walks:
+            self.event[these], self.stop_time[these] = walk.event, walk.time
 
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         self.drift.merge(total, part)

@@ -61,6 +61,7 @@ class StepMap:
         batch = Batch(self._problem, Grid(Fraction(0), h, h), y.shape[1], dual=True)
         batch.state[:], batch.careful = 0, True
         batch.state[::2] = padded(np.array([y, 0 * y if tangent is None else tangent]))
+        batch.start = batch.state.copy()  # with a random start, each point has its own level set
         self._stepper.advance(batch, Block.of_one_step(noise, noises), cut=cut)
         plain = (batch.tally("cause") == 0) & (batch.tally("halved_steps") == 0)
         return np.where(plain, batch.state[::2, :, : batch.count], np.nan)

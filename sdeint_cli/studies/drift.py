@@ -1,14 +1,15 @@
 """How far the invariants drift, over every step of every path."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from sdeint_cli.algebra.parser import parse_number
-from sdeint_cli.engine.evaluator import Evaluator
+from sdeint_cli.engine.reductions import LANES, Maxima
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.studies.base import Part, Summary
-from sdeint_cli.studies.ensemble import Ensemble, Stretch
+from sdeint_cli.studies.ensemble import Ensemble
+from sdeint_cli.studies.stretch import Stretch
 
 _TIMES = 128
 
@@ -19,19 +20,22 @@ class Drift:
         problem = self.experiment.problem
         self.names = list(problem.invariants)
         changes = [x - problem.at_x0(x) for x in problem.invariants.values()]
-        self._change = Evaluator(problem, changes, self.experiment.extended)
+        self._maxima = Maxima(problem, changes, self.experiment.extended)
 
-    def watch(self, samples: range, part: Part) -> Iterator[Stretch]:
-        """The ensemble's stretches, with their drift noted in `part` on the way."""
+    def watch(self, stretches: Iterable[Stretch], part: Part) -> Iterator[Stretch]:
+        """The stretches, with their drift noted in `part` on the way."""
         runs = self.ensemble.runs
-        drift = part.summary["drift"] = np.zeros((len(runs), _TIMES, len(self.names)))
-        for stretch in self.ensemble.watch(samples, part):
+        bits = np.zeros((len(runs), _TIMES, len(self.names), LANES), dtype=np.int64)
+        for stretch in stretches:
             if self.names and stretch.block.steps:
-                change = abs(self._change(stretch.states)[:, 0, :, : len(samples)])
-                worst = change.max(axis=2, where=stretch.alive[:, None], initial=0)
                 bins = (stretch.n - 1) * _TIMES // max(runs[stretch.run].grid.steps, _TIMES)
-                np.maximum.at(drift[stretch.run], bins, np.where(np.isnan(worst), np.inf, worst))
+                self._maxima.add(
+                    bits[stretch.run], stretch.states, bins, stretch.moves, stretch.start
+                )
             yield stretch
+        part.summary["drift"] = np.nan_to_num(
+            bits.max(axis=-1).view(float), nan=np.inf, posinf=np.inf
+        )
 
     def merge(self, total: Summary, part: Summary) -> None:
         total["drift"] = np.maximum(total.get("drift", 0), part["drift"])

@@ -10,7 +10,7 @@ from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.statistics import tails
 from sdeint_cli.statistics.moments import Moments
 from sdeint_cli.studies.base import Part, Summary
-from sdeint_cli.studies.ensemble import Stretch
+from sdeint_cli.studies.stretch import Stretch
 
 _MOST_WARNINGS = 5
 
@@ -21,20 +21,21 @@ class EndValues:
         self._shape = len(experiment.methods), len(experiment.observables)
 
     def prepare(self, part: Part) -> None:
-        part.summary["median"] = np.full(self._shape, np.nan)
-        part.summary["outermost"] = np.full((*self._shape, 2 * tails.KEPT), np.nan)
         part.summary["frozen"] = np.ones((self._shape[0], self.problem.d), dtype=bool)
 
-    def see(self, part: Part, stretch: Stretch, values: np.ndarray) -> None:
-        """`values` (parts, observables, paths) are those of the living paths."""
-        if not values.size:
-            return
-        ordered = np.sort(values[0], axis=1)
-        part.summary["median"][stretch.run] = ordered[:, ordered.shape[1] // 2]
-        part.summary["outermost"][stretch.run] = tails.outermost(ordered)
-        x = stretch.states[-1, 0, :, : stretch.alive.shape[1]][:, stretch.alive[-1]]
-        x0 = np.array([[float(x)] for x in self.problem.x0])
-        part.summary["frozen"][stretch.run] = (abs(x - x0) < 2**-48 * abs(x0)).all(axis=1)
+    def see(self, part: Part, stretch: Stretch) -> None:
+        """For the last states of the paths."""
+        alive = np.flatnonzero(stretch.lives == len(stretch.n))
+        x0 = stretch.start[0][:, alive] if self.problem.start else self.problem.x0_parts[0, :, None]
+        with np.errstate(all="ignore"):
+            still = abs(stretch.states[-1, 0][:, alive] - x0) < 2**-48 * abs(x0)
+        part.summary["frozen"][stretch.run] &= still.all(axis=1)
+
+    def record(self, ordered: np.ndarray, part: Part) -> None:
+        """From sorted values (runs, observables, paths) at t_end."""
+        middle = (~np.isnan(ordered)).sum(axis=-1, keepdims=True) // 2
+        part.summary["median"] = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
+        part.summary["outermost"] = tails.outermost(ordered)
 
     def merge(self, total: Summary, part: Summary) -> None:
         if "median" not in total:
@@ -46,9 +47,10 @@ class EndValues:
         total["frozen"] = total["frozen"] & part["frozen"]
 
     def warnings(self, total: Summary, moments: Moments) -> list[str]:
-        if "median" not in total or not self.experiment.equation.is_noisy:
+        if "median" not in total or not self.experiment.is_random:
             return []
-        found = [*self._frozen(total)] if moments.alive[:, -1].all() else []
+        is_free = moments.alive[:, -1].all() and not self.experiment.stop_when
+        found = [*self._frozen(total)] if is_free else []
         for run in range(self._shape[0]):
             # Where the steps are to blame, more samples would only make it worse.
             if not total["unresolved"][run, 0]:

@@ -26,6 +26,9 @@ from sdeint_cli.problems.grid import Grid
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import ledger
 from sdeint_cli.studies.base import Part
+from sdeint_cli.studies.starts import Starts
+from sdeint_cli.studies.stopping import Conditions, Walk
+from sdeint_cli.studies.stretch import Stretch, at_start, counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +40,6 @@ class Run:
     grid: Grid
     solver: Solver
     driver: Driver
-
-    def batch(self, samples: range) -> Batch:
-        return Batch(self.integrator.equation.problem, self.grid, len(samples))
 
     def walk(self, batch: Batch, samples: range, record: bool = False) -> None:
         """Take a batch over the whole of its grid, with noise that no other run shares."""
@@ -54,27 +54,7 @@ class End(NamedTuple):
     w: np.ndarray  # (noises, padded paths)
     alive: np.ndarray  # (paths,)
     exists: np.ndarray  # (paths,): whether the exact solution does
-
-
-class Stretch(NamedTuple):
-    """Consecutive states of one run, after n steps each."""
-
-    run: int
-    n: np.ndarray  # (times,)
-    states: np.ndarray  # (times, parts, d, padded paths)
-    alive: np.ndarray  # (times, paths)
-    block: Block  # the noise that led to them; at t0 it has no steps
-
-    @property
-    def w(self) -> np.ndarray:
-        """(times, noises, paths)"""
-        return self.block.w[-len(self.n) :, :, : self.alive.shape[1]]
-
-    def by_path(self, kept: np.ndarray) -> np.ndarray:
-        """The states at these indices as (parts, paths, times, d); NaN once a path is lost."""
-        alive = self.alive[kept]
-        states = np.where(alive[:, None, None], self.states[kept, ..., : alive.shape[1]], np.nan)
-        return states.transpose(1, 3, 0, 2)
+    start: np.ndarray  # as `state`, if x0 is random
 
 
 class Ensemble:
@@ -82,6 +62,8 @@ class Ensemble:
         self.experiment, self.equation = experiment, experiment.equation
         self.finest = self.grid(min(experiment.all_step_sizes))
         self.flow: Flow | None = None
+        self.starts = Starts(experiment.problem, experiment.spec.seed, experiment.extended)
+        self.conditions = Conditions(experiment)
         self.runs = [
             run
             for label, integrator in experiment.methods.items()
@@ -121,7 +103,7 @@ class Ensemble:
         solver: Solver
         if isinstance(integrator.equation.problem, FunctionProblem):
             solver = FunctionStepper(integrator)
-        elif integrator.orders is None and isinstance(integrator.equation, SingleIntegrand):
+        elif integrator.orders is None and integrator.equation.has_one_curve:
             solver = self.exact_flow()
         else:
             solver = Stepper(integrator, self.experiment.extended)
@@ -158,10 +140,15 @@ class Ensemble:
         found = {driver: self.lifetimes.find(driver, samples) for driver in drivers}
         return [found[run.driver] for run in self.reported]
 
+    def _batch(self, run: Run, samples: range) -> Batch:
+        if run.integrator.equation is self.equation:
+            return self.starts.batch(run.grid, samples)
+        return Batch(run.integrator.equation.problem, run.grid, len(samples))  # a reference's own
+
     def to_end(self, samples: range, part: Part) -> dict[Run, End]:
         """Take all steps of all runs. Failures go to `part`."""
         runs, exact = [*self.reported, *self.unreported], self._exact_losses(samples)
-        batches, w = [run.batch(samples) for run in runs], {}
+        batches, w = [self._batch(run, samples) for run in runs], {}
         for i, block in self._walk(runs, samples, 1):
             runs[i].solver.advance(batches[i], block)
             w[i] = block.w[-1].copy() if block.steps.stop == runs[i].grid.steps else block.w[-1]
@@ -170,19 +157,34 @@ class Ensemble:
         for batch in batches[len(exact) :]:
             alive.append(batch.tally("cause") == 0)
             exists.append(alive[-1])
-        return {run: End(batches[i].state, w[i], alive[i], exists[i]) for i, run in enumerate(runs)}
+        return {
+            run: End(batch.state, w[i], alive[i], exists[i], batch.start)
+            for i, (run, batch) in enumerate(zip(runs, batches, strict=True))
+        }
 
-    def watch(self, samples: range, part: Part) -> Iterator[Stretch]:
-        """The states of all runs from t0 on. Failures go to `part`."""
-        count, parts = len(samples), 1 + self.experiment.extended
-        exact, batches = self._exact_losses(samples), [run.batch(samples) for run in self.runs]
-        start = Block(range(0), np.zeros((1, self.equation.noises, count)))
+    def walk(self, run: Run, samples: range, exact: Lost) -> Walk:
+        return Walk(self.conditions, run, samples, self.starts.batch(run.grid, samples), exact)
+
+    def watch(
+        self, samples: range, part: Part, walks: list[Walk] | None = None, keep_all: bool = True
+    ) -> Iterator[Stretch]:
+        """The states of all runs from t0 on. Failures go to `part`, and stops to `walks`."""
+        parts = 1 + self.experiment.extended
+        exact, paths = self._exact_losses(samples), np.arange(len(samples))
+        if self.conditions.sides:
+            assert walks is not None
+            walks += map(self.walk, self.runs, [samples] * len(exact), exact)
+            for i, walk in enumerate(walks):
+                yield from walk.stretches(i, parts, keep_all)
+            ledger.account(part, samples, [x.batch for x in walks], [x.exact for x in walks])
+            return
+        batches = [self.starts.batch(run.grid, samples) for run in self.runs]
         for i, batch in enumerate(batches):
-            x0 = batch.state[None, :parts].copy()
-            yield Stretch(i, np.zeros(1, dtype=int), x0, np.ones((1, count), dtype=bool), start)
+            yield at_start(i, batch, parts, self.equation.noises)
         for i, block in self._walk(self.runs, samples, parts * self.experiment.problem.d):
             n, batch = np.arange(block.steps.start, block.steps.stop) + 1, batches[i]
+            before = batch.state[0].copy()
             states = self.runs[i].solver.advance(batch, block, record=True)
-            alive = batch.grid.times(n)[:, None] < ledger.losses(batch, exact[i]).time
-            yield Stretch(i, n, states, alive, block)
+            lives = counts(batch.grid.times(n).searchsorted(ledger.losses(batch, exact[i]).time))
+            yield Stretch(i, n, paths, states, before, batch.start, block, lives, lives)
         ledger.account(part, samples, batches, exact)

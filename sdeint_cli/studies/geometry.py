@@ -30,7 +30,7 @@ class Geometry(Study):
         paths = np.arange(max(1, min(len(chunk.samples), _PATHS, 256 // d)))
         picked: dict[str, list[Steps]] = {label: [] for label in self.experiment.methods}
         states: dict[int, np.ndarray] = {}  # the last of each run
-        for stretch in self.drift.watch(chunk.samples, part):
+        for stretch in self.drift.watch(self.ensemble.watch(chunk.samples, part), part):
             if chunk.number == 0:
                 run, reached = runs[stretch.run], stretch.states[:, 0][..., paths]
                 starts = np.concatenate([states.get(stretch.run, reached)[-1:], reached])

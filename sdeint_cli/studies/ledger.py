@@ -37,7 +37,7 @@ def account(
     """Record the failures and solver counts of finished batches. Returns who survived."""
     counts, records, survivors = [], [], []
     for index, batch in enumerate(batches):
-        time, cause = losses(batch, exact[index])
+        time, cause, _ = losses(batch, exact[index])
         broken = np.isinf(time) & ~np.isfinite(batch.state[0, :, : len(samples)]).all(axis=0)
         time[broken], cause[broken] = float(batch.grid.t_end), Cause.NOT_FINITE
         alive = np.isinf(time)

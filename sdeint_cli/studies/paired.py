@@ -64,9 +64,8 @@ class PairedStudy(Study):
         super().__init__(experiment, ensemble)
         self.reference, problem = reference_of(ensemble), experiment.problem
         self.d = experiment.equation.d
-        self._x0 = np.array([precise.split(x) for x in problem.x0[: self.d]]).T[..., None]
         # In double-double, or a difference near round-off would be lost in evaluating g.
-        self._observe = Evaluator(problem, list(experiment.observables.values()), extended=True)
+        self._observe = Evaluator(problem, list(experiment.observables.values()), True, timed=True)
 
     def observe(self, state: np.ndarray) -> np.ndarray:
         """(high and low, observables, padded paths) at t_end."""
@@ -93,7 +92,9 @@ class PairedStudy(Study):
                 entries.append(self._sum(chunk, _difference(Y, X), ends[run].alive & answer.valid))
             own, size = _difference(self._with_observables(answer.check, n), X), abs(X[0])
             # A large component that hardly moves, such as a constant, is hardly rounded either.
-            size[:d] = np.minimum(size[:d], _MOVED * abs(_difference(X[:, :d], self._x0)))
+            problem = self.experiment.problem
+            x0 = ends[run].start[..., :n] if problem.start else problem.x0_parts[..., None]
+            size[:d] = np.minimum(size[:d], _MOVED * abs(_difference(X[:, :d], x0[:, :d])))
             if not self.reference.orders:
                 grown = _MOVED * abs(own[:d] - self.reference.offset)
                 own = np.vstack([np.minimum(abs(own[:d]), grown), abs(own[d:])])

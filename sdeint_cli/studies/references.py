@@ -11,6 +11,7 @@ from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.integrators.paths import Orders
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.problems.solution import start_parameters
 from sdeint_cli.spec.reference import ClosedForm, FineGrid, Means
 from sdeint_cli.studies.ensemble import End, Ensemble, Run
 
@@ -73,18 +74,21 @@ class _FineGrid(Reference):
 class _ClosedForm(Reference):
     def __init__(self, ensemble: Ensemble, spec: ClosedForm) -> None:
         self._arguments, self._grid = spec.solution.arguments.problem, ensemble.finest
-        self._evaluate = Evaluator(self._arguments, spec.solution.formulas, extended=True)
+        starts = {x: j for j, x in start_parameters(ensemble.equation.problem).items()}
+        self._evaluate = Evaluator(self._arguments, spec.solution.formulas, True, per_path=starts)
         self._integrals = spec.integrals and _FineGrid(ensemble, spec.integrals, reported=False)
         self.orders = self._integrals.orders if self._integrals else None
 
-    def _at(self, w: np.ndarray, integrals: np.ndarray | None = None) -> np.ndarray:
+    def _at(
+        self, w: np.ndarray, integrals: np.ndarray | None = None, start: np.ndarray | None = None
+    ) -> np.ndarray:
         x = np.zeros((2, self._arguments.d, w.shape[1])) if integrals is None else integrals.copy()
         x[:, : len(w)], x[:, -1] = [w, 0 * w], np.array(precise.split(self._grid.t_end))[:, None]
-        return self._evaluate(x[None])[0, ..., : w.shape[1]]
+        return self._evaluate(x[None], start=start)[0, ..., : w.shape[1]]
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
         integrals = self._integrals.answer(ends, run)[:2] if self._integrals else (None, None)
-        state, check = (self._at(ends[run].w, x) for x in integrals)
+        state, check = (self._at(ends[run].w, x, ends[run].start) for x in integrals)
         return Answer(state, check, np.isfinite(state[0, :, : len(ends[run].alive)]).all(axis=0))
 
     def at_end(self, z: np.ndarray) -> np.ndarray:

@@ -13,12 +13,12 @@ import numpy as np
 
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.flow.exact import Flow
-from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.studies.base import Part, Summary
-from sdeint_cli.studies.ensemble import Ensemble, Stretch
+from sdeint_cli.studies.ensemble import Ensemble
+from sdeint_cli.studies.stretch import Stretch
 
 _HELD_VALUES, _FREE_STEPS, _SHARE, _MOST_OUTERMOST = 1 << 18, 1 << 18, 0.03, 8
 
@@ -41,35 +41,40 @@ class Resolution:
         self.ensemble, self.samples = ensemble, samples
         n, steps = ensemble.experiment.samples, ensemble.finest.steps
         ordinary = min(n, max(32, math.ceil(2 * math.sqrt(n))))
-        self._ordinary = np.arange(max(0, min(len(samples), ordinary - samples.start)))
+        self._ordinary = ordinary - samples.start  # so many of this chunk's paths, if any
         self._every = math.ceil(ordinary * steps / max(_FREE_STEPS, _SHARE * n * steps)) | 1
-        self._last: dict[int, Stretch] = {}
         self._held: list[list[np.ndarray]] = [[] for _ in ensemble.runs]
         self._bad = np.zeros((len(ensemble.runs), len(samples)), dtype=bool)
         self._summary = part.summary["unresolved"] = np.tile([0, np.inf], (len(ensemble.runs), 1))
 
     def see(self, stretch: Stretch, observed: np.ndarray | None = None) -> None:
         """`observed` (rows, paths) are more values in which a path may lie far out."""
-        before, self._last[stretch.run] = self._last.get(stretch.run), stretch
-        if before is None or isinstance(self.ensemble.runs[stretch.run].solver, Flow):
+        if not stretch.block.steps or isinstance(self.ensemble.runs[stretch.run].solver, Flow):
             return
-        self._hold(before, stretch, self._ordinary, np.flatnonzero(stretch.n % self._every == 0))
-        end = np.where(stretch.alive[-1], stretch.states[-1, 0, :, : len(self.samples)], np.nan)
-        paths = _outliers(end if observed is None else np.vstack([end, observed]))
-        self._hold(before, stretch, paths, np.arange(len(stretch.n)))
-        held, ended = self._held[stretch.run], stretch.n[-1] == self.ensemble.finest.steps
-        if held and (ended or sum(x.size for x in held) > _HELD_VALUES):
-            self._check(stretch.run, np.hstack(held))
-            held.clear()
+        count, last = len(stretch.paths), len(stretch.n) - 1
+        if ordinary := int(stretch.paths.searchsorted(self._ordinary)):
+            self._hold(stretch, np.arange(ordinary), np.flatnonzero(stretch.n % self._every == 0))
+        end = np.where(stretch.lives[:count] > last, stretch.states[-1, 0, :, :count], np.nan)
+        far = _outliers(end if observed is None else np.vstack([end, observed]))
+        self._hold(stretch, far, np.arange(last + 1))
+        if sum(x.size for x in self._held[stretch.run]) > _HELD_VALUES:
+            self.close()
 
-    def _hold(self, before: Stretch, now: Stretch, paths: np.ndarray, times: np.ndarray) -> None:
+    def close(self) -> None:
+        """Check the steps that are held."""
+        for index, held in enumerate(self._held):
+            if held:
+                self._check(index, np.hstack(held))
+                held.clear()
+
+    def _hold(self, now: Stretch, columns: np.ndarray, times: np.ndarray) -> None:
         """Keep columns of: the path, the step's number, the state before and after, the noise."""
-        if len(paths) and len(times):
-            x = np.concatenate([before.states[-1:, 0][..., paths], now.states[:, 0][..., paths]])
-            noise = now.block.increments(paths)
-            head = np.stack(np.broadcast_arrays(paths, now.n[:, None]), axis=1)
+        if len(columns) and len(times):
+            x = np.concatenate([now.before[None][..., columns], now.states[:, 0][..., columns]])
+            noise = now.block.increments(columns)
+            head = np.stack(np.broadcast_arrays(now.paths[columns], now.n[:, None]), axis=1)
             steps = np.concatenate([head, x[:-1], x[1:], noise], axis=1)[times].transpose(1, 0, 2)
-            self._held[now.run].append(steps[:, now.alive[times][:, paths]])
+            self._held[now.run].append(steps[:, times[:, None] < now.moves[columns]])
 
     def _check(self, index: int, steps: np.ndarray) -> None:
         if not steps.size:
@@ -95,7 +100,7 @@ class Resolution:
     def _in_halves(self, index: int, y: np.ndarray, noise: np.ndarray, h: Fraction) -> np.ndarray:
         run, count = self.ensemble.runs[index], y.shape[1]
         batch = Batch(self.ensemble.experiment.problem, Grid(Fraction(0), h, h), count)
-        batch.state[0], batch.state[1] = padded(y), 0
+        batch.place(y)
         run.solver.advance(batch, Block.of_one_step(noise, run.driver.noises), cut=2)
         return np.where(batch.tally("cause") > 0, np.nan, batch.state[0, :, :count])
 

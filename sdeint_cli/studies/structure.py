@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import degree, gradient, rounding_scale
+from sdeint_cli.algebra.calculus import degree, gradient, rounding_scales
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.identities import has_counterexample, vanishes
-from sdeint_cli.problems.problem import Field
+from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.problems.scales import is_full_rank, scales
 
 
@@ -49,7 +49,7 @@ class Structure:
         self.is_global = len(local) == len(self.constraints)
         quantities = list(self.invariants.values())
         slopes = (slope for x in quantities for slope in gradient(x, d))
-        formulas = [*quantities, *map(rounding_scale, quantities), *slopes, *problem.B.values()]
+        formulas = [*quantities, *rounding_scales(quantities), *slopes, *problem.B.values()]
         self._evaluate = Evaluator(problem, formulas, extended=False)
 
     def _is_symplectic(self) -> bool:
@@ -59,14 +59,14 @@ class Structure:
             return False
         return is_full_rank(self._matrix(self.problem.values(B.values())))
 
-    def _keeps_B(self, f: Field, jacobian: list[Field]) -> bool:
+    def _keeps_B(self, f: Column, jacobian: list[Field]) -> bool:
         """Whether (f·∇)B = f'B + Bf'ᵀ, which Jacobi's identity implies."""
         problem = self.problem
         if not any(x.varies for x in problem.B.values()):
             return True
         changes = defaultdict[tuple[int, int], list[Formula]](list)
         for (i, k), entry in problem.B.items():
-            changes[i, k] += list(vector(gradient(entry, problem.d)) * f)
+            changes[i, k] += list(vector(gradient(entry, problem.d)) * tuple(f))
             for j, slopes in enumerate(jacobian):
                 changes[i, j].append(-entry * slopes[k])
                 changes[j, i].append(entry * slopes[k])

@@ -24,8 +24,8 @@ class WorkPrecision(PairedStudy):
 
     def _walk(self, run: Run, samples: range, careful: bool) -> tuple[Batch, float]:
         """The batch at t_end, and the CPU time of this thread that it took, noise included."""
-        start, batch = time.thread_time(), run.batch(samples)
-        batch.careful = careful
+        start, batch = time.thread_time(), self.ensemble.starts.batch(run.grid, samples)
+        batch.careful |= careful
         run.walk(batch, samples)
         return batch, time.thread_time() - start
 

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from sdeint_cli.output import record
 from sdeint_cli.output.figures import (
     convergence,
+    distributions,
+    lattice,
     overview,
     simulate,
     style,
@@ -28,8 +30,16 @@ def _figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figur
         yield from overview.properties(folder)
         yield from simulate.drift(folder)
     if study == "simulate":
-        yield from simulate.statistics(folder, summary)
-        yield from simulate.paths(folder, summary)
+        for is_there, draw_them in (
+            ((folder / "passage.csv").exists(), distributions.passage),
+            ((folder / "quantiles.csv").exists(), distributions.fans),
+            (summary.get("lattices"), lattice.first_path),
+            (summary.get("profiles"), lattice.profiles),
+            (True, simulate.statistics),
+            (summary.get("histograms"), distributions.histograms),
+            (not summary.get("lattices"), simulate.paths),
+        ):
+            yield from draw_them(folder, summary) if is_there else ()
         yield from simulate.drift(folder)
     if study == "work_precision":
         yield from work_precision.figures(folder)

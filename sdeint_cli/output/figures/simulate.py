@@ -9,28 +9,26 @@ from matplotlib.figure import Figure
 
 from sdeint_cli.outcome import Row
 from sdeint_cli.output.figures import style
+from sdeint_cli.output.figures.style import column
 from sdeint_cli.output.tables import grouped, iterate_table, read_table
-
-
-def _column(rows: list[Row], name: str) -> np.ndarray:
-    values = np.array([row[name] for row in rows], dtype=float)
-    return np.where(abs(values) < 1e300, values, np.nan)
 
 
 def statistics(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
     # Long tables are thinned as they are read, to what a figure can show.
     curves: dict[str, dict[str, list[Row]]] = {}
     width, every = summary["observables"], -(-summary["times"] // 1000)
+    shown = summary.get("featured", [])[: style.MOST_PANELS]
     for i, row in enumerate(iterate_table(folder, "statistics")):
         time = i // width % summary["times"]
-        if i % width < style.MOST_PANELS and (time % every == 0 or time == summary["times"] - 1):
+        is_shown = row["observable"] in shown if shown else i % width < style.MOST_PANELS
+        if is_shown and (time % every == 0 or time == summary["times"] - 1):
             curves.setdefault(row["observable"], {}).setdefault(row["method"], []).append(row)
     figure, panels = style.panels(len(curves))
     for axes, (observable, methods) in zip(panels, curves.items(), strict=True):
         for i, (method, rows) in enumerate(methods.items()):
-            t, look = _column(rows, "t"), style.line_look(i)
-            axes.plot(t, _column(rows, "mean"), label=style.text(method), **look)
-            band = _column(rows, "ci_low"), _column(rows, "ci_high")
+            t, look = column(rows, "t"), style.line_look(i)
+            axes.plot(t, column(rows, "mean"), label=style.text(method), **look)
+            band = column(rows, "ci_low"), column(rows, "ci_high")
             axes.fill_between(t, *band, color=look["color"], alpha=0.2, linewidth=0)
         axes.set(xlabel="$t$", title=f"mean of {style.symbol(observable)}")
     style.legend_below(figure, panels[0])
@@ -45,8 +43,8 @@ def drift(folder: Path) -> Iterator[tuple[str, Figure]]:
     for axes, (name, table) in zip(panels, invariants.items(), strict=False):
         floor = np.nanmin([1e-16, *(row["max_drift"] for row in table if row["max_drift"])])
         for i, (method, rows) in enumerate(grouped(table, "method").items()):
-            so_far = np.maximum(np.maximum.accumulate(_column(rows, "max_drift")), floor)
-            axes.plot(_column(rows, "t"), so_far, label=style.text(method), **style.line_look(i))
+            so_far = np.maximum(np.maximum.accumulate(column(rows, "max_drift")), floor)
+            axes.plot(column(rows, "t"), so_far, label=style.text(method), **style.line_look(i))
         axes.set(xlabel="$t$", yscale="log", title=f"largest drift of {style.symbol(name)} so far")
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, floor / 2), max(5 * high, 100 * floor))

@@ -4,12 +4,13 @@ import contextlib
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -75,6 +76,12 @@ def house_style(names: Iterable[str] = ()) -> Iterator[None]:
         yield
 
 
+def column(rows: Iterable[Mapping[str, Any]], name: str) -> np.ndarray:
+    """NaN for what is empty, or too large for an axis."""
+    values = np.array([row[name] for row in rows], dtype=float)
+    return np.where(abs(values) < 1e300, values, np.nan)
+
+
 def look(i: int) -> dict[str, Any]:
     """The colour and marker of series i."""
     return {"color": _COLOURS[i % len(_COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
@@ -94,8 +101,10 @@ def text(users: str, width: int = 36) -> str:
 
 def symbol(formula: str) -> str:
     """x1 and x1^2 in mathematical type; anything else as text."""
-    if match := re.fullmatch(r"([A-Za-zα-ω]{1,20})([0-9]{0,9})(?:\^([0-9]{1,9}))?", formula):
-        letter, index, power = match.groups()
+    if match := re.fullmatch(
+        r"([A-Za-zα-ω]{1,20})([0-9]{0,9}|\[[-0-9,]{1,20}\])(?:\^([0-9]{1,9}))?", formula
+    ):
+        letter, index, power = match[1], match[2].strip("[]"), match[3]
         return f"${letter}{f'_{{{index}}}' if index else ''}{f'^{{{power}}}' if power else ''}$"
     return text(formula)
 

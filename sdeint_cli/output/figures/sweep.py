@@ -15,6 +15,7 @@ from sdeint_cli.output.tables import grouped, read_table
 _VALUES = {
     "order": ("metric", "observable"),
     "mean": ("observable",),
+    "probability": ("event",),
     "defect": ("property",),
     "seconds": ("target_error",),
 }
@@ -30,15 +31,19 @@ def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure
     places = {row["folder"]: ", ".join(row[key] for key in keys) for row in rows}
     position = {name: i for i, name in enumerate(places)}
     methods = list(grouped(rows, "method"))
-    titled: dict[str, list[Row]] = {}
+    titled: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         words = (style.symbol(str(row[column])) for column in _VALUES[value] if row[column])
-        titled.setdefault(" ".join(words).replace("mean_square", "mean-square"), []).append(row)
+        title = " ".join(words).replace("mean_square", "mean-square")
+        titled.setdefault((title, value), []).append(row)
+        if value == "probability":
+            ends = {end: row[f"time_{end}"] for end in ("ci_low", "ci_high")}
+            titled.setdefault((title, "mean_time"), []).append(row | ends)
     labels = [style.text(text, 24) for text in places.values()]
     upright = sum(len(label) + 2 for label in labels) > 36
     width = max(3.4, 0.2 * min(len(labels), _MOST_LABELS) + 0.8)
     figure, panels = style.panels(len(titled), width, 3 + upright * 0.07 * max(map(len, labels)))
-    for axes, (title, table) in zip(panels, titled.items(), strict=False):
+    for axes, ((title, value), table) in zip(panels, titled.items(), strict=False):
         for i, method in enumerate(methods):
             own, look = [row for row in table if row["method"] == method], style.look(i)
             x = np.array([position[row["folder"]] for row in own]) + 0.3 * (
@@ -52,9 +57,12 @@ def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure
             axes.vlines(x, low, high, color=look["color"], linewidth=0.9)
         every = -(-len(labels) // _MOST_LABELS)
         axes.set_xticks(range(0, len(labels), every), labels[::every], rotation=90 * upright)
-        axes.set(title=title, ylabel=value, xlabel=style.text(", ".join(keys), 44))
         axes.set(
-            xlim=(-0.5, len(labels) - 0.5), yscale="linear" if value in ("order", "mean") else "log"
+            title=title, ylabel=value.replace("_", " "), xlabel=style.text(", ".join(keys), 44)
+        )
+        axes.set(
+            xlim=(-0.5, len(labels) - 0.5),
+            yscale="log" if value in ("defect", "seconds") else "linear",
         )
     style.legend_below(figure, panels[0])
     yield "sweep", figure

@@ -1,0 +1,295 @@
+"""Indices in formulas: x[i + 1] and sum(i, ...). A text is read once for each of their values."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.calculus import variables_in
+from sdeint_cli.algebra.formula import (
+    ZERO,
+    Formula,
+    Substitution,
+    checked,
+    constant_value,
+    evaluate,
+    lift,
+    variable,
+)
+from sdeint_cli.algebra.parser import Parser, reading
+from sdeint_cli.algebra.separation import Inseparable, separated
+from sdeint_cli.errors import InputError, quote, suggest
+
+T = TypeVar("T")
+Site = tuple[int, ...]
+Indices = Mapping[str, int]
+_HELD = 1 << 19  # stand-ins are variables from this index on
+
+
+def site_name(name: str, site: Site) -> str:
+    return f"{name}[{','.join(map(str, site))}]" if site else name
+
+
+def with_indices(text: str, at: Indices) -> str:
+    """x[3] for x[i]. Where the index also belongs to a sum, its value is added instead."""
+    if any(re.search(rf"sum\s*\(\s*{re.escape(name)}\b", text) for name in at):
+        return f"{text} at {', '.join(f'{name} = {k}' for name, k in at.items())}"
+    return re.sub(r"[^\W\d]\w*", lambda word: _shown(word, at), text)
+
+
+def _shown(word: re.Match[str], at: Indices) -> str:
+    if word[0] not in at:
+        return word[0]
+    before = word.string[: word.start()].rstrip()[-1:]
+    is_clear = before in "[,(+*/" and at[word[0]] >= 0 or before in ("[", ",")
+    return str(at[word[0]]) if is_clear else f"({at[word[0]]})"
+
+
+class Unbound(InputError):
+    def __init__(self, index: str) -> None:
+        super().__init__(f"the index {index} has no value here. Put it in sum({index}, ...).")
+        self.index = index
+
+
+@dataclass
+class Family:
+    """The variables or the parameters that share a name."""
+
+    members: dict[Site, Formula] = field(default_factory=dict)
+
+    @cached_property
+    def axes(self) -> list[range]:
+        return [range(min(x), max(x) + 1) for x in zip(*self.members, strict=True)]
+
+
+@dataclass
+class Lattice:
+    ranges: dict[str, range] = field(default_factory=dict)
+    boundary: str | None = None
+    families: dict[str, Family] = field(default_factory=dict)
+    sums: dict[tuple, Formula] = field(default_factory=dict)  # so that each is read only once
+    symbols: int = 0  # read so far
+
+    def spend(self, symbols: int, to_come: int = 0) -> None:
+        self.symbols += symbols
+        if self.symbols + to_come > limits.LATTICE_SYMBOLS:
+            raise InputError(
+                f"written out for all indices, the formulas have more than "
+                f"{limits.LATTICE_SYMBOLS:,} symbols. Use shorter ranges, or take what depends on "
+                "an outer index out of a sum."
+            )
+
+    def inside(self, name: str, site: Site, axes: Sequence[range]) -> Site | None:
+        """The site that the boundary makes of this one; None stands for the value 0."""
+        if all(k in axis for k, axis in zip(site, axes, strict=True)):
+            return site
+        if self.boundary is None:
+            raise InputError(
+                f"{site_name(name, site)} is out of range. "
+                "Add `boundary: periodic` or `boundary: zero`."
+            )
+        wrapped = tuple(axis[(k - axis[0]) % len(axis)] for k, axis in zip(site, axes, strict=True))
+        return wrapped if self.boundary == "periodic" else None
+
+    def instances(self, read: Callable[[Indices], T]) -> Iterator[tuple[Indices, T]]:
+        """What `read` gives for all values of the indices that it turns out to need."""
+        first: dict[str, int] = {}
+        while True:
+            try:
+                before = self.symbols
+                read(first)
+                break
+            except Unbound as error:
+                first[error.index] = self.ranges[error.index][0]
+        names = [name for name in self.ranges if name in first]
+        ranges = [self.ranges[name] for name in names]
+        if math.prod(map(len, ranges)) > limits.DIMENSION:
+            raise InputError(f"its indices take more than {limits.DIMENSION:,} values. Use fewer.")
+        self.symbols = before
+        for values in itertools.product(*ranges):
+            at = dict(zip(names, values, strict=True))
+            yield at, read(at)
+
+
+class Scope(NamedTuple):
+    """What a formula may refer to."""
+
+    names: Mapping[str, Formula]
+    values: Mapping[str, Fraction]
+    time: Formula | None
+    lattice: Lattice
+
+    def parse(self, text: str, at: Indices) -> Formula:
+        with reading(text):
+            return IndexedParser(text, self, at).whole()
+
+    def sites(self, text: str) -> Iterator[tuple[Indices, Site]]:
+        """Those that the brackets of a name such as x[i] stand for."""
+
+        def read(at: Indices) -> Site:
+            with reading(text):
+                parser = IndexedParser(text[text.index("[") :], self, at)
+                site = parser.site()
+                parser.end()
+            return site
+
+        return self.lattice.instances(read) if "[" in text else iter([({}, ())])
+
+
+class IndexedParser(Parser):
+    is_pure = True  # the same text always gives the same formula
+
+    def __init__(self, text: str, scope: Scope, at: Indices) -> None:
+        super().__init__(text, scope.names, scope.values, scope.time)
+        self.lattice, self.at = scope.lattice, dict(at)
+        # While a sum is separated: its index, and the tokens that each stand-in replaces.
+        self._open, self._held = "", list[tuple[str, ...]]()
+        if at:
+            self.lattice.spend(len(self.tokens))
+
+    def bracket(self, start: int = 0) -> list[str]:
+        """The tokens, last first, from here to the end of the bracket that opens at `start`."""
+        depth = 0
+        for n, token in enumerate(reversed(self.tokens), start=1):
+            depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+            if n > start and not depth:
+                return self.tokens[-n:]
+        raise InputError("a bracket is never closed. Close it.")
+
+    def _read(self, tokens: Sequence[str], at: Indices, rule: Callable[[], Formula]) -> Formula:
+        outer = self.tokens, self.at, self.depth
+        self.tokens, self.at = ["", *tokens], {**self.at, **at}
+        try:
+            result = rule()
+            self.end()
+            return result
+        finally:
+            self.tokens, self.at, self.depth = outer
+
+    def whole_number(self) -> int:
+        if (x := self.sum()).varies:
+            raise InputError("an index depends on the state or the time. Use indices and numbers.")
+        value = x.value if x.op == "literal" else checked(constant_value(x, self.values))
+        if abs(value - round(value)) > 1e-40:
+            raise InputError(f"an index is {float(value):g}. Make it a whole number.")
+        return round(value)
+
+    def site(self) -> Site:
+        self.tokens.pop()
+        site = [self.whole_number()]
+        while self.take(","):
+            site.append(self.whole_number())
+        self.close("[")
+        return tuple(site)
+
+    def atom(self) -> Formula:
+        name, lattice = self.ahead, self.lattice
+        if name == self._open != "":
+            return self._stand_in([name])
+        if name in self.at:
+            return lift(self.at[self.tokens.pop()])
+        if name in lattice.ranges:
+            raise Unbound(name)
+        if name in lattice.families:
+            return self._member(name, lattice.families[name])
+        if self.tokens[-2:] == ["(", "sum"] and name not in self.names:
+            return self._sum_over_index()
+        return super().atom()
+
+    def _member(self, name: str, family: Family) -> Formula:
+        if self.tokens[-2] != "[":
+            raise InputError(f"{name} needs an index. Write {name}[i], or sum(i, {name}[i]).")
+        if self._open and self._open in (tokens := self.bracket(1)):
+            return self._stand_in(tokens)
+        self.tokens.pop()
+        if len(site := self.site()) != len(family.axes):
+            raise InputError(f"{name} takes {len(family.axes)} index(es). Check the commas.")
+        self.take_time_argument()
+        inside = self.lattice.inside(name, site, family.axes)
+        if inside and inside not in family.members:
+            raise InputError(f"{site_name(name, inside)} is not defined. Give it too.")
+        return family.members[inside] if inside else ZERO
+
+    def _stand_in(self, tokens: list[str]) -> Formula:
+        del self.tokens[-len(tokens) :]
+        if tuple(tokens) not in self._held:
+            self._held.append(tuple(tokens))
+        return variable(_HELD + self._held.index(tuple(tokens)))
+
+    def exponent(self) -> Formula:
+        exponent = super().exponent()
+        if self._open and exponent.varies:  # (−1)^j needs the value of j
+            raise Inseparable
+        return exponent
+
+    def _sum_over_index(self) -> Formula:
+        if self._open:
+            raise Inseparable
+        _, *inside, _, _ = whole = self.bracket(1)
+        del self.tokens[-len(whole) :]
+        if len(inside) < 3 or inside[-2] != ",":
+            raise InputError("a sum needs its index first. Write sum(i, formula).")
+        *body, _, index = inside
+        ranges = self.lattice.ranges
+        taken = index in self.names or index in self.lattice.families or not index.isidentifier()
+        if taken or (index not in ranges and len({*ranges.values()}) != 1):
+            raise InputError(f"{quote(index)} is not under `indices`. {suggest(index, ranges)}")
+        values = ranges.get(index) or next(iter(ranges.values()))
+        outer = {name: k for name, k in self.at.items() if name in body and name != index}
+        if outer and self.is_pure and not any(map(self.is_differential, body)):
+            try:
+                return self._separated(index, values, body, outer)
+            except Inseparable:
+                pass
+        to_come = math.prod(len(ranges.get(name, values)) for name in outer)
+        self.lattice.spend(0, to_come * len(values) * len(body) - self.lattice.symbols)
+        key = index, *body, *outer.items(), self.mode()
+        return self._total(key, values, len(body), lambda k: self._read(body, {index: k}, self.sum))
+
+    def mode(self) -> Any:
+        """Whatever else decides what the tokens ahead mean."""
+
+    def _total(
+        self, key: tuple, values: range, size: int, term: Callable[[int], Formula]
+    ) -> Formula:
+        if key not in self.lattice.sums or not self.is_pure:
+            self.lattice.spend(len(values) * size)
+            terms = list(map(term, values))
+            while len(terms) > 1:  # in pairs, which keeps rounding small and derivatives short
+                pairs = itertools.zip_longest(terms[::2], terms[1::2], fillvalue=ZERO)
+                terms = [lift(a + b) for a, b in pairs]
+            self.lattice.sums[key] = terms[0]
+        return self.lattice.sums[key]
+
+    def _separated(self, index: str, values: range, body: list[str], outer: Indices) -> Formula:
+        """Σ_j sin(x[j] − x[i]) from Σ_j sin x[j] and Σ_j cos x[j], which all i share."""
+        self._open, self._held = index, []
+        try:
+            template = self._read(body, {}, self.sum)
+        finally:
+            self._open = ""
+        held, total = self._held, ZERO
+        if any(name in tokens for tokens in held for name in outer):
+            raise Inseparable
+        for factor, inner in separated(template, {*range(_HELD, _HELD + len(held))}):
+            needed = {j: held[j - _HELD] for j in sorted(variables_in([inner]))}
+
+            def term(k: int, inner: Formula = inner, needed: dict = needed) -> Formula:
+                point = {j: self._read(x, {index: k}, self.atom) for j, x in needed.items()}
+                return lift(evaluate([inner], Substitution(point), lift)[0])
+
+            key = inner, values, *needed.values()
+            total = lift(total + factor * self._total(key, values, len(body), term))
+        return total
+
+    def unknown(self, name: str) -> str:
+        if self.ahead == "[" and self.lattice.families:
+            return f"unknown name {quote(name)}. {suggest(name, self.lattice.families)}"
+        if name in ("i", "j") and (self.lattice.families or self.ahead in ("]", ",", "")):
+            return f"the index {name} has no range. Add `indices: {{{name}: 1..N}}`."
+        return super().unknown(name)

@@ -1,0 +1,81 @@
+"""A condition under `stop_when`."""
+
+import re
+from functools import partial
+
+from sdeint_cli.algebra.formula import lift
+from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope
+from sdeint_cli.algebra.parser import reading
+from sdeint_cli.errors import InputError
+from sdeint_cli.problems.conditions import MOST_SIDES, Side, joined, smooth_parts
+from sdeint_cli.problems.problem import Problem
+
+_SIGNS = {">=": "≥", "<=": "≤", "=>": "≥", "=<": "≤", "⩾": "≥", "⩽": "≤", "≧": "≥", "≦": "≤"}
+_RELATIONS = ("≥", "≤", ">", "<")
+
+
+class _ConditionParser(IndexedParser):
+    def _is_word(self, *words: str) -> bool:
+        return self.ahead.casefold() in words and self.ahead not in self.names
+
+    def at_factor(self) -> bool:
+        return not self._is_word("and", "or") and super().at_factor()
+
+    def any_of(self) -> list[Side]:
+        sides = self._all_of()
+        while self._is_word("or"):
+            self.tokens.pop()
+            sides += self._all_of()
+        return sides
+
+    def _all_of(self) -> list[Side]:
+        parts = self._comparisons()
+        while self._is_word("and"):
+            self.tokens.pop()
+            parts += self._comparisons()
+        return parts[0] if len(parts) == 1 else [joined([joined(x, False) for x in parts], True)]
+
+    def _comparisons(self) -> list[list[Side]]:
+        """a < x < b is two."""
+        if self.ahead == "(" and {*self.bracket()} & {*_RELATIONS}:
+            with self.nested():
+                self.tokens.pop()
+                sides = self.any_of()
+            self.close("(")
+            return [sides]
+        left, found = self.sum(), []
+        while sign := self.take(*_RELATIONS):
+            right = self.sum()
+            found.append([Side(lift(left - right if sign in "≥>" else right - left), sign in "<>")])
+            left = right
+        if self.ahead in ("=", "!", "≠"):
+            raise InputError("say from which side the level is reached, with >= or <=.")
+        if self.ahead in ("&", "|"):
+            raise InputError("join conditions with the words `and` and `or`.")
+        if not found:
+            self.end()
+            raise InputError("it compares nothing. Write a condition such as x >= 1.")
+        return found
+
+
+def _read(text: str, scope: Scope, at: Indices) -> list[Side]:
+    with reading(text):
+        plain = re.sub("|".join(_SIGNS), lambda match: _SIGNS[match[0]], text)
+        parser = _ConditionParser(plain, scope, at)
+        sides = parser.any_of()
+        parser.end()
+    return sides
+
+
+def condition(text: str, scope: Scope, problem: Problem) -> list[Side]:
+    """Sides of which any one stops a path. With a free index, any site does."""
+    instances = scope.lattice.instances(partial(_read, text, scope))
+    sides = [
+        Side(g, side.is_strict)
+        for _, found in instances
+        for side in found
+        for g in smooth_parts(problem, side.g)
+    ]
+    if not any(side.g.varies for side in sides):
+        raise InputError("depends on neither the state nor the time. Compare a variable.")
+    return sides if len(sides) <= MOST_SIDES else [joined(sides, False)]
