@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import integrate, stats
 
 from benchmarks.common import publish, setting
 from sdeint_cli.spec.load import load
@@ -32,6 +33,54 @@ MEANS = [
     ("x", 1, "x^2", math.exp(4)),
     ("x", 1.5, "x^2", math.exp(6.5)),
 ]
+
+
+# For first passage and quantiles: the question, its keys, the table and columns, the exact value.
+_EXIT = {"problem": {"equations": "dx = 0.5 dt + dW", "x0": 0}, "step_size": 0.04, "t_end": 15}
+_FREE = {"problem": {"equations": "dx = dW", "x0": 0}, "step_size": 0.125, "t_end": 1}
+_WELL = {"problem": {"equations": "dx = (x - x^3) dt + 0.7 dW", "x0": -1}, "step_size": 0.02}
+_CHANCE, _TIME = ("passage", "ci_low", "ci_high"), ("passage", "time_ci_low", "time_ci_high")
+_QUANTILE, _RARE = ("quantiles", "ci_low", "ci_high"), 2 * stats.norm.sf(3)
+_RARE_TIME = 1 - integrate.quad(lambda t: 2 * stats.norm.sf(3 / t**0.5), 0, 1)[0] / _RARE
+_SIDES = {"stop_when": {"down": "x <= -1", "up": "x >= 1"}}
+QUESTIONS = {
+    "chance that t/2 + W leaves (−1, 1) upward": (_EXIT | _SIDES, _CHANCE, 0.731059),
+    "mean time of that": (_EXIT | _SIDES, _TIME, 0.924234),
+    "chance that W reaches 3 by t = 1 (0.0027)": (_FREE | {"stop_when": "x >= 3"}, _CHANCE, _RARE),
+    "mean time of that rare event": (_FREE | {"stop_when": "x >= 3"}, _TIME, _RARE_TIME),
+    "mean time of escape from a well": (
+        _WELL | {"stop_when": "x >= 0", "t_end": 120, "save_every": 6000},
+        _TIME,
+        5.905,
+    ),
+} | {
+    f"quantile {p} of exp(3W)": (
+        _FREE | {"observables": "exp(3x)", "quantiles": p, "save_every": 8},
+        _QUANTILE,
+        math.exp(3 * stats.norm.ppf(p)),
+    )
+    for p in (0.5, 0.95, 0.001)
+}
+
+
+def judge_answer(question: str, samples: int, seed: int) -> float:
+    keys, (table, *ends), true = QUESTIONS[question]
+    spec = keys | {"study": "simulate", "method": "rk4", "samples": samples, "seed": seed}
+    *_, row = Workload(load(spec)).in_memory().tables[table]
+    low, high = (row[name] for name in ends)
+    if low is None and high is None:
+        return math.nan
+    return (low is None or low <= true) and (high is None or true <= high)
+
+
+def questions() -> None:
+    sizes = 100, 1000, 10_000
+    table = [["question", *(f"{n:,} samples" for n in sizes)]]
+    with ProcessPoolExecutor() as pool:
+        for question in QUESTIONS:
+            hits = (list(pool.map(partial(judge_answer, question, n), SEEDS)) for n in sizes)
+            table.append([question, *(f"{100 * np.nanmean(x):.0f}" for x in hits)])
+    publish("intervals.md", table, setting("sdeint-cli", "numpy", "scipy"), "questions")
 
 
 def judge_mean(case: tuple, samples: int, seed: int) -> tuple[bool, bool]:
@@ -90,3 +139,4 @@ def orders() -> None:
 if __name__ == "__main__":
     orders()
     means()
+    questions()

@@ -106,6 +106,12 @@ def simulate(problem, method, h, t_end, samples=1, **keys):
     return run(problem=problem, methods=method, step_sizes=h, t_end=t_end, samples=samples, **keys)
 
 
+def ask(equations, x0, h, t_end, samples, problem=None, methods="rk4", **keys):
+    """A `simulate` study of printed equations."""
+    problem = {"equations": equations, "x0": x0} | (problem or {})
+    return simulate(problem, methods, h, t_end, samples, **{"save": None} | keys)
+
+
 def one_step(problem, method, dmu, **keys):
     """The state after one step of Δμ."""
     problem = {"name": problem} if isinstance(problem, str) else problem

@@ -1,7 +1,7 @@
-"""What users have from release 0.1.0 keeps working.
+"""What users have from earlier releases keeps working.
 
-Everything in format_1/ was written by that release and is never regenerated. The checkpoints
-were taken after two chunks; wrong/ holds results that were wrong.
+Everything in format_1/ was written by release 0.1.0, or by the one that its folder names, and is
+never regenerated. The checkpoints were taken after two chunks; wrong/ holds wrong results.
 """
 
 import hashlib
@@ -90,6 +90,21 @@ def test_a_stored_checkpoint_resumes_and_stored_results_are_reused(name):
     assert "up to date" in cli(*with_spec(name), "-o", "kept").stdout
 
 
+@pytest.mark.parametrize("name", ["means", "orders"])
+def test_what_the_second_release_stored(name):
+    stored = Path(shutil.copytree(STORED / "release_0.2.0", "stored"))
+    command = "run", stored / f"{name}.yaml", "--no-plots"
+    fresh = run_file(stored / name / "spec.yaml").path
+    assert_same_results(fresh, stored / name)
+    cli("compare", stored / name, fresh, "--rtol", 1e-9)
+    shutil.copytree(stored / f"{name}_checkpoint", f"results/.{name}.work")
+    assert "Resumed after 2 of 3" in cli(*command).stderr
+    assert_same_results(Path("results", name), stored / name)
+    assert "up to date" in cli(*command, "-o", stored).stdout
+    if name == "means":
+        cli("plot", stored / name)
+
+
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_result_is_discarded_with_the_reason(name):
     shutil.copytree(STORED / "checkpoints" / name, f"a/.{name}.work")
@@ -159,7 +174,7 @@ def test_solve():
 
 
 # Add a line for each new version of the numerics, and never change one.
-BITS = {2: "f77ea879ebb0d246"}
+BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029"}
 
 
 @pytest.mark.skipif(not target().has_fma, reason="the bits are those of CPUs with FMA")

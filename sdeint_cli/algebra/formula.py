@@ -45,15 +45,17 @@ class Formula(Number):
 
 
 def _node(op: str, *args: Formula, value: Any = None) -> Formula:
+    # The hash of a fraction is slow.
+    key = op, args, value.as_integer_ratio() if op == "literal" else value
     with _LOCK:
-        found = _NODES.get((op, args, value))
+        found = _NODES.get(key)
         if found is None:
-            found = _NODES[op, args, value] = Formula(op, args, value)
+            found = _NODES[key] = Formula(op, args, Fraction(value) if op == "literal" else value)
         return found
 
 
 def lift(x: Formula | Fraction | int) -> Formula:
-    return x if isinstance(x, Formula) else _node("literal", value=Fraction(x))
+    return x if isinstance(x, Formula) else _node("literal", value=x)
 
 
 def variable(index: int) -> Formula:
@@ -90,6 +92,9 @@ def checked(x: Decimal) -> Fraction:
 
 
 def _fold(op: str, values: list[Fraction]) -> Formula:
+    is_short = all(abs(x.numerator) < 2**200 > x.denominator for x in values)
+    if is_short and op in ("add", "sub", "mul", "neg"):  # nothing can go out of range
+        return lift(precise.ARITHMETIC[op](*values))  # type: ignore[operator]
     with precise.context() as context:
         result = precise.operate(op, *values)
         rounded = checked(Decimal("Infinity") if context.flags[Underflow] else result)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal, Underflow
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 
 from sdeint_cli import limits
 from sdeint_cli.algebra import precise
@@ -93,6 +93,7 @@ def _is_number(token: str) -> bool:
     return bool(re.match(r"\.?[0-9]", token))
 
 
+@lru_cache(maxsize=256)
 def _number(token: str) -> Formula:
     with precise.context() as context:
         value = +Decimal(token)
@@ -196,6 +197,7 @@ class Parser:
             ",": "a comma is out of place. Use a decimal point, and [a, b] for a list.",
             "=": "'=' is out of place. Give the right-hand side alone.",
             "[": "only a name declared as x[i] takes an index. For a product write *.",
+            "%": "percent is not read. Write 0.05 for 5%.",
             "|": "bars are not read. Write abs(x).",
             "\\": "LaTeX commands are not read. Write sin(x), alpha or a/b, without backslashes.",
         }

@@ -12,7 +12,7 @@ import numpy as np
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula, lift, variable
-from sdeint_cli.algebra.sparse import nonzero
+from sdeint_cli.algebra.sparse import nonzero, sparse
 from sdeint_cli.problems.correlation import Correlation, mixing
 from sdeint_cli.problems.edges import has_jump, reachable_root
 from sdeint_cli.problems.kinds import Kind, kind_of
@@ -102,8 +102,10 @@ class SingleIntegrand(Equation):
     fields: tuple[Column, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        fields = (tuple(lift(c * x) for x in self.problem.f) for c in (self.lam, *self.sigmas))
-        object.__setattr__(self, "fields", tuple(fields))
+        rates = self.lam, *self.sigmas
+        fields = {c: sparse([lift(c * x) for x in self.problem.f]) for c in {*rates}}
+        drift, *others = (fields[c] for c in rates)
+        object.__setattr__(self, "fields", (tuple(drift), *others))
 
     @property
     def has_one_curve(self) -> bool:
@@ -112,7 +114,10 @@ class SingleIntegrand(Equation):
     @property
     def sigma(self) -> float:
         """The standard deviation of μ(1)."""
-        return math.hypot(*(np.array(self.sigmas, dtype=float)[:, None] * self.mixing).sum(axis=0))
+        sigmas = np.array(self.sigmas, dtype=float)
+        return math.hypot(
+            *(sigmas[:, None] * self.mixing).sum(axis=0) if self.correlation else sigmas
+        )
 
     @cached_property
     def kind(self) -> Kind:

@@ -61,14 +61,24 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
     if a:
         excess = correction(b, equation.correlation)
         drift = [[x, *(-y for y in terms)] for x, terms in zip(a, excess, strict=True)]
-    noisy = (x for x in b if not _is_zero_near_x0(problem, [[y] for y in nonzero([x])]))
+    entries = [[[y] for y in nonzero([column])] for column in b]
+    points = list(itertools.islice(points_near(problem), 5))
+
+    def is_zero_near_x0(field: Sums) -> bool:
+        return not any(fails_at(problem, tuple(terms), y) for terms in field for y in points)
+
+    noisy = (x for x, own in zip(b, entries, strict=True) if not is_zero_near_x0(own))
     f = problem.f or _without_factor(next(noisy, a or f0))
     ratios, claims = [], list[Claim]()
     message = "the equation is not single-integrand as far as these increments go."
-    for sums in itertools.chain(([[x] for x in column] for column in b), [drift]):
-        ratios.append(c := _ratio(problem, sums, f))
-        difference = [[*terms, lift(-c * y)] for terms, y in zip(sums, f, strict=True)]
-        if not _is_zero_near_x0(problem, difference):
+    for column, difference in zip([*b, None], [*entries, drift], strict=True):
+        c = Fraction(0)
+        if not is_zero_near_x0(difference):
+            sums = drift if column is None else [[x] for x in column]
+            c = _ratio(problem, sums, f)
+            difference = [[*terms, lift(-c * y)] for terms, y in zip(sums, f, strict=True)]
+        ratios.append(c)
+        if not is_zero_near_x0(difference):
             return None
         claims += (Claim(x, message, ("drift",)) for x in unproved(problem, difference).values())
     # Where b jumps, the two calculi differ by more than b'b/2. At a root, paths leave the curve.
@@ -86,11 +96,6 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
     )
 
 
-def _is_zero_near_x0(problem: Problem, field: list[list[Formula]]) -> bool:
-    points = list(itertools.islice(points_near(problem), 5))
-    return not any(fails_at(problem, tuple(terms), y) for terms in field for y in points)
-
-
 def _without_factor(field: Column) -> Field:
     """The field divided by its first constant factor, which becomes σ."""
     first = next((x for x in field if x is not ZERO), ONE)
@@ -100,8 +105,6 @@ def _without_factor(field: Column) -> Field:
 
 def _ratio(problem: Problem, field: list[list[Formula]], f: Field) -> Fraction:
     """The constant c with field = c·f, if there is one. Each component is a list of terms."""
-    if _is_zero_near_x0(problem, field):
-        return Fraction(0)
     formulas = [*(lift(sum(terms)) for terms in field), *f]
     for y in points_near(problem):
         values = problem.values(formulas, y)

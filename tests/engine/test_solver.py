@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import fsolve
 from support import one_step, run, scalar, simulate
 
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.spec.load import load
 from sdeint_cli.studies.ensemble import Ensemble
 
@@ -84,7 +85,7 @@ def test_failed_paths_are_counted_and_change_the_exit_status():
 def test_quick_and_careful_kernels_give_the_same_bits(problem, method):
     spec = {"problem": problem, "method": method, "step_size": "2^-10", "t_end": 0.1}
     (only,) = Ensemble(load(spec)).runs
-    quick, careful = (only.batch(range(64)) for _ in range(2))
+    quick, careful = (Batch(only.integrator.equation.problem, only.grid, 64) for _ in range(2))
     careful.careful = True
     for batch in (quick, careful):
         only.walk(batch, range(64))

@@ -63,8 +63,11 @@ class Cluster:
             "step_sizes": 0.01,
         }
         | {"save": "paths", "samples": 3000},
+        {"study": "simulate", "methods": "heun", "step_sizes": 0.01, "samples": 3000}
+        | {"problem": {"name": "kuramoto", "parameters": {"N": 4}}}
+        | {"stop_when": "theta[i] >= 6.5", "quantiles": [0.1, 0.9]},
     ],
-    ids=["convergence", "paths", "two noises"],
+    ids=["convergence", "paths", "two noises", "questions"],
 )
 def test_a_local_cluster_gives_the_same_bytes(keys):
     one, two = (run("--workers", n, **keys).numbers() for n in (1, 2))

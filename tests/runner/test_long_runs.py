@@ -21,6 +21,16 @@ WORK, RESULT = Path("results/.spec.work"), Folder("results/spec")
 LONG = {
     "convergence": {"samples": 150_000},
     "two noises": {"problem": "heston", "methods": "heun", "samples": 20_000},
+    "questions": {
+        "study": "simulate",
+        "problem": {"equations": "dx = -x dt + dW", "x0": "normal(0, 0.2)"},
+        "methods": "heun",
+        "step_sizes": "2^-8",
+        "samples": 400_000,
+        "stop_when": "x >= 1",
+        "quantiles": [0.01, 0.5],
+        "save_every": 32,
+    },
     "simulate": {
         "study": "simulate",
         "problem": "fatigue_crack",

@@ -42,7 +42,7 @@ def test_a_file_past_the_limits(text, message):
     assert not Path("results").exists()
 
 
-MANY = [f"x{i}" for i in range(501)]
+MANY = [f"x{i}" for i in range(10_001)]
 
 
 @pytest.mark.parametrize(
@@ -62,10 +62,13 @@ MANY = [f"x{i}" for i in range(501)]
         ({"methods": [{"name": "midpoint", "compose": 12}]}, "2 to 10"),
         ({"methods": [{"tableau": {"A": [[0]], "b": [0] * 41}}]}, "more than 40 stages"),
         ({"increments": {"points": 21}}, "1 to 20"),
-        ({"observables": [f"x1+{n}" for n in range(1001)]}, "1 to 1000"),
+        ({"observables": ["x1"] * 20_001}, "1 to 20"),
         ({"observables": "x1+" * 20_000 + "1"}, "more than 50,000 characters"),
         ({"observables": "(" * 61 + "x1" + ")" * 61}, "deeper than 60"),
-        ({"problem": {"variables": MANY, "f": MANY, "x0": [1] * 501, "sigma": 1}}, "more than 500"),
+        (
+            {"problem": {"variables": MANY, "f": MANY, "x0": [1] * 10_001, "sigma": 1}},
+            "more than 10,000",
+        ),
         ({"problem": scalar("x", 1, splitting=["x+" * 20_000 + "x"] * 6)}, "200,000 characters"),
         ({"problem": scalar("x^k^k^k", 2, parameters={"k": 9})}, "outside the range"),
         ({"sweep": {"seed": list(range(40)), "samples": list(range(1, 40))}}, "1 to 1,000"),

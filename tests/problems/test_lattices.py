@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import ask, refusal, run, simulate
+
+from sdeint_cli import solve
+
+RING = {"indices": {"i": "1..5"}, "boundary": "periodic"}
+
+
+@pytest.mark.parametrize("method", ["rk4", "gauss2", "milstein"])
+@pytest.mark.parametrize("boundary", ["periodic", "zero"])
+def test_indices_mean_the_equations_typed_out(boundary, method):
+    def x(i):
+        return f"x{(i - 1) % 5 + 1}" if boundary == "periodic" or 1 <= i <= 5 else "0"
+
+    lines = [f"d{x(i)} = ({x(i + 1)} - {x(i - 2)}*{i}) dt + {x(i)}/4 dW{i}" for i in range(1, 6)]
+    options = {"t_end": 1, "step_size": 0.1, "samples": 3, "method": method, "calculus": "ito"}
+    typed = solve(equations=lines, x0=np.sin(np.arange(1, 6)), **options)
+    line = "dx[i] = (x[i+1] - x[i-2]*i) dt + x[i]/4 dW[i]"
+    indexed = solve(
+        equations=line, x0={"x[i]": "sin(i)"}, **RING | {"boundary": boundary} | options
+    )
+    np.testing.assert_array_equal(indexed.w, typed.w)
+    np.testing.assert_allclose(indexed.x, typed.x, rtol=1e-11)
+
+
+def test_two_thousand_variables_against_scipy():
+    problem = {"name": "lorenz96", "parameters": {"N": 2000, "sigma": 0}}
+    x = simulate(problem, "rk4", 0.005, 0.2, save_every=40).paths("rk4")["x"][0]
+
+    def f(t, x):
+        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8
+
+    expected = solve_ivp(f, (0, 0.2), 8 + 0.01 * np.sin(np.arange(1, 2001)), rtol=1e-12, atol=1e-12)
+    np.testing.assert_allclose(x[-1], expected.y[:, -1], atol=1e-6)
+    assert abs(x[-1] - x[0]).max() > 0.01
+
+
+def test_a_mean_field_against_scipy():
+    problem = {"name": "kuramoto", "parameters": {"N": 100, "D": 0}}
+    x = simulate(problem, "rk4", 0.02, 1, save_every=50).paths("rk4")["x"][0]
+    omega = 0.5 * (2 * np.arange(1, 101) - 101) / 100
+
+    def f(t, x):
+        return omega + 2 * np.sin(x - x[:, None]).mean(axis=1)
+
+    np.testing.assert_allclose(x[-1], solve_ivp(f, (0, 1), x[0], rtol=1e-11).y[:, -1], atol=1e-6)
+
+
+def test_the_heat_equation_has_its_stationary_variances():
+    """They are the diagonal of the inverse of the second difference: i(N + 1 − i)/(N + 1)."""
+    line = "du[i] = (u[i+1] - 2u[i] + u[i-1]) dt + sqrt(2) dW[i]"
+    problem, keys = RING | {"boundary": "zero"}, {"observables": "u[i]^2", "save_every": 200}
+    folder = ask(line, {"u[i]": 0}, 0.1, 20, 10_000, problem, plots=True, **keys)
+    i = np.arange(1, 6)
+    assert folder.column("statistics", "mean", t=20) == pytest.approx(i * (6 - i) / 6, rel=0.05)
+    assert {"lattice.png", "profiles.png"} <= {x.name for x in folder.path.iterdir()}
+
+
+def test_a_hamiltonian_chain_keeps_its_energy_for_each_swept_size():
+    H = "sum(i, p[i]^2/2 + (q[i+1] - q[i])^2/2 + (q[i+1] - q[i])^4/4)"
+    problem = {"parameters": {"N": 3}, "indices": {"i": "1..N"}, "boundary": "periodic"}
+    problem |= {"variables": ["q[i]", "p[i]"], "hamiltonian": H, "sigma": 0.2}
+    problem |= {"x0": {"q[i]": "sin(i)", "p[i]": "normal(0, 0.1)"}}
+    keys = {"study": "simulate", "methods": ["EPs1", "heun"], "step_sizes": 0.05, "samples": 20}
+    folder = run(problem=problem, sweep={"problem.parameters.N": [3, 6]}, **keys)
+    tables = sorted(folder.path.glob("*/invariants.csv"))
+    drifts = np.array([np.loadtxt(x, delimiter=",", skiprows=1, usecols=2) for x in tables])
+    assert drifts.shape == (2, 2) and drifts[:, 0].max() < 1e-13 < 1e-5 < drifts[:, 1].min()
+
+
+def test_a_condition_on_any_site():
+    """The first of five independent paths to reach 1."""
+    folder = ask("dx[i] = dW[i]", {"x[i]": 0}, 0.02, 0.25, 20_000, RING, stop_when="x[i] >= 1")
+    (row,) = folder.rows("passage")
+    assert row["probability"] == pytest.approx(1 - (1 - 0.0455003) ** 5, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"boundary": None}, "boundary"),
+        ({"indices": {"i": "1..10^9"}}, "10,000"),
+        ({"indices": {"i": "5..1"}}, "indices"),
+        ({"equations": "dx[i] = x[k] dt + dW[i]"}, "k"),
+        ({"equations": "dx[i] = x[i/2] dt + dW[i]"}, "whole"),
+    ],
+)
+def test_bad_lattices(change, words):
+    problem = RING | {"equations": "dx[i] = x[i+1] dt + dW[i]", "x0": {"x[i]": 0}} | change
+    assert words in refusal(problem={k: x for k, x in problem.items() if x}, methods="rk4")

@@ -1,0 +1,156 @@
+"""First passage, against closed forms and quadrature."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import ask, refusal
+
+from sdeint_cli import solve
+
+ITO = {"calculus": "ito"}
+PLANE = ["dx = dW1", "dy = dW2"]
+
+
+def passage(*args, **keys):
+    folder = ask(*args, **keys)
+    return {row["event"]: row for row in folder.rows("passage")}, " ".join(
+        folder.record["warnings"]
+    )
+
+
+def grid_alone(condition, **options):
+    """The first grid time at which the paths meet the condition; NaN if they never do."""
+    found = solve(method="rk4", **options)
+    met = condition(*found.x.transpose(2, 0, 1))
+    return np.where(met.any(axis=1), found.t[met.argmax(axis=1)], np.nan)
+
+
+def test_exit_from_an_interval():
+    sides, exact = {"up": "x >= 1", "down": "x <= -1"}, 2 * math.tanh(0.5)
+    rows, warnings = passage("dx = 0.5 dt + dW", 0, 0.04, 15, 40_000, stop_when=sides)
+    assert rows["up"]["probability"] == pytest.approx(0.731059, rel=0.015)
+    assert rows["up"]["probability"] + rows["down"]["probability"] == 1 and not warnings
+    row = passage("dx = 0.5 dt + dW", 0, 0.04, 15, 40_000, stop_when="abs(x) >= 1")[0]["stop"]
+    assert row["mean_time"] == pytest.approx(exact, rel=0.015) and row["failed"] == 0
+    options = {"x0": [0], "step_size": 0.04, "t_end": 15, "samples": 4000}
+    times = grid_alone(lambda x: abs(x) >= 1, equations="dx = 0.5 dt + dW", **options)
+    assert np.nanmean(times) > 1.1 * exact
+
+
+@pytest.mark.parametrize("method", ["rk4", "milstein"])
+def test_a_price_falls_to_a_barrier(method):
+    line = "dS = 0.0054*S dt + 0.3781*S dW"
+    rows, _ = passage(line, 425.04, "1/25", 1, 200_000, ITO, method, stop_when="S <= 270.42")
+    assert rows["stop"]["probability"] == pytest.approx(0.283027, rel=0.015)
+    options = {"x0": [425.04], "step_size": "1/25", "t_end": 1, "samples": 10_000} | ITO
+    times = grid_alone(lambda S: S <= 270.42, equations=line, **options)
+    assert np.isfinite(times).mean() < 0.9 * 0.283027
+
+
+def test_escape_from_a_well():
+    line = "dx = (x - x^3) dt + 0.7 dW"
+    rows, warnings = passage(line, -1, 0.05, 120, 60_000, stop_when="x >= 0")
+    assert rows["stop"]["mean_time"] == pytest.approx(5.905, rel=0.015) and not warnings
+    options = {"x0": [-1], "step_size": 0.05, "t_end": 60, "samples": 3000}
+    assert np.nanmean(grid_alone(lambda x: x >= 0, equations=line, **options)) > 1.1 * 5.905
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e12])
+def test_exit_from_a_disc_in_any_units(unit):
+    lines = [x.replace("dW", f"{unit} dW") for x in PLANE]
+    rows, _ = passage(lines, [0, 0], 0.01, 8, 30_000, stop_when=f"x^2 + y^2 >= {unit}^2")
+    assert rows["stop"]["mean_time"] == pytest.approx(0.5, rel=0.015)  # (R² − r²)/2
+
+
+def test_the_grid_alone_misses_the_disc():
+    options = {"x0": [0, 0], "step_size": 0.01, "t_end": 4, "samples": 4000}
+    assert (
+        np.nanmean(grid_alone(lambda x, y: x * x + y * y >= 1, equations=PLANE, **options)) > 0.55
+    )
+
+
+def test_the_times_have_their_exact_law_at_a_moving_boundary_even_in_one_step():
+    """W reaches 1 − t at an inverse Gaussian time."""
+    options = {"equations": "dx = dW", "x0": [0], "t_end": 30, "samples": 5000}
+    for h in (30, 0.7):
+        found = solve(step_size=h, stop_when="x >= 1 - t", method="heun", **options)
+        assert stats.kstest(found.stop_time, stats.invgauss(1).cdf).pvalue > 0.001
+        assert stats.kstest(found.stop_time, stats.invgauss(1.2).cdf).pvalue < 0.001
+        np.testing.assert_allclose(found.x[:, -1, 0], 1 - found.stop_time, atol=1e-12)
+
+
+def test_correlated_noises():
+    exact = 2 * stats.norm.sf(1 / math.sqrt(2 - 2 * 0.6))
+    rows, _ = passage(PLANE, [0, 0], 0.25, 1, 40_000, {"correlation": 0.6}, stop_when="x - y >= 1")
+    assert rows["stop"]["probability"] == pytest.approx(exact, rel=0.03)
+
+
+def test_a_variable_without_noise_crosses_and_returns_within_a_step():
+    """q = sin t is above 0.999 only between the times 1.5 and 2 of the grid."""
+    lines = ["dq = p dt", "dp = -q dt", "dz = dW"]
+    rows, _ = passage(lines, [0, 1, 0], 0.25, 3, 50, methods="dop853", stop_when="q >= 0.999")
+    assert rows["stop"]["mean_time"] == pytest.approx(math.asin(0.999), abs=0.002)
+    rows, warnings = passage(lines, [0, 1, 0], 0.25, 3, 50, stop_when="q >= 1.001")
+    assert rows["stop"]["probability"] == 0 and "no path stops" in warnings
+    assert rows["stop"]["ci_high"] == pytest.approx(1 - 0.025 ** (1 / 50))
+
+
+def test_a_root_at_the_boundary_stops_paths_and_loses_none():
+    """Feller's diffusion dies out by t with the chance exp(−2 x0/t)."""
+    rows, _ = passage("dx = sqrt(x) dW", 0.5, 0.01, 1, 20_000, ITO, "euler", stop_when="x <= 0")
+    assert rows["stop"]["probability"] == pytest.approx(math.exp(-1), rel=0.04)
+    assert rows["stop"]["failed"] == 0
+
+
+def test_a_start_that_meets_the_condition():
+    rows, warnings = passage("dx = dW", 1, 0.1, 1, 50, stop_when="x >= 1")
+    assert (rows["stop"]["probability"], rows["stop"]["mean_time"]) == (1, 0)
+    assert "at its start" in warnings
+
+
+def test_paths_that_still_run_are_warned_of():
+    _, warnings = passage("dx = (x - x^3) dt + 0.7 dW", -1, 0.05, 10, 2000, stop_when="x >= 0")
+    assert "not the mean time of escape" in warnings
+
+
+def test_a_step_that_is_too_long_is_warned_of():
+    _, warnings = passage(
+        "dx = -8x dt + dW", 0, 0.1, 2, 30_000, methods="euler", stop_when="x > 0.7"
+    )
+    assert "Use a smaller step size" in warnings
+
+
+def test_stopping_leaves_the_noise_and_the_earlier_states_alone():
+    options = {"equations": "dx = -x dt + dW", "x0": [0], "step_size": 0.01, "t_end": 2}
+    free, held = (solve(stop_when=x, samples=300, **options) for x in (None, {"top": "x >= 0.8"}))
+    np.testing.assert_array_equal(free.w, held.w)
+    after = held.t >= held.stop_time[:, None]
+    np.testing.assert_array_equal(held.x[..., 0], np.where(after, 0.8, free.x[..., 0]))
+    assert {*held.event} == {"top", ""} and (free.x[..., 0] < 0.8)[after[:, -1]].all(axis=1).any()
+
+
+def test_tables_count_stopped_paths_whether_or_not_paths_are_saved():
+    keys = {"stop_when": "abs(x) >= 1", "observables": "x^2", "quantiles": [0.3]}
+    lean, full = (ask("dx = dW", 0, 0.01, 3, 3000, save=x, **keys) for x in (None, "paths"))
+    squares = full.paths("rk4")["x"][..., 0] ** 2
+    for folder in (lean, full):
+        np.testing.assert_allclose(folder.column("statistics", "mean"), squares.mean(axis=0))
+        assert folder.column("running", "probability")[-1] == (squares[:, -1] < 1).mean()
+        assert folder.column("passage_times", "count").sum() == (squares[:, -1] == 1).sum()
+    assert lean.rows("passage") == full.rows("passage")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"stop_when": "x1"}, ">="),
+        ({"stop_when": "x1 == 1"}, ">="),
+        ({"stop_when": "y >= 1"}, "y"),
+        ({"stop_when": "x1 >= 1", "increments": "discrete"}, "gaussian"),
+    ],
+)
+def test_bad_conditions(keys, words):
+    message = refusal(study="simulate", step_sizes=0.1, **keys)
+    assert "stop_when" in message and words in message
