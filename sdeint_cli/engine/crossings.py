@@ -24,7 +24,7 @@ from sdeint_cli.problems.equation import Equation
 
 _STEEPEST = 3  # the noise on the surface counts as at most so many times that at the ends
 _SHARES = np.linspace(0, 1, 33)[:, None]
-_ZOOMS, _NEWTON_STEPS = 10, 8
+_ZOOMS, _NEWTON_STEPS, _NUDGE = 26, 12, 2.0**-20
 
 
 class Steps(NamedTuple):
@@ -39,9 +39,13 @@ class Steps(NamedTuple):
 
 
 class Crossings:
+    """Sides with the same `stream` share their random numbers."""
+
     def __init__(self, equation: Equation, side: Side, seed: int) -> None:
         self.surface = surface = Surface(equation, side)
         self._d, self._seed, problem = equation.d, seed, equation.problem
+        self.stream, self._guard = 0, side.guard
+        self._guarding = Evaluator(problem, [side.guard.g] if side.guard else [])
         self._formulas = [surface.g, surface.variance, surface.speed]
         self._local, self._g = Evaluator(problem, self._formulas), Evaluator(problem, [surface.g])
         self._by_noise = Evaluator(problem, surface.by_noise)
@@ -51,8 +55,25 @@ class Crossings:
     def _meets(self, g: np.ndarray) -> np.ndarray:
         return g > 0 if self.surface.is_strict else g >= 0
 
+    def keys(self, samples: np.ndarray) -> np.ndarray:
+        return samples + CROSSINGS + (self.stream << 44)
+
+    def g(self, points: np.ndarray) -> np.ndarray:
+        return self._g.at(points)[0]
+
+    def is_open(self, points: np.ndarray) -> np.ndarray:
+        """Whether the guard is met."""
+        if not self._guard:
+            return np.ones(points.shape[1], dtype=bool)
+        g = self._guarding.at(points)[0]
+        return g > 0 if self._guard.is_strict else g >= 0
+
     def is_met(self, points: np.ndarray) -> np.ndarray:
-        return self._meets(self._g.at(points)[0])
+        return self._meets(self.g(points)) & self.is_open(points)
+
+    def noise(self, points: np.ndarray) -> np.ndarray:
+        """The standard deviation of dg/√dt."""
+        return np.sqrt(np.maximum(self._local.at(points)[1], 0))
 
     def _screening(
         self,
@@ -79,21 +100,21 @@ class Crossings:
                 (y0, g0, s0, v0, *slopes0), (y1, g1, s1, v1, *slopes1) = ends
                 level = exponential(seed, keys[i], first + n)
                 variance = select(s1 > s0, s1, s0) * ((1 + _STEEPEST) / 2) ** 2
-                near = (g1 >= 0) | (2 * g0 * g1 <= level * h * variance)
+                near = ~(g1 < 0) | (2 * g0 * g1 <= level * h * variance)
                 near = near | (3 * g0 + h * v0 >= 0) | (3 * g1 - h * v1 >= 0)
-                if not self.surface.is_plane:  # a tangent may show a target between the ends
+                if not self.surface.is_plane:  # the tangents may show a target or a pole between
                     chord = [y1[j] - y0[j] for j in slopes]
-                    near = near | (
-                        (g0 + dot(slopes0, chord) >= 0) & (g1 - dot(slopes1, chord) >= 0)
-                    )
-                out[n, i] = select(near & short.get(), level, 0)
-                short.set(short.get() & ~(g1 > 0))
+                    a, b = (tracer.constant(dot(x, chord)) for x in (slopes0, slopes1))
+                    near = near | ((g0 + a >= 0) & (g1 - b >= 0))
+                    near = near | ((a * b > 0) & (a * (g1 - g0) < 0))
+                out[n, i] = select(near & short.get() & (g0 <= 0), level, 0)
+                short.set(short.get() & (True if self._guard else ~(g1 > 0)))
 
     def levels(
         self, x: np.ndarray, times: np.ndarray, lengths: np.ndarray, samples: np.ndarray, first: int
     ) -> np.ndarray:
         """For states (steps + 1, d, paths): each step's level, or 0 if it surely does not cross."""
-        out, keys = rows(len(lengths), len(samples)), padded(samples + CROSSINGS)
+        out, keys = rows(len(lengths), len(samples)), padded(self.keys(samples))
         given = {"out": out, "x": x, "times": times, "lengths": lengths, "keys": keys}
         self._screen(**given, first=first, seed=self._seed, table=self._constants.array)
         return out[:, : len(samples)]
@@ -106,13 +127,9 @@ class Crossings:
             steps = steps._replace(end=end, h=steps.h * reach)
             (g0, s0, v0), (g1, s1, v1) = self._local.at(steps.start), self._local.at(steps.end)
             s0, s1 = np.sqrt(np.maximum(s0, 0)), np.sqrt(np.maximum(s1, 0))
-            # The distance is ∫ dg/s. The mean of s at its two ends is exact even for s ∝ √g.
-            nearer = np.where(abs(g0) < abs(g1), steps.start, steps.end)
-            nearer = np.where(g1 < 0, nearer, steps.start)
-            moved = between(nearer, self._moved(self._by_noise, nearer), 1 - 2.0**-20)
-            s, widest = np.sqrt(self._local.at(moved)[1]), np.fmax(s0, s1)
-            s = np.minimum(np.where(np.isnan(s), widest, s), _STEEPEST * widest)
-            d0, d1 = -2 * g0 / (s0 + s), 2 * abs(g1) / (np.where(g1 < 0, s1, s0) + s)
+            widest = np.fmax(s0, s1)
+            d0 = self._distance(steps.start, g0, s0, _STEEPEST * widest)
+            d1 = self._distance(steps.end, g1, s1, _STEEPEST * widest)
             crosses = self._meets(g1) | (2 * d0 * d1 < steps.level * steps.h)
             share = np.where(crosses, self._hitting_share(steps, d0, d1), np.nan)
             straight = np.nan_to_num(g0 / (g0 - g1)).clip(0, 1)
@@ -122,24 +139,53 @@ class Crossings:
             share[smooth] = np.where(np.isnan(found), share[smooth], found)
             by_noise = 2**20 * widest * np.sqrt(steps.h) > abs(g1 - g0)
             by_noise[smooth] = False
-        return share * reach, by_noise
+        return np.where(self._meets(g0), np.nan, share * reach), by_noise
+
+    def _distance(
+        self, points: np.ndarray, g: np.ndarray, s: np.ndarray, steepest: np.ndarray
+    ) -> np.ndarray:
+        """∫ dg/s along Newton's steps to the surface. The mean of s at the two ends of a step is
+        exact even for s ∝ √g.
+        """
+        total, which, g, s = np.zeros(len(g)), np.arange(len(g)), g.copy(), s.copy()
+        near = abs(g) * 2.0**-16
+        for _ in range(_NEWTON_STEPS):
+            points = between(points, self._moved(self._by_noise, points), 1 - _NUDGE)
+            new, variance, _ = self._local.at(points)
+            better = (abs(new) < abs(g[which])) & (variance >= 0)
+            which, points, new = which[better], points[:, better], new[better]
+            noise = np.minimum(np.sqrt(variance[better]), steepest[which])
+            total[which] += 2 * (g[which] - new) / (s[which] + noise)
+            g[which], s[which] = new, noise
+            which, points = (x[..., abs(new) > near[which]] for x in (which, points))
+            if not len(which):
+                break
+        return abs(total + np.where(g == 0, 0, g / s))
 
     def _through_a_target(self, steps: Steps) -> np.ndarray:
         """The share of each chord at which it is inside, if only its ends are not; else 1."""
         reach = np.ones(len(steps.h))
         if self.surface.is_plane:
             return reach
-        which = np.flatnonzero(~self.is_met(steps.end))
+        # A chord cuts the corner of a curved path, which then does not move g as the chord does.
+        g0, variance, speed = self._local.at(steps.start)
+        slope = (self.g(between(steps.start, steps.end, _NUDGE)) - g0) / _NUDGE
+        is_true = slope <= 2 * steps.h * abs(speed) + 5 * np.sqrt(variance * steps.h)
+        which = np.flatnonzero(is_true & ~self._meets(self.g(steps.end)))
         low, width, nine = np.zeros(len(which)), 1.0, np.linspace(0, 1, 9)[:, None]
         for zoom in range(_ZOOMS):
             shares = (low + width * nine).clip(0, 1)
             points = between(steps.start[:, None, which], steps.end[:, None, which], shares)
-            g = self._g.at(points.reshape(len(points), -1))[0].reshape(shares.shape)
-            top, columns = np.nan_to_num(g, nan=-np.inf).argmax(axis=0), np.arange(len(which))
+            g = self.g(points.reshape(len(points), -1)).reshape(shares.shape)
+            g = np.nan_to_num(g, nan=-np.inf)
+            top, columns = g.argmax(axis=0), np.arange(len(which))
             best, inside = shares[top, columns], self._meets(g[top, columns])
             reach[which[inside]] = best[inside]
             # A top at an end may still hide a higher one just beside it, so look once more.
-            going = ~inside & ((zoom < 3) | ((best > 0) & (best < 1)))
+            drop = g[top, columns] - g[(top + np.array([[-1], [1]])).clip(0, 8), columns].min(
+                axis=0
+            )
+            going = ~inside & ((zoom < 3) | (g[top, columns] + 8 * drop >= 0))
             which, low, width = which[going], best[going] - width / 8, width / 4
             if not len(which):
                 break
@@ -147,7 +193,7 @@ class Crossings:
 
     def _hitting_share(self, steps: Steps, d0: np.ndarray, d1: np.ndarray) -> np.ndarray:
         """τ/(h − τ) is inverse Gaussian, and drawn as by Michael, Schucany and Haas (1976)."""
-        keys = steps.sample + CROSSINGS
+        keys = self.keys(steps.sample)
         z = normals(self._seed, keys, 2 * steps.number + (1 << 42))
         q = z * z * steps.h / (2 * d0 * d1)
         rho = 1 + q + np.sqrt(q * (2 + q))
@@ -170,12 +216,12 @@ class Crossings:
 
     def onto(self, points: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
         """Points near the surface, moved onto it at their own times."""
-        points, gap = points.copy(), abs(self._g.at(points)[0])
+        points, gap = points.copy(), abs(self.g(points))
         for newton, which in ((self._by_noise, by_noise), (self._by_normal, gap == gap)):
             which = np.flatnonzero(which & (gap > 0))
             for _ in range(_NEWTON_STEPS if len(which) else 0):
                 moved = self._moved(newton, points[:, which])
-                left = abs(self._g.at(moved)[0])
+                left = abs(self.g(moved))
                 better = (left < gap[which]) & np.isfinite(moved).all(axis=0)
                 which = which[better]
                 points[:, which], gap[which] = moved[:, better], left[better]

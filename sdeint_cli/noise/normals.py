@@ -15,7 +15,8 @@ from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 
 _LOW = 0xFFFFFFFF
-STARTS, CROSSINGS = 1 << 61, 1 << 62  # added to a sample's number, for numbers apart from its W
+# Added to a sample's number, for numbers apart from its W.
+STARTS, CROSSINGS, BRIDGES = 1 << 61, 2 << 61, 3 << 61
 Samples = range | np.ndarray
 
 

@@ -5,23 +5,25 @@ from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import degree, slopes
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift, nodes, variable
-from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.algebra.numbers import apply, dot
 from sdeint_cli.algebra.sparse import combination, sparse
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.problem import Field, Problem
 
-MOST_SIDES = 8  # of one condition; beyond that only the nearest side counts in each step
+MOST_SIDES = 8  # into which a formula or a lattice is split; of more, the nearest one counts
 
 
 class Side(NamedTuple):
-    """g ≥ 0, or g > 0."""
+    """g ≥ 0, or g > 0. A path stops there only if it also meets the `guard`."""
 
     g: Formula
     is_strict: bool
+    guard: "Side | None" = None
 
 
 def joined(sides: Sequence[Side], every: bool) -> Side:
-    """One side that is met if any of these is, or if `every` one is."""
+    """One side that is met if any of these is, or if `every` one is. Only its sign has meaning."""
+    sides = [joined([x._replace(guard=None), x.guard], True) if x.guard else x for x in sides]
     terms = [side.g for side in sides]
     while len(terms) > 1:
         a, b, *terms = terms
@@ -29,23 +31,41 @@ def joined(sides: Sequence[Side], every: bool) -> Side:
     return Side(terms[0], (any if every else all)(side.is_strict for side in sides))
 
 
-def smooth_parts(problem: Problem, g: Formula, sign: int = 1) -> list[Formula]:
+def all_of(parts: Sequence[Sequence[Side]]) -> list[Side]:
+    """A region is entered through a side of one part, while all other parts are met."""
+    wholes, found = [joined(part, False) for part in parts], []
+    for k, part in enumerate(parts):
+        for side in part:
+            others = [*wholes[:k], *wholes[k + 1 :], *([side.guard] if side.guard else [])]
+            found.append(side._replace(guard=joined(others, True) if others else None))
+    return found
+
+
+def faces(problem: Problem, side: Side) -> list[Side]:
+    """The side, cut at the kinks of abs, min and max."""
+    found = []
+    for g in _smooth_parts(problem, side.g):
+        found += all_of([[Side(x, side.is_strict)] for x in _smooth_parts(problem, g, -1)])
+    return found
+
+
+def _smooth_parts(problem: Problem, g: Formula, sign: int = 1) -> list[Formula]:
     """Formulas of which g is the largest, or for a negative sign the least: |x| − 1 has two."""
     (factor, rest), parts = factors(g), [g]
     if not g.varies:
         return parts
     if factor is not ONE:
-        inner = smooth_parts(problem, rest, sign if problem.constant(factor) > 0 else -sign)
+        inner = _smooth_parts(problem, rest, sign if problem.constant(factor) > 0 else -sign)
         parts = [lift(factor * x) for x in inner]
     elif g.op == "add" and len(nodes([g])) < 100:
-        a, b = (smooth_parts(problem, x, sign) for x in g.args)
+        a, b = (_smooth_parts(problem, x, sign) for x in g.args)
         parts = [lift(x + y) for x in a for y in b]
     elif g.op == "abs" and sign > 0:
-        parts = [x for y in (g.args[0], -g.args[0]) for x in smooth_parts(problem, y)]
+        parts = [x for y in (g.args[0], -g.args[0]) for x in _smooth_parts(problem, y)]
     elif g.op == "if_positive":
         condition, *pair = g.args
         if condition is lift(pair[sign < 0] - pair[sign > 0]):
-            parts = [x for y in pair for x in smooth_parts(problem, y, sign)]
+            parts = [x for y in pair for x in _smooth_parts(problem, y, sign)]
     return parts if len(parts) <= MOST_SIDES else [g]
 
 
@@ -65,15 +85,20 @@ class Surface:
         weights = list(along)
         for (j, k), rho in equation.correlation.items():
             weights[k] = lift(weights[k] + rho * along[j])
-        self.variance = lift(sum(a * b for a, b in zip(along, weights, strict=True)))  # of dg/√dt
+        self._along, self._weights = along, weights
+        self.variance = self.covariance(self)
         # Given that g has changed by noise, the state has most likely moved this way.
         direction = combination(zip(weights, fields[1:], strict=True), d + 1)[:d]
         normal = [known.get(i, ZERO) for i in range(d)]
         self.by_noise, self.by_normal = self._newton(direction), self._newton(normal)
 
+    def covariance(self, other: "Surface") -> Formula:
+        """Of the changes of the two g, for each unit of time."""
+        return lift(dot(self._along, other._weights))
+
     def _newton(self, direction: Sequence[Formula]) -> Field:
         """A step toward the surface, at a fixed time."""
-        own = {i: x for i, x in self.slopes.items() if i < len(direction)}
+        own = {i: x for i, x in self.slopes.items() if i < len(direction) and x is not ZERO}
         rate = lift(sum(x * direction[i] for i, x in own.items()))
         moves = [x if rate is ZERO else x / rate for x in direction]
         for i in own if len(own) == 1 else ():  # so that x ≥ 1 ends at exactly 1

@@ -83,7 +83,7 @@ class Problem:
     @cached_property
     def per_path(self) -> dict[Formula, int]:
         """The parameters that differ from path to path, with the variables that they start."""
-        return {self.x0_parameters[j]: j for j in self.start.formulas} if self.start else {}
+        return {x: j for j, x in enumerate(self.x0_parameters)} if self.start else {}
 
     def at_x0(self, formula: Formula) -> Formula:
         return lift(evaluate([formula], self.x0_parameters, lift)[0])

@@ -3,11 +3,13 @@
 import re
 from functools import partial
 
-from sdeint_cli.algebra.formula import lift
+from sdeint_cli import limits
+from sdeint_cli.algebra.calculus import slopes
+from sdeint_cli.algebra.formula import ZERO, lift
 from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.conditions import MOST_SIDES, Side, joined, smooth_parts
+from sdeint_cli.problems.conditions import MOST_SIDES, Side, all_of, faces, joined
 from sdeint_cli.problems.problem import Problem
 
 _SIGNS = {">=": "≥", "<=": "≤", "=>": "≥", "=<": "≤", "⩾": "≥", "⩽": "≤", "≧": "≥", "≦": "≤"}
@@ -15,6 +17,8 @@ _RELATIONS = ("≥", "≤", ">", "<")
 
 
 class _ConditionParser(IndexedParser):
+    problem: Problem
+
     def _is_word(self, *words: str) -> bool:
         return self.ahead.casefold() in words and self.ahead not in self.names
 
@@ -33,7 +37,7 @@ class _ConditionParser(IndexedParser):
         while self._is_word("and"):
             self.tokens.pop()
             parts += self._comparisons()
-        return parts[0] if len(parts) == 1 else [joined([joined(x, False) for x in parts], True)]
+        return parts[0] if len(parts) == 1 else all_of(parts)
 
     def _comparisons(self) -> list[list[Side]]:
         """a < x < b is two."""
@@ -46,7 +50,10 @@ class _ConditionParser(IndexedParser):
         left, found = self.sum(), []
         while sign := self.take(*_RELATIONS):
             right = self.sum()
-            found.append([Side(lift(left - right if sign in "≥>" else right - left), sign in "<>")])
+            g = lift(left - right if sign in "≥>" else right - left)
+            if g.varies and all(x is ZERO for x in slopes(g).values()):
+                raise InputError("it changes only by jumps. Compare what is inside, as in x > 1.")
+            found.append(faces(self.problem, Side(g, sign in "<>")))
             left = right
         if self.ahead in ("=", "!", "≠"):
             raise InputError("say from which side the level is reached, with >= or <=.")
@@ -58,10 +65,11 @@ class _ConditionParser(IndexedParser):
         return found
 
 
-def _read(text: str, scope: Scope, at: Indices) -> list[Side]:
+def _read(text: str, scope: Scope, problem: Problem, at: Indices) -> list[Side]:
     with reading(text):
         plain = re.sub("|".join(_SIGNS), lambda match: _SIGNS[match[0]], text)
         parser = _ConditionParser(plain, scope, at)
+        parser.problem = problem
         sides = parser.any_of()
         parser.end()
     return sides
@@ -69,13 +77,19 @@ def _read(text: str, scope: Scope, at: Indices) -> list[Side]:
 
 def condition(text: str, scope: Scope, problem: Problem) -> list[Side]:
     """Sides of which any one stops a path. With a free index, any site does."""
-    instances = scope.lattice.instances(partial(_read, text, scope))
-    sides = [
-        Side(g, side.is_strict)
-        for _, found in instances
-        for side in found
-        for g in smooth_parts(problem, side.g)
-    ]
+    sites = [found for _, found in scope.lattice.instances(partial(_read, text, scope, problem))]
+    sides = [side for found in sites for side in found]
+    if len(sites) > 1 and len(sides) > MOST_SIDES:  # like sides have like units
+        groups: dict[tuple, list[Side]] = {}
+        for found in sites:
+            for k, side in enumerate(found):
+                groups.setdefault((k, side.guard), []).append(side._replace(guard=None))
+        sides = [joined(x, False)._replace(guard=guard) for (_, guard), x in groups.items()]
+    if len(sides) > limits.SIDES:
+        raise InputError(
+            f"it has more than {limits.SIDES} sides to watch. Use fewer comparisons, and an index "
+            "on one side of `and` only."
+        )
     if not any(side.g.varies for side in sides):
         raise InputError("depends on neither the state nor the time. Compare a variable.")
-    return sides if len(sides) <= MOST_SIDES else [joined(sides, False)]
+    return sides

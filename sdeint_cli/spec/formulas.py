@@ -149,7 +149,12 @@ class Formulas:
                         raise InputError(f"{stem} has another number of indices above. Rename one.")
                     if other and _breadth(other) == _breadth(new):
                         twice = quote(site_name(stem, site))
-                        raise InputError(f"the name {twice} is used twice. Rename one.")
+                        remedy = (
+                            "Give it a line of its own, and narrow one of the two."
+                            if at
+                            else "Rename one."
+                        )
+                        raise InputError(f"the name {twice} is used twice. {remedy}")
                     members[site] = min(other or new, new, key=_breadth)
         return {
             site_name(stem, site): members[site]

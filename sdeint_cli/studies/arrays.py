@@ -12,7 +12,8 @@ from sdeint_cli.studies import resolution
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary
 from sdeint_cli.studies.drift import Drift
 from sdeint_cli.studies.ensemble import Ensemble
-from sdeint_cli.studies.stopping import RUNNING, Walk
+from sdeint_cli.studies.events import RUNNING
+from sdeint_cli.studies.stopping import Walk
 
 
 class PathsInMemory(Study):

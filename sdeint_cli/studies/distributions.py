@@ -29,6 +29,12 @@ def _thinning(experiment: Experiment, steps: int) -> Thinning:
     return Thinning(steps, 1 if steps <= most else -(-steps // count))
 
 
+def _of_all(cells: np.ndarray, paths: np.ndarray) -> sketch.Distribution:
+    """A value that is undefined or infinite on some path leaves the rows empty."""
+    sample = sketch.Distribution(cells)
+    return sample if sample.size == paths else sketch.Distribution(sketch.EMPTY)
+
+
 class Distributions:
     def __init__(self, experiment: Experiment, grid: Grid) -> None:
         self.experiment, self.grid = experiment, grid
@@ -64,9 +70,9 @@ class Distributions:
         sketches = np.fromiter(sketch.unpacked(total["sketches"]), object).reshape(self.shape)
         outcome.tables["histogram"] = (
             {"method": label, "observable": text} | row
-            for label, own in zip(self.experiment.methods, sketches, strict=True)
-            for text, cells in zip(self.experiment.observables, own[-1], strict=True)
-            for row in histogram.bins(sketch.Distribution(cells))
+            for i, label in enumerate(self.experiment.methods)
+            for text, cells in zip(self.experiment.observables, sketches[i, -1], strict=True)
+            for row in histogram.bins(_of_all(cells, total["observed"][i, -1]))
         )
         outcome.details["histograms"] = True
         if len(self.levels):
@@ -87,9 +93,7 @@ class Distributions:
         )
         texts, ranks = list(self.experiment.observables), cache(exact.quantile_ranks)
         for (i, k, j), cells in np.ndenumerate(sketches):
-            sample = sketch.Distribution(cells)
-            # A value that is undefined or infinite on some path leaves the rows empty.
-            sample = sample if sample.size == counts[i, k] else sketch.Distribution(sketch.EMPTY)
+            sample = _of_all(cells, counts[i, k])
             ends = map(sample.ranked, ranks(tuple(self.levels.tolist()), sample.size))
             columns = zip(self.levels, sample.quantiles(self.levels), *ends, strict=True)
             for row in columns:

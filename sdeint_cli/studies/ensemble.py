@@ -26,8 +26,9 @@ from sdeint_cli.problems.grid import Grid
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import ledger
 from sdeint_cli.studies.base import Part
+from sdeint_cli.studies.events import Events
 from sdeint_cli.studies.starts import Starts
-from sdeint_cli.studies.stopping import Conditions, Walk
+from sdeint_cli.studies.stopping import Walk
 from sdeint_cli.studies.stretch import Stretch, at_start, counts
 
 
@@ -63,7 +64,7 @@ class Ensemble:
         self.finest = self.grid(min(experiment.all_step_sizes))
         self.flow: Flow | None = None
         self.starts = Starts(experiment.problem, experiment.spec.seed, experiment.extended)
-        self.conditions = Conditions(experiment)
+        self.events = Events(experiment)
         self.runs = [
             run
             for label, integrator in experiment.methods.items()
@@ -163,7 +164,7 @@ class Ensemble:
         }
 
     def walk(self, run: Run, samples: range, exact: Lost) -> Walk:
-        return Walk(self.conditions, run, samples, self.starts.batch(run.grid, samples), exact)
+        return Walk(self.events, run, samples, self.starts.batch(run.grid, samples), exact)
 
     def watch(
         self, samples: range, part: Part, walks: list[Walk] | None = None, keep_all: bool = True
@@ -171,7 +172,7 @@ class Ensemble:
         """The states of all runs from t0 on. Failures go to `part`, and stops to `walks`."""
         parts = 1 + self.experiment.extended
         exact, paths = self._exact_losses(samples), np.arange(len(samples))
-        if self.conditions.sides:
+        if self.events.sides:
             assert walks is not None
             walks += map(self.walk, self.runs, [samples] * len(exact), exact)
             for i, walk in enumerate(walks):

@@ -47,6 +47,7 @@ class Passage:
                 changes[i] = self._changes(walk, other, samples[: self._checked - samples.start])
         part.summary |= {f"stop_{name}": x for name, x in moments._asdict().items()}
         part.summary |= {"stop_times": sketch.packed(sketches), "stop_changes": changes}
+        part.summary["stop_repelled"] = np.array([walk.repelled for walk in walks])
 
     def _changes(self, walk: Walk, run: Run, samples: range) -> np.ndarray:
         """By event, for its chance and its time: the count, sum and squares of the differences."""
@@ -73,7 +74,7 @@ class Passage:
         new = _moments(part)
         both = _moments(total).joined(new) if "stop_times" in total else new
         total |= {f"stop_{name}": x for name, x in both._asdict().items()}
-        total["stop_changes"] = total.get("stop_changes", 0) + part["stop_changes"]
+        total |= {key: total.get(key, 0) + part[key] for key in ("stop_changes", "stop_repelled")}
         sketch.merge(total, part, "stop_times")
 
     def finish(self, total: Summary, outcome: Outcome) -> None:
@@ -94,6 +95,7 @@ class Passage:
                 rows = tables["passage"][-len(times) :]
                 tables["running"] += [{"method": run.label} | x for x in self._curve(n, times)]
                 found = [*self._unfinished(n, rows, times), *self._coarse(i, rows, total)]
+                found += _repelled(int(total["stop_repelled"][i]), sum(x.size for x in times))
                 outcome.warn(*(f"{run.label}: {text}" for text in found))
         outcome.tables |= tables
 
@@ -139,9 +141,9 @@ class Passage:
             if x.size
         ):
             yield (
-                f"{running:,} of {n:,} paths ({running / n:.3g}) still run at t_end. The chances "
-                "are right, but `mean_time` is that of the paths that have stopped, and not the "
-                "mean time of escape. For that, use a later t_end."
+                f"{running:,} of {n:,} paths ({running / n:.3g}) still run at t_end. That does not "
+                "affect the chances, but `mean_time` is that of the paths that have stopped, and "
+                "not the mean time of escape. For that, use a later t_end."
             )
 
     def _coarse(self, i: int, rows: list[Row], total: Summary) -> Iterator[str]:
@@ -166,6 +168,15 @@ class Passage:
                         f"about {change / n * unit:+.2g}, which is more than its interval allows "
                         "for. Use a smaller step size."
                     )
+
+
+def _repelled(count: int, stopped: int) -> Iterator[str]:
+    if count > math.sqrt(stopped):
+        yield (
+            f"{count:,} paths stop where the drift pushes back harder than the noise moves in a "
+            "step, as at 0 under a root. The chances may be far too large, and smaller steps help "
+            "only slowly. Move the level to where there is more noise."
+        )
 
 
 def _moments(summary: Summary) -> Moments:

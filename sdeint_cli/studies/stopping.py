@@ -1,58 +1,30 @@
 """The walk of one run whose paths stop at their first crossing."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdeint_cli import jobs
-from sdeint_cli.algebra.formula import lift, variable
-from sdeint_cli.algebra.sparse import combination
 from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.crossings import Crossings, Steps, between
-from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.flow.lifetimes import Lost
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.driver import Block
-from sdeint_cli.noise.normals import CROSSINGS, exponentials
-from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import ledger
+from sdeint_cli.studies.events import RUNNING, Events
 from sdeint_cli.studies.stretch import Stretch, at_start, counts
 
 if TYPE_CHECKING:
     from sdeint_cli.studies.ensemble import Run
-
-RUNNING = -1
-
-
-class Conditions:
-    """The sides of all events, each with its event's number."""
-
-    def __init__(self, experiment: Experiment) -> None:
-        self.equation, self.seed = experiment.equation, experiment.spec.seed
-        self.sides = [
-            (event, Crossings(self.equation, side, self.seed))
-            for event, sides in enumerate(experiment.stop_when.values())
-            for side in sides
-        ]
-
-    @cached_property
-    def euler(self) -> Evaluator:
-        """A point after an Euler step; h and each ΔW follow the point."""
-        equation, d = self.equation, self.equation.d
-        fields = [equation.ito_drift or equation.fields[0], *equation.fields[1:]]
-        move = combination(((variable(d + 1 + j), f) for j, f in enumerate(fields)), d + 1)
-        return Evaluator(equation.problem, [lift(variable(i) + move[i]) for i in range(d)])
 
 
 class Walk:
     """Afterwards `event` and `time` tell of each path's stop, and `batch` and `exact` of losses."""
 
     def __init__(
-        self, conditions: Conditions, run: "Run", samples: range, batch: Batch, exact: Lost
+        self, events: Events, run: "Run", samples: range, batch: Batch, exact: Lost
     ) -> None:
-        self._conditions, self._run, self._d = conditions, run, conditions.equation.d
+        self._events, self._run, self.repelled = events, run, 0
         self._samples, self.batch = np.arange(samples.start, samples.stop), batch
         self.given, self.exact = exact, exact._replace(time=exact.time.copy())
         self.event, self.time = np.full(len(samples), RUNNING), np.full(len(samples), np.nan)
@@ -62,8 +34,8 @@ class Walk:
         run, grid = self._run, self._run.grid
         stretch = at_start(index, self.batch, parts, run.driver.noises)
         paths, width = stretch.paths, parts * stretch.states.shape[2]
-        points = self._points(stretch.before[:, paths], float(grid.t0))
-        for event, side in reversed(self._conditions.sides):
+        points = self._events.points(stretch.before[:, paths], float(grid.t0))
+        for event, side in reversed(self._events.sides):
             met = side.is_met(points) & (stretch.lives[paths] > 0)
             self._stop(paths[met], event, float(grid.t0))
         while True:
@@ -83,9 +55,6 @@ class Walk:
             last = padded(stretch.states[-1][..., kept])
             stretch = self._advanced(index, paths, last, block, going[kept], alive[kept])
             jobs.report(len(steps))
-
-    def _points(self, x: np.ndarray, t: np.ndarray | float) -> np.ndarray:
-        return np.vstack([x[: self._d], np.broadcast_to(t, x.shape[1:])])
 
     def _stop(self, paths: np.ndarray, event: np.ndarray | int, time: np.ndarray | float) -> None:
         self.event[paths], self.time[paths], self.exact.time[paths] = event, time, np.inf
@@ -120,11 +89,13 @@ class Walk:
         """The states of running paths, and how many of them each reaches alive and moving."""
         batch, grid = self.batch.of_paths(paths), self._run.grid
         states = self._run.solver.advance(batch, block, record=True)
-        times = grid.times(np.arange(block.steps.start, block.steps.stop + 1))
-        lost = ledger.losses(batch, self.exact.of_paths(paths)).time
-        lives = times[1:].searchsorted(lost)
+        exact, times = self.exact.of_paths(paths), grid.times(np.array(block.steps) + 1)
+        lives = times.searchsorted(ledger.losses(batch, exact).time)
         x = np.concatenate([before[None], states[:, 0]])
-        step, event, points = self._first_crossings(paths, x, times, block, lives)
+        step, event, points, is_repelled = self._events.first(
+            grid, block, self._samples[paths], x, lives, exact
+        )
+        self.repelled += int(is_repelled.sum())
         stopped = np.flatnonzero(event != RUNNING)
         self._recount(paths, batch, block, stopped, step)
         self.batch.take_over(paths, batch)
@@ -147,53 +118,3 @@ class Walk:
                 self._run.solver.advance(again, own.of_step(k))
                 now = step[which] == k
                 halved[which[now]] = again.tally("halved_steps")[now]
-
-    def _first_crossings(
-        self, paths: np.ndarray, x: np.ndarray, times: np.ndarray, block: Block, lives: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each path: the step, the event and the point."""
-        grid, count, first = self._run.grid, len(paths), block.steps.start
-        is_last = np.array(block.steps) == grid.steps - 1
-        lengths, samples = (
-            np.where(is_last, float(grid.last_step), float(grid.h)),
-            self._samples[paths],
-        )
-        step, share = np.full(count, len(lengths)), np.zeros(count)
-        event, points = np.full(count, RUNNING), np.zeros((self._d + 1, count))
-        # The step in which a path is lost has no end. An Euler step shows where it was going.
-        failing = np.flatnonzero(lives < len(lengths))
-        k, keys = lives[failing], samples[failing] + CROSSINGS
-        start, noise = (
-            self._points(x[k, :, failing].T, times[k]),
-            np.diff(block.w[..., failing], axis=0),
-        )
-        if len(failing):
-            inputs = np.vstack([start, lengths[k], noise[k, :, np.arange(len(k))].T])
-            x[k + 1, : self._d, failing] = self._conditions.euler.at(inputs).T
-        for number, side in self._conditions.sides:
-            levels = side.levels(x, times, lengths, samples, first)
-            if len(failing):
-                levels[lives[failing], failing] = exponentials(
-                    self._conditions.seed, keys, first + k
-                )
-            i, n = np.nonzero(levels.T > 0)
-            i, n = (index[n <= np.minimum(step, lives)[i]] for index in (i, n))
-            a, b = (self._points(x[m, :, i].T, times[m]) for m in (n, n + 1))
-            steps = Steps(a, b, lengths[n], samples[i], first + n, levels[n, i])
-            shares, by_noise = side.shares(steps)
-            hits = np.flatnonzero((n < step[i]) & (shares >= 0) | (shares < share[i]))
-            hits = hits[np.unique(i[hits], return_index=True)[1]]
-            near = between(steps.start[:, hits], steps.end[:, hits], shares[hits])
-            step[i[hits]], share[i[hits]], event[i[hits]] = n[hits], shares[hits], number
-            points[:, i[hits]] = side.onto(near, by_noise[hits])
-        # An exact solution that ends beyond the surface has crossed it on its way.
-        lost = self.exact.of_paths(paths[failing])
-        if lost.end is None:
-            return step, event, points
-        for number, side in self._conditions.sides:
-            now = (event[failing] == RUNNING) & (lost.time <= times[k + 1])
-            now &= side.is_met(self._points(lost.end, np.where(now, lost.time, times[k])))
-            which = failing[now]
-            step[which], event[which] = k[now], number
-            points[:, which] = side.onto(self._points(start[:, now], lost.time[now]), now[now])
-        return step, event, points

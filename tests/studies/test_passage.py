@@ -104,6 +104,59 @@ def test_a_root_at_the_boundary_stops_paths_and_loses_none():
     assert rows["stop"]["failed"] == 0
 
 
+@pytest.mark.parametrize(
+    ("condition", "chance"),
+    [
+        ("x >= 1e9 and y > 0", 0),
+        ("min(x - 1e9, y) > 0", 0),
+        ("x >= 1e9 and t >= 5", 0),
+        ("x >= 1e9 and t >= 0.5", 0.2921),  # by quadrature over W(1/2)
+        ("x >= 1e9 and y < 0", 0.3173),
+        ("1e9 <= x <= 1e9 + 1", 0.3173),
+        ("(x - 1e9)^2 <= 1", 0.3173),
+        ("(1e9 - x)^3 <= 0", 0.3173),
+    ],
+)
+def test_regions_thin_targets_and_mixed_units(condition, chance):
+    rows, _ = passage(
+        ["dx = 1e9 dW", "dy = -y dt"], [0, -0.01], 0.04, 1, 40_000, stop_when=condition
+    )
+    assert rows["stop"]["probability"] == pytest.approx(chance, rel=0.03)
+
+
+@pytest.mark.parametrize("condition", ["sqrt(x) <= 0.01", "log(x) <= -10", "1/x >= 1e4"])
+def test_a_condition_that_ends_just_beyond_its_level(condition):
+    rows, _ = passage("dx = -dt + 0.01 dW", 1.005, 0.01, 2, 200, stop_when=condition)
+    assert rows["stop"]["probability"] == 1
+    assert rows["stop"]["mean_time"] == pytest.approx(1.005, abs=0.003)
+
+
+def test_a_chord_that_cuts_a_curve_crosses_nothing():
+    lines = ["dx = y dt + 0.5y∘dW", "dy = -x dt - 0.5x∘dW"]
+    rows, _ = passage(lines, [1, 0], 0.1, 2, 500, methods="gauss2", stop_when="x^2 + y^2 <= 0.999")
+    assert rows["stop"]["probability"] == 0
+
+
+def test_sides_share_their_luck_only_if_they_share_their_noise():
+    rows, _ = passage("dx = dt + dW", 0, 0.01, 2, 2000, stop_when={"b": "x >= 1.01", "a": "x >= 1"})
+    assert rows["b"]["probability"] == 0 < rows["a"]["probability"]
+    rows, _ = passage(PLANE, [0, 0], 0.04, 0.04, 40_000, stop_when="x >= 0.1 or y >= 0.1")
+    survival = (1 - 2 * stats.norm.sf(0.5)) ** 2
+    assert 1 - rows["stop"]["probability"] == pytest.approx(survival, rel=0.04)
+
+
+def test_the_state_at_a_stop_has_its_variance():
+    folder = ask("dx = dW", 0, 0.1, 0.3, 40_000, stop_when="t >= 0.15")
+    assert folder.column("statistics", "mean")[-1] == pytest.approx(0.15, rel=0.03)
+
+
+@pytest.mark.parametrize(("drift", "warns"), [(0, False), (2.5, True)])
+def test_a_boundary_that_repels_under_a_root_is_warned_of(drift, warns):
+    line = f"dx = {drift} dt + 2 sqrt(x) dW"
+    _, warnings = passage(line, 0.2, 0.01, 1, 1000, ITO, "euler", stop_when="x <= 0")
+    assert ("pushes back" in warnings) == warns
+
+
 def test_a_start_that_meets_the_condition():
     rows, warnings = passage("dx = dW", 1, 0.1, 1, 50, stop_when="x >= 1")
     assert (rows["stop"]["probability"], rows["stop"]["mean_time"]) == (1, 0)
@@ -148,6 +201,7 @@ def test_tables_count_stopped_paths_whether_or_not_paths_are_saved():
         ({"stop_when": "x1"}, ">="),
         ({"stop_when": "x1 == 1"}, ">="),
         ({"stop_when": "y >= 1"}, "y"),
+        ({"stop_when": "sign(x1 - 1) > 0"}, "jumps"),
         ({"stop_when": "x1 >= 1", "increments": "discrete"}, "gaussian"),
     ],
 )

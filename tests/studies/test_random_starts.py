@@ -36,6 +36,12 @@ def test_invariants_are_measured_from_each_paths_own_start(study):
     assert kept < 1e-14 and 1e-5 < lost < 0.1
 
 
+def test_a_projection_from_a_start_that_is_partly_random():
+    problem, method = PENDULUM | {"x0": ["normal(1, 0.1)", 0]}, {"name": "rk4", "project": "H"}
+    folder = run(problem=problem, study="geometry", methods=[method, "rk4"], step_sizes=0.1)
+    assert list(folder.column("geometry", "holds", property="invariant:H")) == ["yes", "no"]
+
+
 def test_orders_against_a_reference_from_each_start():
     keys = {"methods": ["heun", "rk4"], "step_sizes": "2^-4 .. 2^-8", "samples": 2000}
     orders = run(problem=PENDULUM, **keys).column("orders", "order", metric="mean_square")
