@@ -215,8 +215,8 @@ class Crossings:
         return np.vstack([newton.at(points), points[-1:]])
 
     def onto(self, points: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
-        """Points near the surface, moved onto it at their own times."""
-        points, gap = points.copy(), abs(self.g(points))
+        """Points near the surface, moved onto it at their own times, if Newton's method can."""
+        given, points, gap = points, points.copy(), abs(self.g(points))
         for newton, which in ((self._by_noise, by_noise), (self._by_normal, gap == gap)):
             which = np.flatnonzero(which & (gap > 0))
             for _ in range(_NEWTON_STEPS if len(which) else 0):
@@ -227,7 +227,9 @@ class Crossings:
                 points[:, which], gap[which] = moved[:, better], left[better]
                 if not len(which := which[gap[which] > 0]):
                     break
-        return points
+        with np.errstate(all="ignore"):  # beyond a pole, its steps only grow
+            rest, way = (abs(x - points).max(axis=0) for x in (self._moved(newton, points), given))
+        return np.where(rest > way, given, points)
 
 
 def between(start: np.ndarray, end: np.ndarray, share: np.ndarray | float) -> np.ndarray:

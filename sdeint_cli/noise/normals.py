@@ -26,7 +26,7 @@ def philox(seed: Value, sample: Value, position: Value) -> tuple[Value, Value]:
     k0, k1 = seed, seed >> 32
     for _ in range(10):
         p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0
+        c0, c1, c2, c3 = (p1 >> 32) ^ (c1 ^ k0), p1, (p0 >> 32) ^ (c3 ^ k1), p0
         k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
     return (c0 << 32) | (c1 & _LOW), (c2 << 32) | (c3 & _LOW)
 

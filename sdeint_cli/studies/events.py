@@ -62,13 +62,16 @@ class Events:
     def points(self, x: np.ndarray, t: np.ndarray | float) -> np.ndarray:
         return np.vstack([x[: self.equation.d], np.broadcast_to(t, x.shape[1:])])
 
-    def _on_the_bridge(self, steps: Steps, share: np.ndarray) -> np.ndarray:
-        """A path strays from its chord, and means at a stop would be too tame without that."""
+    def _on_the_bridge(
+        self, side: Crossings, steps: Steps, share: np.ndarray, by_noise: np.ndarray
+    ) -> np.ndarray:
+        """A path strays from its chord along the surface, which gives a stop its variance."""
         keys = streams(steps.sample + BRIDGES, self.equation.noises)
         z = normals(self._seed, keys, steps.number) * np.sqrt(share * (1 - share) * steps.h)
         z = mixed(self.equation.mixing, z[None])[0] if self.equation.correlation else z
-        chord = between(steps.start, steps.end, share)
-        found = self._after_euler(chord, 0 * share, z)
+        chord = side.onto(between(steps.start, steps.end, share), by_noise)
+        nudged = side.onto(self._after_euler(chord, 0 * share, z * 2.0**-10), by_noise)
+        found = side.onto(between(chord, nudged, 2.0**10), by_noise)
         return np.where(np.isfinite(found).all(axis=0), found, chord)
 
     def _crossings(self, side: Crossings, steps: Steps) -> tuple[np.ndarray, ...]:
@@ -78,7 +81,7 @@ class Events:
         share, by_noise = side.shares(steps)
         which = np.flatnonzero(share >= 0)
         steps, share = Steps(*(x[..., which] for x in steps)), share[which]
-        points = side.onto(self._on_the_bridge(steps, share), by_noise[which])
+        points = self._on_the_bridge(side, steps, share, by_noise[which])
         is_shut = ~side.is_open(points)
         points[:, is_shut], share[is_shut] = steps.end[:, is_shut], 1
         for _, other in self.sides:  # a point behind another side is not where the path stops
