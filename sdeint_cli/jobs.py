@@ -12,7 +12,7 @@ class Cancelled(Exception):
 class Job:
     """A thread's link to whoever waits for it."""
 
-    steps: int = 0
+    steps: float = 0
     cancelled: bool = False
 
     def is_wanted(self) -> bool:
@@ -22,7 +22,7 @@ class Job:
 worker = threading.local()  # a thread of a pool keeps its current `job` here
 
 
-def report(steps: int = 0) -> None:
+def report(steps: float = 0) -> None:
     """To be called often during long work, with the steps taken since the last call."""
     if job := getattr(worker, "job", None):
         job.steps += steps

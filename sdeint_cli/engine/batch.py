@@ -31,6 +31,18 @@ class Batch:
         self.state[0], self.state[1] = padded(y), 0
         self.start = self.state.copy()
 
+    def copy(self) -> "Batch":
+        other = copy.copy(self)
+        other.state = self.state.copy()
+        return other
+
+    def view(self, paths: slice) -> "Batch":
+        """Of paths from a multiple of the padding on. Its steps are this batch's too."""
+        part = copy.copy(self)
+        part.state, part.start = self.state[..., paths], self.start[..., paths]
+        part.tallies, part.count = self.tallies[:, paths], len(range(self.count)[paths])
+        return part
+
     def of_paths(self, paths: np.ndarray) -> "Batch":
         part = copy.copy(self)
         part.state, part.tallies = padded(self.state[..., paths]), padded(self.tallies[:, paths])

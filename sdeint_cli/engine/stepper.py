@@ -1,5 +1,7 @@
 """The time loop of one integrator, as a vector kernel."""
 
+from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -12,15 +14,25 @@ from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.constants import ConstantTable, per_lane, shared_number
 from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.stepping import TALLIES, Lanes
+from sdeint_cli.engine.watch import SLOTS, Readings, Watch
 from sdeint_cli.integrators.integrator import Integrator
-from sdeint_cli.jit.compiler import Kernel, rows
+from sdeint_cli.jit.compiler import Kernel, rows, target
 from sdeint_cli.jit.extended import Extended, two_sum
-from sdeint_cli.jit.machine import Value, select
+from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.problem import Problem
+
+_SWEEP = 16
+
+
+def _sweeps(tracer: Tracer, steps: Value, paths: Value) -> Iterator[tuple[Value, Iterator[Value]]]:
+    """All paths take a few steps before any goes on, so memory is read and written in streams."""
+    for first in tracer.range(0, steps, _SWEEP):
+        for i in tracer.range(0, paths, tracer.lanes):
+            yield i, tracer.range(first, minimum(first + _SWEEP, steps))
 
 
 class Stepper:
@@ -36,33 +48,60 @@ class Stepper:
         self._constants, self._inputs = ConstantTable(self.problem), Inputs(integrator)
         # A second vector in flight hides latency, until formulas or stages outgrow the registers.
         few_stages = method.is_explicit or method.order * self.problem.d <= 8
-        small = few_stages and not (extended or dual) and len(nodes(self.problem.f)) < 80
-        self.quick = Kernel(partial(self._body, False), vectors=2 if small else 1)
+        self._is_small = few_stages and not (extended or dual) and len(nodes(self.problem.f)) < 80
+        self.quick = Kernel(partial(self._body, False), vectors=2 if self._is_small else 1)
         self.careful = Kernel(partial(self._body, True))
+        self._watch: Watch | None = None
+
+    def keep_watch(self, watch: Watch) -> None:
+        """Before the first step. It is for many paths, so a wider kernel repays its compiling."""
+        is_wide = self._is_small and self.integrator.method.is_explicit
+        vectors = min(4, SLOTS // target().width) if is_wide else 1 + self._is_small
+        self._watch, self.quick = watch, Kernel(partial(self._body, False), vectors)
 
     def rebind(self, problem: Problem) -> None:
         """Go on with the parameters and x0 of a problem with the same formulas."""
         self._constants.rebind(problem)
 
+    def _run(
+        self,
+        kernel: Kernel,
+        batch: Batch,
+        block: Block,
+        out: np.ndarray,
+        kept: np.ndarray,
+        cut: int = 1,
+        readings: Readings | None = None,
+    ) -> None:
+        """`kept` has the row of `out` for each step, or −1."""
+        kernel(
+            state=batch.state,
+            start=batch.start,
+            tallies=batch.tallies,
+            w=block.w,
+            area=block.w if block.area is None else block.area,
+            terms=self._inputs.terms(batch.grid),
+            table=self._constants.array,
+            out=out,
+            kept=kept,
+            paths=batch.count,
+            last=batch.grid.steps - 1 - block.steps.start,
+            cut=cut,
+            **self._watch.arguments(readings) if self._watch and kernel is self.quick else {},
+        )
+
+    def skim(
+        self, batch: Batch, block: Block, out: np.ndarray, kept: np.ndarray, readings: Readings
+    ) -> bool:
+        """Take the steps under watch. Did all go well? If not, nothing of it is of use."""
+        self._run(self.quick, batch, block, out, kept, 1, readings)
+        return not batch.tally("cause").any()
+
     def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
         steps, paths = block.steps, block.w.shape[-1]
         out = rows(len(steps) * record, 1 + self.extended, self.problem.d, paths)
-
-        def run(kernel: Kernel) -> None:
-            kernel(
-                state=batch.state,
-                start=batch.start,
-                tallies=batch.tallies,
-                w=block.w,
-                area=block.w if block.area is None else block.area,
-                terms=self._inputs.terms(batch.grid),
-                table=self._constants.array,
-                out=out,
-                paths=batch.count,
-                last=batch.grid.steps - 1 - steps.start,
-                cut=cut,
-            )
-
+        kept = np.arange(len(steps)) if record else np.full(len(steps), -1)
+        run = partial(self._run, batch=batch, block=block, out=out, kept=kept, cut=cut)
         if not batch.careful:
             before = batch.state.copy()
             run(self.quick)
@@ -86,13 +125,15 @@ class Stepper:
         terms: Array,
         table: Array,
         out: Array,
+        kept: Array,
         paths: Value,
         last: Value,
         cut: Value,
+        **watched: Array,
     ) -> None:
         reals, d = Reals(tracer, self.extended, self.dual), self.problem.d
         shared = self._constants.reader(reals, table)
-        for i in tracer.range(0, paths, tracer.lanes):
+        for i, steps in _sweeps(tracer, kept.shape[0], paths):
             x, counts = state.lanes(i), tallies.lanes(i)
             starts = {
                 name: reals.plain.join([start[k, j, i] for k in range(1 + self.extended)])
@@ -108,16 +149,21 @@ class Stepper:
                 {name: counts[k] for k, name in enumerate(TALLIES)},
                 cut,
             )
-            for n in tracer.range(0, w.shape[0] - 1):
-                noise = self._noise(reals, w.lanes(i), area.lanes(i), n)
-                term = partial(shared_number, reals, terms, select(n.equals(last), 1, 0))
-                tasks = self._inputs.tasks(noise, term, constant)
-                (lanes.careful_step if careful else lanes.quick_step)(tasks)
-                for _ in tracer.when(out.shape[0] > 0):
-                    row = out.lanes(i).part(n)
-                    for j, y in enumerate(lanes.y.get()):
-                        for k, part in enumerate(reals.parts(y)[: 1 + self.extended]):
-                            row[k, j] = part
+            watch = (
+                self._watch.tracing(tracer, i, start, watched) if self._watch and watched else None
+            )
+            with watch or nullcontext(lambda n, y: None) as see:
+                for n in steps:
+                    noise = self._noise(reals, w.lanes(i), area.lanes(i), n)
+                    term = partial(shared_number, reals, terms, select(n.equals(last), 1, 0))
+                    tasks = self._inputs.tasks(noise, term, constant)
+                    (lanes.careful_step if careful else lanes.quick_step)(tasks)
+                    see(n, y := lanes.y.get())
+                    for _ in tracer.when(kept.shared(n) >= 0):
+                        row = out.lanes(i).part(kept.shared(n))
+                        for j, entry in enumerate(y):
+                            for k, part in enumerate(reals.parts(entry)[: 1 + self.extended]):
+                                row[k, j] = part
             for j, pair in enumerate(zip(lanes.y.get(), lanes.compensation.get(), strict=True)):
                 self._store(x, j, *map(reals.parts, pair))
             if not careful:  # a value that is not finite stays so, and one look at the end will do

@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import math
 import os
 import threading
 import time
@@ -26,6 +27,10 @@ PADDING = 32  # rows of paths are padded to a multiple of every vector width in 
 _KINDS: dict[str, Kind] = {"f": "real", "i": "bits", "u": "bits"}
 _LOCK = threading.RLock()
 _LOADED: dict[str, tuple[Any, int]] = {}
+
+# glibc returns freed arrays to the system, and every block would fault its pages in anew. Once
+# it has seen an array this large freed, it keeps the memory of all smaller ones for reuse.
+np.empty(31 << 20, dtype=np.uint8)
 
 
 @dataclass
@@ -68,7 +73,7 @@ def _target_machine() -> Any:
     return host.create_target_machine(target().cpu, target().features, opt=1, jit=True)
 
 
-def optimised(ir: str) -> Any:
+def _machine_code(ir: str, in_order: bool) -> bytes:
     machine, module = _target_machine(), llvm.parse_assembly(ir)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
@@ -78,16 +83,22 @@ def optimised(ir: str) -> Any:
     passes.add_aggressive_dce_pass()
     passes.add_loop_rotate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    return module
+    if not in_order:
+        return machine.emit_object(module)
+    llvm.set_option("", "-enable-misched=false")  # a switch that all users of llvmlite share
+    try:
+        return machine.emit_object(module)
+    finally:
+        llvm.set_option("", "-enable-misched=true")
 
 
-def _load(ir: str) -> int:
-    identity = (ir, target(), llvm.get_process_triple(), llvmlite.__version__)
+def _load(ir: str, in_order: bool) -> int:
+    identity = (ir, in_order, target(), llvm.get_process_triple(), llvmlite.__version__)
     key = hashlib.sha256(f"{identity}{llvm.llvm_version_info}".encode()).hexdigest()
     if key not in _LOADED:
         code = disk.load(key)
         if code is None:
-            code = _target_machine().emit_object(optimised(ir))
+            code = _machine_code(ir, in_order)
             tally.compiled += 1
             disk.store(key, code)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
@@ -102,15 +113,19 @@ class Kernel:
 
     An array arrives as an `Array` and an integer as an index. An array that tracing itself
     fills is passed as the function that returns it.
+
+    `in_order` keeps the registers of a value side by side through a long chain of operations.
+    LLVM would take them one after the other, which spares registers but leaves the CPU waiting.
     """
 
-    def __init__(self, body: Callable[..., None], vectors: int = 1) -> None:
-        self._body, self._vectors = body, vectors
+    def __init__(self, body: Callable[..., None], vectors: int = 1, in_order: bool = False) -> None:
+        self._body, self._vectors, self._in_order = body, vectors, in_order
         self._function: Callable[..., None] | None = None
 
     def _build(self, examples: dict[str, Argument]) -> Callable[..., None]:
         start = time.perf_counter()
-        tracer, words = Tracer(target().width * self._vectors, target().has_fma), list[Value]()
+        lanes = min(PADDING, target().width * self._vectors)
+        tracer, words = Tracer(lanes, target().has_fma), list[Value]()
 
         def word(name: str, kind: Kind = "index") -> Value:
             words.append(Value(tracer, kind, f"%{name}"))
@@ -125,9 +140,11 @@ class Kernel:
             return Array(pointer, kind, shape, [*strides, 1])
 
         self._body(tracer, **{name: received(name, x) for name, x in examples.items()})
-        (self.ir, program), self._names = tracer.module(words), [*examples]
+        (ir, program), self._names = tracer.module(words), [*examples]
         self._scratch_words, self._table = program.scratch_words, program.table
-        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (2 + len(words)))(_load(self.ir))
+        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (2 + len(words)))(
+            _load(ir, self._in_order)
+        )
         tally.seconds += time.perf_counter() - start
         return function
 
@@ -151,11 +168,13 @@ def rows(*shape: int) -> np.ndarray:
     """An unset array whose last axis, the paths, is padded and starts on a cache line."""
     length = -(-shape[-1] // PADDING) * PADDING
     # Rows that lie a multiple of 4 kB apart would fight for the same cache lines.
-    padded = (*shape[:-1], length + PADDING * (length % 512 == 0 < length))
-    size = int(np.prod(padded))
-    raw = np.empty(size + 8)
+    return aligned(*shape[:-1], length + PADDING * (length % 512 == 0 < length))
+
+
+def aligned(*shape: int) -> np.ndarray:
+    raw = np.empty((size := math.prod(shape)) + 8)
     start = -raw.ctypes.data % 64 // 8
-    return raw[start : start + size].reshape(padded)
+    return raw[start : start + size].reshape(shape)
 
 
 def padded(array: np.ndarray) -> np.ndarray:

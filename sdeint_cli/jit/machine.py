@@ -91,5 +91,9 @@ def minimum(a: Scalar, b: Scalar) -> Scalar:
     return select(a < b, a, b)
 
 
+def maximum(a: Scalar, b: Scalar) -> Scalar:
+    return select(a > b, a, b)
+
+
 def is_finite(x: Value) -> Value:
     return abs(x) < float("inf")

@@ -100,7 +100,9 @@ class Tracer:
         self.write("ret void")
         self._types |= {x.data: self.types[x.kind] for x in arguments}
         signature = ", ".join(["ptr noalias %scratch, ptr %program", *map(self.typed, arguments)])
-        attributes = f'attributes #0 = {{ "min-legal-vector-width"="{64 * self.lanes}" }}'
+        # Spilled vectors would otherwise straddle two cache lines.
+        width = f'"min-legal-vector-width"="{64 * self.lanes}"'
+        attributes = f'attributes #0 = {{ alignstack=64 "stackrealign" {width} }}'
         program = self._program()
         kernel = _definition(f"void @kernel({signature})", program)
         return "\n".join([*self._module.values(), program.loop(), kernel, attributes]), program

@@ -68,9 +68,12 @@ class OnePath(Driver):
     def finest(self, grids: Sequence[Grid]) -> Grid:
         return min(grids, key=lambda grid: grid.h)
 
-    def walk_with_areas(
-        self, grids: Sequence[Grid], samples: range, width: int
+    def walk(
+        self, grids: Sequence[Grid], samples: range, width: int = 1, areas: bool = False
     ) -> Iterator[tuple[Grid, Block]]:
+        if not areas:
+            yield from super().walk(grids, samples, width)
+            return
         finest, done = self.finest(grids), dict.fromkeys(grids, 0)
         sums = {grid: rows(3, self.noises, len(samples)) for grid in grids}
         for array in sums.values():

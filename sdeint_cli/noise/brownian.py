@@ -29,14 +29,17 @@ def _walk(
     tracer: Tracer, *, w: Array, samples: Array, deviation: Array, ticks: Array, seed: Value
 ) -> None:
     """W at increasing ticks. The intervals around the last tick are kept for the next."""
-    left, right = tracer.buffer(DEPTH + 1), tracer.buffer(DEPTH + 1)
+    # The latest midpoint of each level, then W at the root's two ends; the intervals point there.
+    values = tracer.buffer(DEPTH + 2)
+    left, right = (tracer.buffer(DEPTH + 1, "index") for _ in range(2))
     z, drawn = tracer.buffer(2 * DEPTH + 2), tracer.buffer(DEPTH + 1, "index")
     for i in tracer.range(0, samples.shape[0], tracer.lanes):
         sample = samples[i]
         for level in tracer.range(1, DEPTH + 1):
             drawn[level] = -1
         end, z[1] = normal_pair(seed, sample, tracer.constant(0, "index"))
-        left[0], right[0], drawn[0] = 0, deviation.shared(DEPTH) * end, 0
+        values[DEPTH], values[DEPTH + 1] = 0, deviation.shared(DEPTH) * end
+        left[0], right[0], drawn[0] = DEPTH, DEPTH + 1, 0
         depth, previous = (tracer.cell(tracer.constant(0, "index")) for _ in range(2))
         for n in tracer.range(0, ticks.shape[0]):
             tick = ticks.shared(n)
@@ -49,16 +52,16 @@ def _walk(
                     z[2 * level], z[2 * level + 1] = normal_pair(seed, sample, node >> 1)
                     drawn[level] = node >> 1
                 a, b = left[level], right[level]
-                middle = ((a + b) * 0.5) + deviation.shared(level) * z[2 * level + (node & 1)]
+                mean = (values[a] + values[b]) * 0.5
+                values[level] = mean + deviation.shared(level) * z[2 * level + (node & 1)]
                 upper = (route << (level + 64 - DEPTH)) < 0
-                left[level + 1] = select(upper, middle, a)
-                right[level + 1] = select(upper, b, middle)
-            w[n, i] = right[wanted]
+                left[level + 1], right[level + 1] = select(upper, level, a), select(upper, b, level)
+            w[n, i] = values[right[wanted]]
             depth.set(wanted)
             previous.set(route)
 
 
-_WALK = Kernel(_walk, vectors=4)
+_WALK = Kernel(_walk, vectors=8, in_order=True)
 
 
 def _root(span: Fraction, step_sizes: Iterable[Fraction]) -> Fraction:

@@ -22,7 +22,7 @@ class Block(NamedTuple):
 
     def increments(self, paths: np.ndarray) -> np.ndarray:
         """(steps, rows, paths): ΔW of each noise, then H of each if there is any."""
-        dW = np.diff(self.w[..., paths], axis=0)
+        dW = np.diff(self.w.take(paths, -1), axis=0)
         return dW if self.area is None else np.concatenate([dW, self.area[..., paths]], axis=1)
 
     def of_paths(self, paths: np.ndarray) -> "Block":
@@ -71,24 +71,16 @@ class Driver:
         for first in range(0, grid.steps, length):
             yield range(first, min(first + length, grid.steps))
 
-    def walk_with_areas(
-        self, grids: Sequence[Grid], samples: range, width: int
-    ) -> Iterator[tuple[Grid, Block]]:
-        raise NotImplementedError
-
     def walk(
         self, grids: Sequence[Grid], samples: range, width: int = 1, areas: bool = False
     ) -> Iterator[tuple[Grid, Block]]:
         """All the noise of each grid, in the order of time. Asking for H does not change W."""
-        if areas:
-            yield from self.walk_with_areas(grids, samples, width)
-            return
         for grid in grids:
             last = np.zeros(1)
             for steps in self.cut(grid, samples, width):
-                w = self.w(grid, samples, steps, last)
-                last = w[-1]
-                yield grid, Block(steps, w)
+                block = self.block(grid, samples, steps, last, areas)
+                last = block.w[-1]
+                yield grid, block
                 jobs.report(len(steps))
 
     def first_passage(

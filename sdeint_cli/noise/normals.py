@@ -74,7 +74,7 @@ def _fill_rows(tracer: Tracer, *, out: Array, samples: Array, first: Value, seed
             out[n, i], out[n + 1, i] = normal_pair(seed, samples[i], (first + n) >> 1)
 
 
-_FILL_ROWS = Kernel(_fill_rows, vectors=4)
+_FILL_ROWS = Kernel(_fill_rows, vectors=4, in_order=True)
 
 
 def consecutive_normals(seed: int, keys: np.ndarray, nodes: range) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Drivers that know W only on a grid: discrete random variables, and replayed increments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -32,12 +32,11 @@ class Discrete(Driver):
     def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
         return _running_sum(start, self._draw(grid, streams(samples, self.noises), steps))
 
-    def walk_with_areas(
-        self, grids: Sequence[Grid], samples: range, width: int
-    ) -> Iterator[tuple[Grid, Block]]:
-        keys = streams(samples, self.noises, areas=True)
-        for grid, block in self.walk(grids, samples, width):
-            yield grid, block._replace(area=padded(self._draw(grid, keys, block.steps) / 12**0.5))
+    def block(
+        self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
+    ) -> Block:
+        keys, w = streams(samples, self.noises, areas=True), self.w(grid, samples, steps, start)
+        return Block(steps, w, padded(self._draw(grid, keys, steps) / 12**0.5) if areas else None)
 
     def _draw(self, grid: Grid, keys: np.ndarray, steps: range) -> np.ndarray:
         n = np.arange(steps.start, steps.stop)[:, None, None]

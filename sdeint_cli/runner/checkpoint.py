@@ -83,7 +83,7 @@ class Checkpoint:
                 workload, lambda t: workload.finish(total, streams).tables[t]
             ):
                 return f"The checkpoint is discarded: {wrong}"
-        workload.chunk_size = header.get("chunk_size", workload.chunk_size)
+        workload.chunk_size = header.get("chunk_size", workload.first_chunk_size)
         self.total, self._streams, self.stamp = total, header["streams"], self.stamp.after(earlier)
         self.chunks = self._saved_chunks = header["chunks"]
         return None

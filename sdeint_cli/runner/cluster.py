@@ -1,6 +1,7 @@
 """Chunks on a Dask cluster. A worker gets the spec and compiles it for its own CPU."""
 
 import contextlib
+import copy
 import io
 import json
 import logging
@@ -61,7 +62,9 @@ class _RemoteJob(Job):
         return self._task is not None and self._task.state != "cancelled"
 
 
-def remote_chunks(spec: str, numerics: str, digest: str | None, start: int, stop: int) -> list:
+def remote_chunks(
+    spec: str, numerics: str, digest: str | None, size: int, start: int, stop: int
+) -> list:
     """Runs on a worker. It checks itself, since a worker may join at any time."""
     _check_worker("a worker", provenance.numerics_of_machine(), numerics)
     try:
@@ -70,6 +73,8 @@ def remote_chunks(spec: str, numerics: str, digest: str | None, start: int, stop
         raise RunError(f"a worker cannot load the spec; do all share its files? {error}") from None
     if (file := workload.experiment.increments) and file.digest != digest:
         raise RunError(f"{file.path} differs on a worker. Give all workers the same file.")
+    workload = copy.copy(workload)
+    workload.chunk_size = size  # that of a checkpoint may differ from today's
     return packed(compute(workload, range(start, stop), None, _RemoteJob()))
 
 
@@ -178,7 +183,7 @@ class Cluster:
         if file:
             data["increments"] = {"file": str(file.path.resolve())}
         arguments = json.dumps(data), provenance.numerics_of_machine(), file and file.digest
-        return _DaskTask(self, (*arguments, chunks.start, chunks.stop))
+        return _DaskTask(self, (*arguments, workload.chunk_size, chunks.start, chunks.stop))
 
     def start(self, arguments: tuple) -> Any:
         try:

@@ -60,6 +60,10 @@ class Study:
         """In a chunk, for the sake of memory."""
         return usual
 
+    def best_paths(self, most: float) -> float:
+        """Instead of those, if a study has come to need more or less memory since."""
+        return most
+
     def footprint(self) -> tuple[float, float]:
         """The bytes of the merged summary in memory, and of the results on disk."""
         return 0, 0

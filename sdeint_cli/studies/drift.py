@@ -4,14 +4,25 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.engine.reductions import LANES, Maxima
 from sdeint_cli.outcome import Outcome, Row
+from sdeint_cli.problems.problem import Problem
 from sdeint_cli.studies.base import Part, Summary
 from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.stretch import Stretch
 
-_TIMES = 128
+BINS = 128
+
+
+def changes(problem: Problem) -> list[Formula]:
+    return [x - problem.at_x0(x) for x in problem.invariants.values()]
+
+
+def bins(n: np.ndarray, steps: int) -> np.ndarray:
+    """Of time, for the states after n steps."""
+    return (n - 1) * BINS // max(steps, BINS)
 
 
 class Drift:
@@ -19,19 +30,21 @@ class Drift:
         self.ensemble, self.experiment = ensemble, ensemble.experiment
         problem = self.experiment.problem
         self.names = list(problem.invariants)
-        changes = [x - problem.at_x0(x) for x in problem.invariants.values()]
-        self._maxima = Maxima(problem, changes, self.experiment.extended)
+        self._maxima = Maxima(problem, changes(problem), self.experiment.extended)
 
     def watch(self, stretches: Iterable[Stretch], part: Part) -> Iterator[Stretch]:
         """The stretches, with their drift noted in `part` on the way."""
         runs = self.ensemble.runs
-        bits = np.zeros((len(runs), _TIMES, len(self.names), LANES), dtype=np.int64)
+        bits = np.zeros((len(runs), BINS, len(self.names), LANES), dtype=np.int64)
         for stretch in stretches:
-            if self.names and stretch.block.steps:
-                bins = (stretch.n - 1) * _TIMES // max(runs[stretch.run].grid.steps, _TIMES)
-                self._maxima.add(
-                    bits[stretch.run], stretch.states, bins, stretch.moves, stretch.start
+            own = bits[stretch.run]
+            if stretch.skimmed:
+                np.maximum(
+                    own, stretch.skimmed.readings.maxima.max(axis=-1, keepdims=True), out=own
                 )
+            elif self.names and stretch.block.steps:
+                places = bins(stretch.n, runs[stretch.run].grid.steps)
+                self._maxima.add(own, stretch.states, places, stretch.moves, stretch.start)
             yield stretch
         part.summary["drift"] = np.nan_to_num(
             bits.max(axis=-1).view(float), nan=np.inf, posinf=np.inf
@@ -43,8 +56,8 @@ class Drift:
     def finish(self, total: Summary, outcome: Outcome) -> None:
         grid = self.ensemble.runs[0].grid
         drift = np.split(total["drift"], len(self.experiment.methods))
-        bins = np.arange(min(grid.steps, _TIMES)) + 1
-        times = grid.times(-(-bins * grid.steps // len(bins))).tolist()
+        ends = np.arange(min(grid.steps, BINS)) + 1
+        times = grid.times(-(-ends * grid.steps // len(ends))).tolist()
         largest: list[Row] = []
         over_time: list[Row] = []
         for label, by_step_size in zip(self.experiment.methods, drift, strict=True):

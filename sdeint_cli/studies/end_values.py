@@ -25,11 +25,12 @@ class EndValues:
 
     def see(self, part: Part, stretch: Stretch) -> None:
         """For the last states of the paths."""
-        alive = np.flatnonzero(stretch.lives == len(stretch.n))
-        x0 = stretch.start[0][:, alive] if self.problem.start else self.problem.x0_parts[0, :, None]
+        x0 = stretch.start[0] if self.problem.start else self.problem.x0_parts[0, :, None]
         with np.errstate(all="ignore"):
-            still = abs(stretch.states[-1, 0][:, alive] - x0) < 2**-48 * abs(x0)
-        part.summary["frozen"][stretch.run] &= still.all(axis=1)
+            still = abs(stretch.states[-1, 0] - x0) < 2**-48 * abs(x0)
+        count = len(stretch.paths)
+        is_lost = stretch.lives[:count] < len(stretch.n)
+        part.summary["frozen"][stretch.run] &= (still[:, :count] | is_lost).all(axis=1)
 
     def record(self, ordered: np.ndarray, part: Part) -> None:
         """From sorted values (runs, observables, paths) at t_end."""

@@ -136,7 +136,7 @@ class Ensemble:
                     if run.driver is driver and run.grid.h == grid.h:
                         yield i, block
 
-    def _exact_losses(self, samples: range) -> list[Lost]:
+    def exact_losses(self, samples: range) -> list[Lost]:
         drivers = dict.fromkeys(run.driver for run in self.reported)
         found = {driver: self.lifetimes.find(driver, samples) for driver in drivers}
         return [found[run.driver] for run in self.reported]
@@ -148,7 +148,7 @@ class Ensemble:
 
     def to_end(self, samples: range, part: Part) -> dict[Run, End]:
         """Take all steps of all runs. Failures go to `part`."""
-        runs, exact = [*self.reported, *self.unreported], self._exact_losses(samples)
+        runs, exact = [*self.reported, *self.unreported], self.exact_losses(samples)
         batches, w = [self._batch(run, samples) for run in runs], {}
         for i, block in self._walk(runs, samples, 1):
             runs[i].solver.advance(batches[i], block)
@@ -171,7 +171,7 @@ class Ensemble:
     ) -> Iterator[Stretch]:
         """The states of all runs from t0 on. Failures go to `part`, and stops to `walks`."""
         parts = 1 + self.experiment.extended
-        exact, paths = self._exact_losses(samples), np.arange(len(samples))
+        exact, paths = self.exact_losses(samples), np.arange(len(samples))
         if self.events.sides:
             assert walks is not None
             walks += map(self.walk, self.runs, [samples] * len(exact), exact)

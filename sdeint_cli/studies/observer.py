@@ -7,7 +7,7 @@ from sdeint_cli.engine.reductions import ORIGIN, SQUARES, SUM, UNIT, Sums
 from sdeint_cli.problems.grid import Grid, Thinning
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.statistics.moments import Moments
-from sdeint_cli.studies.stretch import Stretch, counts
+from sdeint_cli.studies.stretch import Skimmed, Stretch, counts
 
 
 class Observables:
@@ -24,8 +24,11 @@ class Observables:
         """(rows, observables, paths); NaN where a path is lost."""
         values = self._evaluate(stretch.states[rows], self.times(stretch.n[rows]))
         count = len(stretch.paths)
-        return np.where(
-            rows[:, None, None] < stretch.lives[:count], values[:, 0, :, :count], np.nan
+        values, lives = values[:, 0, :, :count], stretch.lives[:count]
+        return (
+            values
+            if lives.min() > rows.max()
+            else np.where(rows[:, None, None] < lives, values, np.nan)
         )
 
     def each_at(self, stretch: Stretch, rows: np.ndarray) -> np.ndarray | None:
@@ -45,6 +48,13 @@ class MomentsOverTime:
         self._sums = np.zeros((2, runs, times.count, observables.count, 4))
         self._counts = np.zeros(self._sums.shape[:3])
         self._sums[..., UNIT] = units
+
+    def take(self, stretch: Stretch, skimmed: Skimmed) -> None:
+        sums = self._sums[0, stretch.run, skimmed.places]
+        with np.errstate(all="ignore"):
+            sums[..., [SUM, SQUARES]] = skimmed.readings.sums.sum(axis=-1)
+        sums[..., ORIGIN] = skimmed.readings.origins
+        self._counts[0, stretch.run, skimmed.places] = len(stretch.paths)
 
     def see(self, stretch: Stretch) -> np.ndarray:
         """Returns the rows of the stretch at which some observable spreads most."""
@@ -105,7 +115,8 @@ class ValuesOverTime:
         start, stop = (max(0, k - self._first) for k in (places.start, places.stop))
         values, alive = self.values[stretch.run], self.counts[stretch.run]
         if stop > start:
-            values[start:stop, :, stretch.paths] = self._observables.at(stretch, kept)
+            which = stretch.paths if len(stretch.paths) < values.shape[-1] else slice(None)
+            values[start:stop, :, which] = self._observables.at(stretch, kept)
             alive[start:stop] += (kept[:, None] < stretch.lives).sum(axis=1)
         if stretch.leaving is not None and len(stretch.leaving):
             last = self._observables.at(stretch, np.array([len(stretch.n) - 1]))

@@ -35,6 +35,10 @@ class Preview:
 
     def see(self, stretch: Stretch, part: Part) -> None:
         """For the first chunk."""
+        for whole in stretch.in_full(stretch.paths[:_PATHS]):
+            self._see(whole, part)
+
+    def _see(self, stretch: Stretch, part: Part) -> None:
         for key, (times, paths, variables) in self._kept.items():
             if key not in part.summary:
                 part.summary[key] = np.full((self.runs, times.count, paths, variables), np.nan)

@@ -26,12 +26,16 @@ _HELD_VALUES, _FREE_STEPS, _SHARE, _MOST_OUTERMOST = 1 << 18, 1 << 18, 0.03, 8
 def _outliers(values: np.ndarray) -> np.ndarray:
     """The paths that lie five standard deviations from all the others in some row."""
     with np.errstate(all="ignore"):
-        known = ~np.isnan(values)
-        count = known.sum(axis=1)
-        distance = np.where(known, abs(values - (np.nansum(values, axis=1) / count)[:, None]), 0)
-        squares = np.square(distance / distance.max(axis=1, keepdims=True)).sum(axis=1)
-        far = ~(squares - 1 > count / 25) & distance.any(axis=1)
-    return np.unique(distance[far].argmax(axis=1))[:_MOST_OUTERMOST]
+        distance, count = abs(values - values.mean(axis=1, keepdims=True)), values.shape[1]
+        if np.isnan(distance[:, 0]).any():
+            known = ~np.isnan(values)
+            mean = (np.nansum(values, axis=1) / (count := known.sum(axis=1)))[:, None]
+            distance = np.where(known, abs(values - mean), 0)
+        paths = distance.argmax(axis=1)
+        largest = distance[np.arange(len(paths)), paths]
+        distance *= 1 / np.maximum(largest[:, None], 1e-300)
+        far = ~(np.square(distance, out=distance).sum(axis=1) - 1 > count / 25) & (largest != 0)
+    return np.unique(paths[far])[:_MOST_OUTERMOST]
 
 
 class Resolution:
@@ -49,14 +53,17 @@ class Resolution:
 
     def see(self, stretch: Stretch, observed: np.ndarray | None = None) -> None:
         """`observed` (rows, paths) are more values in which a path may lie far out."""
-        if not stretch.block.steps or isinstance(self.ensemble.runs[stretch.run].solver, Flow):
+        if not stretch.n[-1] or isinstance(self.ensemble.runs[stretch.run].solver, Flow):
             return
-        count, last = len(stretch.paths), len(stretch.n) - 1
-        if ordinary := int(stretch.paths.searchsorted(self._ordinary)):
-            self._hold(stretch, np.arange(ordinary), np.flatnonzero(stretch.n % self._every == 0))
-        end = np.where(stretch.lives[:count] > last, stretch.states[-1, 0, :, :count], np.nan)
-        far = _outliers(end if observed is None else np.vstack([end, observed]))
-        self._hold(stretch, far, np.arange(last + 1))
+        count = len(stretch.paths)
+        end, alive = stretch.states[-1, 0, :, :count], stretch.lives[:count] == len(stretch.n)
+        end = end if alive.all() else np.where(alive, end, np.nan)
+        far = stretch.paths[_outliers(end if observed is None else np.vstack([end, observed]))]
+        ordinary = stretch.paths[: stretch.paths.searchsorted(self._ordinary)]
+        for whole in stretch.in_full(np.union1d(ordinary, far)):
+            some = np.arange(whole.paths.searchsorted(self._ordinary))
+            self._hold(whole, some, np.flatnonzero(whole.n % self._every == 0))
+            self._hold(whole, np.flatnonzero(np.isin(whole.paths, far)), np.arange(len(whole.n)))
         if sum(x.size for x in self._held[stretch.run]) > _HELD_VALUES:
             self.close()
 
@@ -70,23 +77,27 @@ class Resolution:
     def _hold(self, now: Stretch, columns: np.ndarray, times: np.ndarray) -> None:
         """Keep columns of: the path, the step's number, the state before and after, the noise."""
         if len(columns) and len(times):
-            x = np.concatenate([now.before[None][..., columns], now.states[:, 0][..., columns]])
-            noise = now.block.increments(columns)
+            x = np.concatenate(
+                [now.before[None].take(columns, -1), now.states[:, 0].take(columns, -1)]
+            )
             head = np.stack(np.broadcast_arrays(now.paths[columns], now.n[:, None]), axis=1)
-            steps = np.concatenate([head, x[:-1], x[1:], noise], axis=1)[times].transpose(1, 0, 2)
-            self._held[now.run].append(steps[:, times[:, None] < now.moves[columns]])
+            parts = head, x[:-1], x[1:], now.block.increments(columns)
+            steps = np.concatenate([y.transpose(1, 0, 2).take(times, 1) for y in parts])
+            moving = (times[:, None] < now.moves[columns]).ravel()
+            self._held[now.run].append(steps.reshape(len(steps), -1).compress(moving, 1))
 
     def _check(self, index: int, steps: np.ndarray) -> None:
         if not steps.size:
             return
         d, grid = self.ensemble.experiment.problem.d, self.ensemble.finest
         (path, n), y, y1, noise = np.split(steps, [2, 2 + d, 2 + 2 * d])
-        halves, is_last = np.empty_like(y), n == grid.steps
-        for which, h in ((~is_last, grid.h), (is_last, grid.last_step)):
-            if which.any():
-                halves[:, which] = self._in_halves(index, y[:, which], noise[:, which], h)
+        halves, is_last = self._in_halves(index, y, noise, grid.h), n == grid.steps
+        if grid.last_step != grid.h and is_last.any():
+            ends = y[:, is_last], noise[:, is_last]
+            halves[:, is_last] = self._in_halves(index, *ends, grid.last_step)
         with np.errstate(all="ignore"):
-            low, high = np.quantile(np.hstack([y, y1]), [0.05, 0.95], axis=1, keepdims=True)
+            ordered = np.sort(np.hstack([x[:, :: len(n) // 4096 | 1] for x in (y, y1)]))
+            low, high = (ordered[:, [round(p * (ordered.shape[1] - 1))]] for p in (0.05, 0.95))
             moved = np.maximum(abs(y1 - y), abs(halves - y))
             # Halves of ΔW have half its square, which changes an Itô step by itself.
             share = 1 / 8 if self.ensemble.runs[index].integrator.is_maruyama else 1 / 50

@@ -1,5 +1,6 @@
 """Statistics over time, distributions, first passage and saved paths."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.statistics.moments import Moments
-from sdeint_cli.studies import resolution
+from sdeint_cli.studies import resolution, skim
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary, finite
 from sdeint_cli.studies.distributions import SKETCH_BYTES, Distributions
 from sdeint_cli.studies.drift import Drift
@@ -22,6 +23,7 @@ from sdeint_cli.studies.passage import Passage
 from sdeint_cli.studies.preview import Preview
 from sdeint_cli.studies.saved import SavedPaths
 from sdeint_cli.studies.stopping import Walk
+from sdeint_cli.studies.stretch import Stretch
 
 _AUTO_TIMES, _LATTICE_ROWS = 10_000, 200_000
 
@@ -46,14 +48,22 @@ class Simulate(Study):
         # An observable that reads the time still changes after its path has stopped.
         is_timed = self.equation.d in variables_in(experiment.observables.values())
         self._keep_all = is_timed or bool(self.saved)
+        can_skim = skim.suits(experiment, ensemble)
+        self._skim = (
+            skim.Skim(ensemble, self.measured, self.distributions.times) if can_skim else None
+        )
 
     def most_paths(self, usual: float) -> float:
         if self.saved:  # a chunk's paths then mostly fit one block, and are written in one piece
             width = max(self.equation.d, self.equation.noises)
             usual = min(4096, 2**17 / (self.finest.steps * width))
-        return min(
-            usual, 2**19 / self.observables.count, 2**21 / math.prod(self.distributions.shape)
-        )
+        return min(usual, 2**19 / self.observables.count)
+
+    def best_paths(self, most: float) -> float:
+        if self._skim:
+            states = self.equation.d * self.distributions.shape[1]
+            most = 2**18 / max(8, len(self.runs) * states, self.equation.noises)
+        return min(most, 2**21 / math.prod(self.distributions.shape))
 
     def footprint(self) -> tuple[float, float]:
         rows = len(self.runs) * self.measured.count * self.observables.count
@@ -63,15 +73,29 @@ class Simulate(Study):
         return 32 * rows + sketches, 120 * rows + (self.saved.bytes if self.saved else 0)
 
     def compute(self, chunk: Chunk, part: Part) -> None:
-        samples, runs, walks = chunk.samples, len(self.runs), list[Walk]()
+        if self._skim:
+            with contextlib.suppress(skim.Trouble):
+                return self._compute(chunk.samples, part, self._skim.stretches(chunk.samples, part))
+            part.summary.clear()
+        walks = list[Walk]()
+        stretches = self.ensemble.watch(chunk.samples, part, walks, self._keep_all)
+        self._compute(chunk.samples, part, stretches)
+        if self.passage:
+            self.passage.record(walks, chunk.samples, part)
+        return None
+
+    def _compute(self, samples: range, part: Part, stretches: Iterator[Stretch]) -> None:
+        runs = len(self.runs)
         moments, times = MomentsOverTime(self.observables, self.measured, runs), self.distributions
         values = ValuesOverTime(self.observables, times.times, times.first, runs, len(samples))
         audit = resolution.Resolution(self.ensemble, samples, part)
         self.ends.prepare(part)
-        stretches = self.ensemble.watch(samples, part, walks, self._keep_all)
         for stretch in self.drift.watch(stretches, part):
-            widest = moments.see(stretch)
-            audit.see(stretch, self.observables.each_at(stretch, widest))
+            if stretch.skimmed:
+                moments.take(stretch, stretch.skimmed)
+                audit.see(stretch, stretch.skimmed.readings.farthest[:, : len(samples)])
+            else:
+                audit.see(stretch, self.observables.each_at(stretch, moments.see(stretch)))
             values.see(stretch)
             if stretch.n[-1] == self.finest.steps:
                 self.ends.see(part, stretch)
@@ -86,8 +110,6 @@ class Simulate(Study):
         values.values.sort()
         self.ends.record(values.values[:, -1], part)
         self.distributions.record(values.values, part)
-        if self.passage:
-            self.passage.record(walks, samples, part)
 
     def _in_units(self, samples: range, units: np.ndarray) -> MomentsOverTime:
         moments = MomentsOverTime(self.observables, self.measured, len(self.runs), units)

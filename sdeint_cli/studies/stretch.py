@@ -1,12 +1,22 @@
 """What a study that watches the paths is shown."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.engine.batch import Batch
+from sdeint_cli.engine.watch import Readings
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.noise.driver import Block
+
+
+class Skimmed(NamedTuple):
+    """What a kernel has noted of steps whose states it did not store."""
+
+    readings: Readings
+    places: slice  # of its sums, among all measured times
+    again: Callable[[np.ndarray], Iterator["Stretch"]]  # all those states, for a few paths
 
 
 class Stretch(NamedTuple):
@@ -23,11 +33,16 @@ class Stretch(NamedTuple):
     lives: np.ndarray
     moves: np.ndarray
     leaving: np.ndarray | None = None  # columns that have stopped, and come in no later stretch
+    skimmed: Skimmed | None = None  # then only some of the states are here, and no noise
 
     @property
     def alive(self) -> np.ndarray:
         """(times, paths)"""
         return np.arange(len(self.n))[:, None] < self.lives[: len(self.paths)]
+
+    def in_full(self, paths: np.ndarray) -> Iterator["Stretch"]:
+        """Stretches that have every state of at least these paths."""
+        return self.skimmed.again(paths) if self.skimmed else iter([self])
 
     @property
     def w(self) -> np.ndarray:

@@ -24,12 +24,15 @@ _STUDIES: dict[str, type[Study]] = {
 _CHUNK_NANOSECONDS = 3e8
 
 
+def _rounded(paths: float) -> int:
+    return max(PADDING, 1 << max(0, int(paths).bit_length() - 1))
+
+
 class Workload:
     def __init__(self, experiment: Experiment, study: type[Study] | None = None) -> None:
         self.experiment, self.ensemble = experiment, Ensemble(experiment)
         self.study = (study or _STUDIES[experiment.spec.study])(experiment, self.ensemble)
         # A rough guess from the spec alone, so that chunks are the same on every machine.
-        # Checkpoints of release 0.1.0 do not record their chunks' size, and rely on this rule.
         problem, finest = experiment.problem, self.ensemble.finest
         size = (len(nodes(problem.f)) + 4 * problem.d) / 8 * (30 if experiment.extended else 1)
         self.nanoseconds_per_path = size * sum(
@@ -38,8 +41,10 @@ class Workload:
         )
         usual = max(1024, min(16384, 2**18 / finest.steps, 2**17 / problem.d))
         affordable = _CHUNK_NANOSECONDS / self.nanoseconds_per_path
-        wanted = min(affordable, self.study.most_paths(usual), experiment.samples / 2)
-        self.chunk_size = max(PADDING, 1 << max(0, int(wanted).bit_length() - 1))
+        most, paths = min(affordable, experiment.samples / 2), self.study.most_paths(usual)
+        self.chunk_size = _rounded(min(most, self.study.best_paths(paths)))
+        # Checkpoints of release 0.1.0 do not record their chunks' size, and rely on this rule.
+        self.first_chunk_size = _rounded(min(most, paths))
 
     @property
     def chunks(self) -> int:
