@@ -13,7 +13,7 @@ _OWN_RECURRENCE = ("variable", "add", "mul", "div", "if_positive")
 
 
 @lru_cache(maxsize=64)
-def _plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, list[Formula]]]:
+def plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, list[Formula]]]:
     """The nodes to expand, and for each function r(x) the formulas g in r' = Σ g x'."""
     slopes: dict[Formula, list[Formula]] = {}
     while True:
@@ -33,7 +33,7 @@ def _plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, l
 
 def operation_count(f: Sequence[Formula], p: int) -> int:
     """Roughly: p for each linear node, and p² for each that takes a convolution."""
-    order = [x for x in _plan(tuple(f))[0] if x.varies]
+    order = [x for x in plan(tuple(f))[0] if x.varies]
     linear = sum(x.op in ("variable", "add") or not x.args[0].varies for x in order)
     return linear * p + (len(order) - linear) * p * p
 
@@ -49,7 +49,7 @@ def expand(
     f: Sequence[Formula], y: Sequence | Vector, p: int, constant: Constants
 ) -> tuple[list[Vector], dict[Formula, list[Scalar]]]:
     """The Taylor coefficients of the solution, and of every node along it."""
-    order, slopes = _plan(tuple(f))
+    order, slopes = plan(tuple(f))
     zero = constant(ZERO)
     series: dict[Formula, list[Scalar]] = {
         x: [] if x.varies else [constant(x)] + [zero] * p for x in order

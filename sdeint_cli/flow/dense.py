@@ -8,6 +8,7 @@ no kink, solves the ODE at its end and inside, and has no room for a hidden puls
 import math
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,10 +21,15 @@ from sdeint_cli.causes import Cause
 from sdeint_cli.flow import discs
 from sdeint_cli.problems.problem import Field
 
+if TYPE_CHECKING:
+    from sdeint_cli.flow.compiled import March, Stride
+
+_WORTH_COMPILING = 250  # pieces times nodes of f
+HARD = 20  # a piece with 50 digits counts as so many compiled ones
+_MOST_ROWS = 1 << 20  # of pieces times variables: 400 MB
 _ZERO = Decimal(0)
 _EMERGED, _NOISE, _UNDERFLOW = Decimal("1e-30"), Decimal("1e-45"), Decimal("1e-9000")
 _RESOLUTION = Decimal("1e-16")  # of μ: many pieces this short mean a singularity
-_INSIDE = Decimal("0.8273")  # no simple fraction, so that no period of f divides it
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,13 @@ class Branch:
     """
 
     def __init__(
-        self, f: Field, x0: Vector, constant: Constants, accuracy: Accuracy, sign: int
+        self,
+        f: Field,
+        x0: Vector,
+        constant: Constants,
+        accuracy: Accuracy,
+        sign: int,
+        stride: "Stride | None" = None,
     ) -> None:
         self.f, self.constant, self.accuracy, self.sign = f, constant, accuracy, sign
         self.pieces: list[np.ndarray] = []
@@ -62,11 +74,49 @@ class Branch:
         self._nodes = [x for x in nodes(f) if x.varies]
         self._scales = rounding_scales(f)
         self._emerging, self._series = x0 == 0, np.array([x0])
+        self.work = 0  # in compiled pieces
+        self._stride = stride
+        self._march: March | None = None
+        self._marched: int | None = None  # pieces of the kernel's present turn
+        # So many of those come before the kernel's next turn. A short flow is not worth compiling.
+        self._wait, self._patience = _WORTH_COMPILING // len(nodes(f)), 1
 
-    def extend(self, distance: float | Decimal, most_pieces: int) -> None:
+    def extend(self, distance: float | Decimal, budget: int) -> None:
+        """`budget` counts all pieces since μ = 0, in units of one with 50 digits."""
         with precise.context():
-            while self.reach < distance and not self.end and len(self.pieces) < most_pieces:
-                self._add_piece()
+            while self.reach < distance and not self.end and (left := self.left_of(budget)):
+                if self._stride and self._wait <= 0:
+                    self._add_easy_pieces(self._stride, float(distance), left)
+                else:
+                    self._add_piece()
+                    self.work, self._wait = self.work + HARD, self._wait - 1
+
+    def left_of(self, budget: int) -> int:
+        """In compiled pieces."""
+        return max(0, min(budget * HARD - self.work, _MOST_ROWS // len(self.y) - len(self.pieces)))
+
+    def _add_easy_pieces(self, stride: "Stride", distance: float, most: int) -> None:
+        accuracy = self.accuracy
+        march = self._march or stride.march(
+            self.constant, accuracy.order, float(accuracy.tolerance)
+        )
+        if self._marched is None:
+            march.start(self.y, self.sign * self.reach, self.sign * self._length)
+        found = march.pieces(distance, min(most, 1 + 2048 // len(self.y)))
+        self._march, self._marched = march, (self._marched or 0) + len(found)
+        self.pieces.extend(found)
+        self.work += len(found)
+        if len(found):
+            self.y, self.reach, self._length = march.place()
+            self._crawled = 0
+            self._note_emerged()
+        if march.is_stuck:
+            self._patience = 1 if self._marched > 8 else min(64, 2 * self._patience)
+            self._wait, self._marched = self._patience, None
+
+    def _note_emerged(self) -> None:
+        floor = _EMERGED * _norm(self.y)
+        self._emerging = self._emerging & [abs(x) < floor for x in self.y]
 
     def at(self, distance: Decimal) -> Vector:
         """The state this far from μ = 0, which must lie in the last piece."""
@@ -94,7 +144,7 @@ class Branch:
         h = self._step(here, longest, negligible)
         # Where f is merely not smooth, a straight piece is as good over a much longer way.
         short = self.accuracy.tolerance.sqrt() / 10 * self.reach
-        if h < short and self._follows(series[:2], self.sign * short, _INSIDE, Decimal(1)):
+        if h < short and self._follows(series[:2], self.sign * short, discs.INSIDE, Decimal(1)):
             h, series[2:] = short, _ZERO
         elif h <= negligible:
             h, series[2:] = negligible, _ZERO
@@ -114,8 +164,7 @@ class Branch:
             head = [precise.split(x) for x in (self.sign * self.reach, self.sign / h)]
             self.pieces.append(np.array([[*head, *map(precise.split, row)] for row in scaled]))
             self.y, self._series, self._length, self.reach = y1, series, h, self.reach + h
-            floor = _EMERGED * _norm(y1)
-            self._emerging = self._emerging & [abs(x) < floor for x in y1]
+            self._note_emerged()
 
     def _step(self, here: Expansion, h: Decimal, negligible: Decimal) -> Decimal:
         kinks = [here.inner[x.args[0]] for x in here.used if x.op in discs.KINKS]
@@ -168,7 +217,9 @@ class Branch:
         # Terms of f that cancel add up in that bound, so their size is allowed for.
         if not (all(strays <= size / abs(h)) or all(strays <= size / abs(h) + self._terms(y1))):
             return False
-        return self.follows_f(here.series, h * _INSIDE, horner(here.series, h * _INSIDE), size)
+        return self.follows_f(
+            here.series, h * discs.INSIDE, horner(here.series, h * discs.INSIDE), size
+        )
 
     def _terms(self, y: Vector) -> Vector:
         scales = evaluate(self._scales, y, self.constant)

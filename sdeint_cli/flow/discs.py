@@ -14,6 +14,7 @@ from sdeint_cli.algebra.formula import Formula
 
 Series = Mapping[Formula, Sequence[Decimal]]  # the Taylor coefficients of every node
 WIDER = 3
+INSIDE = Decimal("0.8273")  # of a piece: no simple fraction, so that no period of f divides it
 _ZERO, _ONE, _UNBOUNDED = Decimal(0), Decimal(1), Decimal("Infinity")
 _ROUGH = decimal.Context(prec=9, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN, traps=[])
 # These are not smooth where their first argument is 0.

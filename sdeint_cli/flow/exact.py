@@ -15,7 +15,8 @@ from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.constants import shared_number
-from sdeint_cli.flow.dense import DOUBLE, EXTENDED, ROUGH, Accuracy, Branch
+from sdeint_cli.flow.compiled import Stride
+from sdeint_cli.flow.dense import DOUBLE, EXTENDED, HARD, ROUGH, Accuracy, Branch
 from sdeint_cli.jit.compiler import PADDING, Kernel, rows
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
@@ -33,16 +34,26 @@ _HEAD = 2  # entries of a piece before its coefficients
 _log = logging.getLogger(__name__)
 
 
-def _evaluate(tracer: Tracer, *, out: Array, mu: Array, table: Array, bounds: Array) -> None:
-    """Horner's rule on values sorted by piece. A run's overshoot is rewritten by the next run."""
+def _evaluate(
+    tracer: Tracer, *, out: Array, mu: Array, table: Array, large: Array, bounds: Array
+) -> None:
+    """Horner's rule on values sorted by piece. A run's overshoot is rewritten by the next run.
+
+    Only the first `large` terms of a piece need more than doubles.
+    """
     reals, terms = Reals(tracer, extended=True), table.shape[2] - _HEAD
     for piece in tracer.range(0, table.shape[0]):
         start, scale = (shared_number(reals, table, piece, 0, k) for k in range(_HEAD))
         for i in tracer.range(bounds.shared(piece), bounds.shared(piece + 1), tracer.lanes):
             theta = (Extended(mu[0, i], mu[1, i]) - start) * scale
             for j in tracer.range(0, table.shape[1]):
-                total = Variable(reals, 0)
-                for k in tracer.range(0, terms):
+                tail, small = tracer.cell(tracer.constant(0)), terms - large.shared(piece)
+                for k in tracer.range(0, small):
+                    tail.set(
+                        tail.get() * theta.high + table.shared(piece, j, table.shape[2] - 1 - k, 0)
+                    )
+                total = Variable(reals, tail.get())
+                for k in tracer.range(small, terms):
                     c = shared_number(reals, table, piece, j, table.shape[2] - 1 - k)
                     total.set(total.get() * theta + c)
                 for part, value in enumerate(reals.parts(total.get())):
@@ -65,7 +76,7 @@ def _random_time(
             mu[0, n, i], mu[1, n, i] = reals.parts(total.get())
 
 
-_EVALUATE, _RANDOM_TIME = Kernel(_evaluate, vectors=4), Kernel(_random_time)
+_EVALUATE, _RANDOM_TIME = Kernel(_evaluate, vectors=4, in_order=True), Kernel(_random_time)
 
 
 class Flow:
@@ -94,10 +105,12 @@ class Flow:
                     1 + Decimal(round_off(extended) / 2 * math.cos(j)) for j in range(len(x0))
                 ]
         self.x0 = x0
-        self.sides = [Branch(problem.f, x0, constant, accuracy, sign) for sign in (-1, 1)]
+        stride = None if accuracy.tolerance < 1e-25 else Stride(problem.f)
+        self.sides = [Branch(problem.f, x0, constant, accuracy, sign, stride) for sign in (-1, 1)]
         self._size = len(nodes(problem.f))
         self._lock, self._seconds, self._reports = threading.RLock(), 0.0, 0
-        self._table = np.empty((0, 1, _HEAD, 2))
+        self._table, self._large = np.empty((0, 1, _HEAD, 2)), np.zeros(0, dtype=int)
+        self._small = float(accuracy.tolerance) * 2.0**52
 
     def _rounded(self, formula: Formula) -> Decimal:
         return sum(
@@ -122,8 +135,8 @@ class Flow:
         """A few more pieces, and a word to the user at ever longer intervals."""
         jobs.report()
         start, most = time.monotonic(), _MOST_WORK // max(self._size, 30)
-        side.extend(distance, min(most, len(side.pieces) + 1 + 300 // self._size))
-        if len(side.pieces) >= most and side.reach < distance and not side.end:
+        side.extend(distance, min(most, side.work // HARD + 2 + 300 // self._size))
+        if not side.left_of(most) and side.reach < distance and not side.end:
             side.end = Cause.UNRESOLVED
         self._seconds += time.monotonic() - start
         if self._seconds > _QUIET_SECONDS * 3**self._reports:
@@ -141,7 +154,8 @@ class Flow:
             back, forth = self.sides
             if len(self._table) != len(back.pieces) + len(forth.pieces):
                 self._table = np.array(back.pieces[::-1] + forth.pieces)
-            table, behind = self._table, len(back.pieces)
+                self._large = self._large_terms(abs(self._table[:, :, _HEAD:, 0]))
+            table, large, behind = self._table, self._large, len(back.pieces)
             starts = table[:, 0, 0, 0]
             low, high = -float(back.reach), np.nextafter(float(forth.reach), np.inf)
             edges = np.hstack([low, starts[:behind], starts[behind + 1 :], high])
@@ -152,11 +166,16 @@ class Flow:
         np.take(mu[1], order, out=ordered[1, : len(order)])
         bounds = np.searchsorted(ordered[0, : len(order)], edges)
         out = rows(2, d, ordered.shape[1])
-        _EVALUATE(out=out, mu=ordered, table=table, bounds=bounds)
+        _EVALUATE(out=out, mu=ordered, table=table, large=large, bounds=bounds)
         out[..., : bounds[0]] = out[..., bounds[len(table)] :] = np.nan
         inverse = np.empty_like(order)
         inverse[order] = np.arange(len(order))
         return np.take(out, inverse, axis=2)
+
+    def _large_terms(self, sizes: np.ndarray) -> np.ndarray:
+        """For each piece: up to the last one whose rounding would reach the tolerance."""
+        is_large = (sizes > self._small * sizes[..., :1]).any(axis=1)
+        return (is_large * np.arange(1, sizes.shape[2] + 1)).max(axis=1)
 
     def random_time(self, grid: Grid, first: int, w: np.ndarray) -> np.ndarray:
         """μ as (high and low, steps, paths), for W after the steps first, first + 1, ..."""
