@@ -17,7 +17,7 @@ from sdeint_cli.errors import InputError, Mistake, NumericalWarning, RunError, S
 from sdeint_cli.integrators.integrator import integrator
 from sdeint_cli.integrators.paths import PATHS
 from sdeint_cli.methods.projection import Projection
-from sdeint_cli.outcome import COLUMNS
+from sdeint_cli.outcome import COLUMNS, Outcome
 from sdeint_cli.output.record import read_summary
 from sdeint_cli.output.tables import read_table
 from sdeint_cli.problems.coefficients import Coefficient, from_coefficients, noises_of
@@ -206,9 +206,11 @@ def solve(
                 equation, experiment.t0, h, a, diffusion, axes, ito, vectorized
             )
             experiment = _with_equation(experiment, equation, method)
-    workload = Workload(experiment, PathsInMemory)
-    outcome, paths = workload.in_memory(), workload.study
-    assert isinstance(paths, PathsInMemory)
+    outcome, paths = _paths(experiment)
+    if not paths.bears_out_traces():
+        called = replace(experiment.problem, may_trace=False)  # type: ignore[call-arg]
+        equation = experiment.equation.with_problem(called)
+        outcome, paths = _paths(_with_equation(experiment, equation, method))
     if outcome.unmet:
         raise RunError(outcome.unmet[0].for_a_call())
     _warn([notice.for_a_call() for notice in outcome.warnings])
@@ -218,6 +220,12 @@ def solve(
         return Solution(paths.t, paths.x, w, area)
     events = np.array([*experiment.stop_when, ""])[paths.event]
     return Solution(paths.t, paths.x, w, area, events, paths.stop_time)
+
+
+def _paths(experiment: Experiment) -> tuple[Outcome, PathsInMemory]:
+    workload = Workload(experiment, PathsInMemory)
+    assert isinstance(workload.study, PathsInMemory)
+    return workload.in_memory(), workload.study
 
 
 @contextlib.contextmanager

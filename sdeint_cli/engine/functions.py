@@ -1,4 +1,7 @@
-"""The same methods, solver and escalation as in a kernel, for a problem of Python functions."""
+"""A problem of Python functions: in a kernel if they can be traced, and otherwise in NumPy.
+
+The methods, the solver and its escalation are the same for both.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -7,16 +10,17 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sdeint_cli.algebra.formula import Formula, evaluate, opaque
-from sdeint_cli.algebra.numbers import Vector, vector
+from sdeint_cli.algebra.numbers import Vector, dot, vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.ode import LaneODE
+from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.errors import SpecError
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.jit.arrays import ArrayMachine
 from sdeint_cli.jit.compiler import rows
-from sdeint_cli.jit.machine import Value
+from sdeint_cli.jit.machine import Value, maximum
 from sdeint_cli.jit.reals import Reals
 from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.functions import FunctionProblem, OverPaths
@@ -37,16 +41,15 @@ def _values(machine: ArrayMachine, array: np.ndarray) -> Vector:
 
 class _FunctionODE(LaneODE):
     problem: FunctionProblem
-    machine: ArrayMachine
-
-    def _array(self, y: Vector) -> np.ndarray:
-        return np.array(
-            np.broadcast_arrays(self.active.data, *(self.machine.constant(x).data for x in y))[1:]
-        )
 
     def _call(self, function: OverPaths | None, y: Vector) -> Vector:
         assert function
-        return _values(self.machine, function(self._array(y)))
+        if not isinstance(self.machine, ArrayMachine):
+            formulas = self.problem.traces[function]
+            return evaluate(formulas.flat, y, self.constant).reshape(formulas.shape)
+        entries = (self.machine.constant(x).data for x in y)
+        points = np.array(np.broadcast_arrays(self.active.data, *entries)[1:])
+        return _values(self.machine, function(points))
 
     def f(self, y: Vector) -> Vector:
         if self.problem.field_function:
@@ -89,17 +92,21 @@ class _FunctionODE(LaneODE):
 
     def loses_energy(self, y: Vector, increment: Vector) -> Value:
         """H itself is not given, so its change is ∫ ∇H·dy along the chord, by a finer rule."""
-        assert self.problem.gradient_function
-        start, step = self._array(y)[:, None], self._array(increment)[:, None]
-        points = start + step * (_NODES[:, None] + 1) / 2
-        slopes = self.problem.gradient_function(points.reshape(len(y), -1)).reshape(points.shape)
-        change = _WEIGHTS / 2 @ (slopes * step).sum(axis=0)
-        scale = (abs(slopes) * (abs(start) + abs(step))).sum(axis=0).max(axis=0)
-        return Value(self.machine, "mask", ~(abs(change) <= 16 * self.reals.eps * scale))
+        change, scale = 0, self.machine.constant(0)
+        sizes = self.reals.size(y) + self.reals.size(increment)
+        for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True):
+            slopes = self.grad_H(y + increment * Fraction((node + 1) / 2))
+            change += dot(slopes, increment) * Fraction(weight / 2)
+            scale = maximum(dot(self.reals.size(slopes), sizes), scale)
+        return ~(self.reals.size(change) <= 16 * self.reals.eps * scale)
 
 
 class _FunctionLanes(Lanes):
     ode_type = _FunctionODE
+
+
+class TracedStepper(Stepper):
+    lanes_type = _FunctionLanes
 
 
 class FunctionStepper:

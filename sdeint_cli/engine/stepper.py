@@ -42,6 +42,8 @@ class Stepper:
     one, so it is compiled only on demand.
     """
 
+    lanes_type: type[Lanes] = Lanes
+
     def __init__(self, integrator: Integrator, extended: bool, dual: bool = False) -> None:
         self.integrator, self.extended, self.dual = integrator, extended, dual
         self.problem, method = integrator.equation.problem, integrator.method
@@ -141,7 +143,7 @@ class Stepper:
             }
             constant = per_lane(shared, starts)
             pairs = [self._load(x, j) for j in range(d)]
-            lanes = Lanes(
+            lanes = self.lanes_type(
                 self.integrator.method,
                 reals,
                 vector(y for y, _ in pairs),

@@ -13,6 +13,7 @@ from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.functions import FunctionProblem, OverPaths, over_paths
 from sdeint_cli.problems.kinds import Kind
+from sdeint_cli.problems.tracing import has_kink
 
 Coefficient = Callable[[Any, np.ndarray], Any]
 
@@ -71,15 +72,18 @@ def from_coefficients(
     pattern = np.eye(d, dtype=bool) if axes == 1 and m > 1 else np.ones((d, m), dtype=bool)
 
     def diffusion(y: np.ndarray) -> np.ndarray:
-        return typed(y) if axes == 2 else typed(y)[:, None] * pattern[..., None]
+        return typed(y) if axes == 2 else typed(y)[:, None] * (1.0 * pattern[..., None])
 
     at_start, edges_met = diffusion(start[:, None]), list[bool]()
     # A step moves x by about √h·b, so a small share of that suits any units.
     rho, epsilon = base.mixing @ base.mixing.T, 1e-4 * float(h) ** 0.5
 
     def correction(y: np.ndarray) -> np.ndarray:
-        values, total = diffusion(y), np.zeros((d, y.shape[1]))
-        if ((values == 0) & (at_start != 0)).any():
+        values, total = diffusion(y), np.zeros((d, y.shape[1]), y.dtype)
+        if y.dtype == object:
+            if has_kink(values):
+                raise TypeError("it may be cut off, which only its values can show")
+        elif ((values == 0) & (at_start != 0)).any():
             edges_met[:] = [True]
         for j in range(m):
             move = np.vstack([epsilon * (values * rho[j][:, None]).sum(axis=1), 0 * y[-1]])
@@ -114,6 +118,7 @@ def from_coefficients(
         start=base.problem.start,
         externals=externals,
         blur=blur,
+        given=(drift, typed),
     )
     return FunctionEquation(
         problem=problem,

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sdeint_cli.algebra.calculus import rounding_scales
 from sdeint_cli.algebra.formula import ZERO, Formula, lift, opaque
 from sdeint_cli.errors import InputError, SpecError
+from sdeint_cli.problems.identities import points_near, unproved
 from sdeint_cli.problems.problem import Field, Problem, canonical_structure
+from sdeint_cli.problems.tracing import traced
 
 Function = Callable[[np.ndarray], Any]
 OverPaths = Callable[[np.ndarray], np.ndarray]  # points (d, n) to values (..., n)
@@ -26,23 +30,59 @@ class FunctionProblem(Problem):
     # For each placeholder in a drift or a diffusion: its function, and its place in the result.
     externals: Mapping[Formula, tuple[OverPaths, tuple[int, ...]]] = field(default_factory=dict)
     blur: OverPaths | None = None  # the rounding of f in units of round-off, if that is large
+    given: tuple[OverPaths, ...] = ()  # the user's own, from which all others are made
+    may_trace: bool = True
+
+    @cached_property
+    def traces(self) -> dict[OverPaths, np.ndarray]:
+        """The formulas of all the functions. Empty unless each has some that hold around x0."""
+        if isinstance(self.whole, FunctionProblem):
+            return self.whole.traces
+        own = self.field_function, self.gradient_function, self.structure_function, self.blur
+        functions = dict.fromkeys([*self.given, *own, *(x for x, _ in self.externals.values())])
+        found = {}
+        for function in filter(None, functions if self.may_trace else ()):
+            if (formulas := traced(function, self.d)) is None:
+                return {}
+            found[function] = formulas
+        if self.structure_function and found:
+            B = found[self.structure_function]
+            if unproved(self, zip(B.flat, B.T.flat, strict=True)):  # then each call must be checked
+                return {}
+        points = np.array(list(points_near(self)), dtype=float).T
+        return found if found and self.agrees(found, points[:, :7]) else {}
+
+    def agrees(self, traces: Mapping[OverPaths, np.ndarray], points: np.ndarray) -> bool:
+        """Whether the user's functions give the values of their formulas, up to rounding."""
+        with np.errstate(all="ignore"):
+            for function in self.given:
+                formulas = list(traces[function].flat)
+                expected = function(points).reshape(len(formulas), -1)
+                found, scales = (
+                    self.floats(x, points) for x in (formulas, rounding_scales(formulas))
+                )
+                allowed = 2.0**-46 * np.where(np.isfinite(scales), scales, abs(found))
+                is_lost = ~np.isfinite(found) & ~np.isfinite(expected)
+                if not ((abs(found - expected) <= allowed) | is_lost).all():
+                    return False
+        return True
 
     @property
     def grad_H(self) -> Field:
         return self.f
 
 
-def _filled(result: Any, shape: tuple[int, ...], n: int) -> np.ndarray:
+def _filled(result: Any, shape: tuple[int, ...], n: int, kind: Any = float) -> np.ndarray:
     """Nested rows, in which a constant may stand for all paths, as one array."""
     if not shape:
         if np.iscomplexobj(result):
             raise ValueError("it returned a complex number")
-        return np.broadcast_to(np.asarray(result, dtype=float), (n,))
+        return np.broadcast_to(np.asarray(result, dtype=kind), (n,))
     if shape == (1,) and (np.ndim(result) == 0 or len(result) == n > 1):
         result = [result]
     if len(result) != shape[0]:
         raise ValueError(f"it returned {len(result)} entries for {shape[0]} variables")
-    return np.array([_filled(row, shape[1:], n) for row in result])
+    return np.array([_filled(row, shape[1:], n, kind) for row in result])
 
 
 def over_paths(
@@ -53,9 +93,14 @@ def over_paths(
     """
 
     def together(x: np.ndarray) -> np.ndarray:
+        if x.dtype == object:
+            return one_by_one(x)
         return _filled(function(x.copy()), shape, x.shape[1])
 
     def one_by_one(x: np.ndarray) -> np.ndarray:
+        if x.dtype == object:  # symbols
+            return _filled(function(x[:, 0].copy()), shape, 1, object)
+
         def at(point: np.ndarray) -> np.ndarray:
             try:
                 return _filled(function(point.copy()), shape, 1)
@@ -92,6 +137,8 @@ def _kept_skew(structure: OverPaths) -> OverPaths:
 
     def checked(x: np.ndarray) -> np.ndarray:
         B = structure(x)
+        if B.dtype == object:
+            return B
         mirrored = B.transpose(1, 0, 2)
         with np.errstate(all="ignore"):
             rows = abs(B).max(axis=1)
@@ -116,12 +163,11 @@ def from_functions(
     }
     shared["f"] = (opaque(d),) * d
     if f is not None:
-        return FunctionProblem(**shared, field_function=over_paths(f, (d,), x0, "f", vectorized))
+        function = over_paths(f, (d,), x0, "f", vectorized)
+        return FunctionProblem(**shared, field_function=function, given=(function,))
     assert grad_H is not None
-    shared |= {
-        "H": opaque(d),
-        "gradient_function": over_paths(grad_H, (d,), x0, "grad_H", vectorized),
-    }
+    function = over_paths(grad_H, (d,), x0, "grad_H", vectorized)
+    shared |= {"H": opaque(d), "gradient_function": function, "given": (function,)}
     if B is None or (isinstance(B, str) and B == "canonical"):
         if d % 2:
             raise InputError(
@@ -129,6 +175,7 @@ def from_functions(
             )
         return FunctionProblem(**shared, B=canonical_structure(d))
     structure = over_paths(B if callable(B) else lambda x: B, (d, d), x0, "structure", vectorized)
+    shared["given"] += (structure,) * callable(B)
     structure = _kept_skew(structure)
     try:
         at = structure(x0[:, None])

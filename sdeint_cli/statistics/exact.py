@@ -5,6 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sdeint_cli.statistics import intervals
+
+
+def student(nu: np.ndarray) -> np.ndarray:
+    """The 97.5% point of Student's t. From ν = 150 on, the series has 11 digits."""
+    if nu.min() >= 150:
+        return intervals.student(nu)
+    from scipy.special import stdtrit
+
+    return stdtrit(nu, 0.975)
+
 
 def share(count: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Clopper and Pearson's."""

@@ -8,7 +8,7 @@ Logarithms, exponentials and powers avoid NumPy's, whose last bit changes with A
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def wilson(count: int, n: int) -> tuple[float, float]:
     return (low if count else 0.0), (high if count < n else 1.0)
 
 
-def student(nu: float) -> float:
+def student(nu: Any) -> Any:
     """The 97.5% point of Student's t for ν ≥ 2, to 1% (Abramowitz and Stegun, 26.7.5).
 
     Importing SciPy for it would take a third of the time of the paper's study.
@@ -41,7 +41,7 @@ def student(nu: float) -> float:
     terms = [1, (Z**2 + 1) / 4, (5 * Z**4 + 16 * Z**2 + 3) / 96]
     terms += [(3 * Z**6 + 19 * Z**4 + 17 * Z**2 - 15) / 384]
     terms += [(79 * Z**8 + 776 * Z**6 + 1482 * Z**4 - 1920 * Z**2 - 945) / 92160]
-    return Z * sum(term / nu**k for k, term in enumerate(terms))
+    return Z * sum(term / math.prod([nu] * k) for k, term in enumerate(terms))
 
 
 def _means(sums: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.engine.batch import Batch, Solver
-from sdeint_cli.engine.functions import FunctionStepper
+from sdeint_cli.engine.functions import FunctionStepper, TracedStepper
 from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.flow.lifetimes import Lifetimes, Lost
@@ -102,8 +102,10 @@ class Ensemble:
 
     def make_runs(self, label: str, integrator: Integrator, steps: Sequence[Fraction]) -> list[Run]:
         solver: Solver
-        if isinstance(integrator.equation.problem, FunctionProblem):
-            solver = FunctionStepper(integrator)
+        if isinstance(problem := integrator.equation.problem, FunctionProblem):
+            solver = (
+                TracedStepper(integrator, False) if problem.traces else FunctionStepper(integrator)
+            )
         elif integrator.orders is None and integrator.equation.has_one_curve:
             solver = self.exact_flow()
         else:

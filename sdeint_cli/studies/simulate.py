@@ -11,6 +11,7 @@ from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.outcome import Outcome, Row
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.statistics import exact
 from sdeint_cli.statistics.moments import Moments
 from sdeint_cli.studies import resolution, skim
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary, finite
@@ -172,11 +173,9 @@ class Simulate(Study):
         return [text for k, text in enumerate(texts) if k not in hidden]
 
     def _statistics(self, moments: Moments) -> Iterator[Row]:
-        from scipy.special import stdtrit
-
         alive, mean, n = moments.alive, moments.mean, self.experiment.samples
         with np.errstate(all="ignore"):
-            margin = stdtrit(alive - 1, 0.975) * moments.deviation / np.sqrt(alive)
+            margin = exact.student(alive - 1) * moments.deviation / np.sqrt(alive)
             columns = {"mean": mean, "variance": _variance(moments)}
             columns |= {"ci_low": mean - margin, "ci_high": mean + margin}
         times = self.finest.times(self.measured.numbers()).tolist()

@@ -84,6 +84,11 @@ def test_a_level_beyond_the_sample_is_warned_of():
     assert folder.rows("quantiles")[-1]["ci_low"] == ""
 
 
+@given(st.integers(1, 400))
+def test_students_multiplier_is_scipys(nu):
+    assert exact.student(np.array([float(nu)])) == pytest.approx(stats.t.ppf(0.975, nu), rel=1e-11)
+
+
 @given(st.integers(1, 10**6), st.floats(0, 1))
 def test_the_interval_of_a_chance_is_scipys(n, share):
     k = round(share * n)

@@ -29,7 +29,9 @@ def test_it_gives_the_tables_of_stored_states(case, monkeypatch):
     fast = run(**SPEC | CASES[case])
     monkeypatch.setattr(skim, "suits", lambda *_: False)
     stored = run(**SPEC | CASES[case])
-    first, second = ([x.split(" at least")[0] for x in f.record["warnings"]] for f in (fast, stored))
+    first, second = (
+        [x.split(" at least")[0] for x in f.record["warnings"]] for f in (fast, stored)
+    )
     assert first == second
     for column in ("mean", "variance"):
         found, expected = (x.column("statistics", column) for x in (fast, stored))
