@@ -12,17 +12,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 Line = tuple[str, str]  # the name of the result, if there is one, and the instruction
+_Tree = tuple[int, list[str], int]  # its pattern, leaves and size; a class would double the time
 
 _OPERAND = re.compile(r"((?<!label )%[\w.]+|u0x\w+|splat \(double 0x\w+\))")
 _LONG_KERNEL, _LONG_BLOCK, _LARGEST_TREE = 12_000, 150, 24
-_COMMUTATIVE = ("fadd", "fmul", "call")  # of the calls, only fused multiply-adds
+_COMMUTATIVE = ("fadd", "fmul")
 _CELL, _WHOLE, _REAL = "cell", "whole", "real"  # leaves, beside values of each type
-
-
-class _Tree(NamedTuple):
-    pattern: int
-    leaves: list[str]
-    size: int
 
 
 class _Block(NamedTuple):
@@ -109,21 +104,29 @@ class Program:
         first, pending = len(self.table), dict[str, _Tree]()
         self._own: dict[str, int] = {}  # the uses left of each value that only this block needs
         self._free.clear()
+        patterns, uses, users, in_code = self._patterns, self._uses, self._users, self._in_code
         for name, parts in block.lines:
-            operands = parts[1::2]
-            if sum(pending[x].size for x in operands if x in pending) >= _LARGEST_TREE:
+            operands, size = parts[1::2], 1
+            for x in operands:
+                if x in pending:
+                    size += pending[x][2]
+            if size > _LARGEST_TREE:
                 for x in filter(pending.__contains__, operands):
                     self._add_row(pending.pop(x), x, number)
+                size = 1
             trees = [pending.pop(x) if x in pending else self._leaf(x) for x in operands]
-            if parts[0].startswith(_COMMUTATIVE) and (parts[0][0] == "f" or ".fmuladd" in parts[0]):
-                trees[:2] = sorted(trees[:2], key=lambda tree: tree.pattern)
-            key = tuple(parts[::2]), tuple(tree.pattern for tree in trees)
-            pattern = self._patterns.setdefault(key, len(self._patterns))
-            leaves = [x for tree in trees for x in tree.leaves]
-            tree = _Tree(pattern, leaves, 1 + sum(tree.size for tree in trees))
+            commutes = parts[0].startswith(_COMMUTATIVE) or ".fmuladd" in parts[0]
+            if commutes and trees[0][0] > trees[1][0]:
+                trees[0], trees[1] = trees[1], trees[0]
+            children, leaves = [], []
+            for child, own, _ in trees:
+                children.append(child)
+                leaves += own
+            key = tuple(parts[::2]), tuple(children)
+            tree = patterns.setdefault(key, len(patterns)), leaves, size
             # What touches memory stays in its order. The rest waits for its one user.
-            is_inner = self._uses.get(name) == 1 and self._users[name] == number
-            if is_inner and name not in self._in_code and not parts[0].startswith("load"):
+            is_inner = uses.get(name) == 1 and users[name] == number and name not in in_code
+            if is_inner and not parts[0].startswith("load"):
                 pending[name] = tree
             else:
                 self._add_row(tree, name, number)
@@ -135,17 +138,17 @@ class Program:
 
     def _leaf(self, x: str) -> _Tree:
         kind = _CELL if x in self._cells else self._types.get(x) or (_WHOLE, _REAL)[x[0] == "s"]
-        return _Tree(self._patterns.setdefault((kind,), len(self._patterns)), [x], 0)
+        return self._patterns.setdefault((kind,), len(self._patterns)), [x], 0
 
     def _add_row(self, tree: _Tree, name: str, block: int) -> None:
-        key, own = (tree.pattern, self._types.get(name, "")), self._own
+        key, own = (tree[0], self._types.get(name, "")), self._own
         self.table.append(self._cases.setdefault(key, len(self._cases) + 1))
-        for x in tree.leaves:
+        for x in tree[1]:
             if x[0] != "%":
                 bits = int(x[x.index("0x") :].rstrip(")"), 16)
                 self.table.frombytes(struct.pack("=Q", bits))
                 continue
-            self.table.append(self._slot(x))
+            self.table.append(self._slots.get(x) or self._slot(x))
             if x in own:
                 own[x] -= 1
                 if not own[x]:

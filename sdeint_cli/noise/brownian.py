@@ -61,7 +61,7 @@ def _walk(
             previous.set(route)
 
 
-_WALK = Kernel(_walk, vectors=8, in_order=True)
+_WALK = Kernel(_walk, vectors=4, in_order=True)
 
 
 def _root(span: Fraction, step_sizes: Iterable[Fraction]) -> Fraction:

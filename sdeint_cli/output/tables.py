@@ -10,6 +10,7 @@ from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import COLUMNS, Row
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SIGNED = re.compile(r"[-+][0-9.]+(e[-+]?[0-9]+)?")
 _WHOLE = {"samples", "failed", "sample", "count"}
 _REAL = {"step_size", "error", "ci_low", "ci_high", "order", "t", "mean", "variance", "max_drift"}
 _REAL |= {"defect", "probe_defect", "probe_step", "seconds", "evaluations", "target_error"}
@@ -18,11 +19,12 @@ _REAL |= {"time_ci_low", "time_ci_high"}
 
 
 def _cell(value: Any) -> str:
+    if type(value) is float or type(value) is int:
+        return repr(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        is_number = re.fullmatch(r"[-+][0-9.]+(e[-+]?[0-9]+)?", value)
-        return f"'{value}" if _FORMULA.match(value) and not is_number else value
+        return f"'{value}" if _FORMULA.match(value) and not _SIGNED.fullmatch(value) else value
     return "" if value is None else repr(value)
 
 

@@ -28,6 +28,8 @@ def _grouped(cells: np.ndarray, apart: np.ndarray) -> np.ndarray:
 
 def _coarsened(cells: np.ndarray) -> np.ndarray:
     low, high, count = cells
+    if count.sum() < 2 * _CELLS:
+        return cells
     ranks = np.append(0, count.cumsum())
     # The smallest interval around each gap: the bits above the highest one that differs.
     mask = high[:-1] ^ low[1:]
@@ -61,7 +63,8 @@ def joined(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return cells
     cells = cells[:, cells[_LOW].argsort(kind="stable")]
     cells[_HIGH] = np.maximum.accumulate(cells[_HIGH])
-    return _coarsened(_grouped(cells, cells[_HIGH, :-1] < cells[_LOW, 1:]))
+    apart = cells[_HIGH, :-1] < cells[_LOW, 1:]
+    return _coarsened(cells if apart.all() else _grouped(cells, apart))
 
 
 class Distribution:

@@ -182,9 +182,10 @@ class Simulate(Study):
         for i, run in enumerate(self.runs):
             for k, t in enumerate(times):
                 counts = {"samples": n, "failed": n - int(alive[i, k, 0])}
-                for j, text in enumerate(self.experiment.observables):
-                    values = {name: finite(array[i, k, j]) for name, array in columns.items()}
-                    yield {"method": run.label, "t": t, "observable": text} | values | counts
+                lists = (array[i, k].tolist() for array in columns.values())
+                for text, *values in zip(self.experiment.observables, *lists, strict=True):
+                    row = dict(zip(columns, map(finite, values), strict=True))
+                    yield {"method": run.label, "t": t, "observable": text, **row, **counts}
 
 
 def _moments(summary: Summary) -> Moments:

@@ -33,7 +33,7 @@ def figures(folder: Path) -> Iterator[tuple[str, Figure]]:
             fits = {row["method"]: row for row in orders if row["observable"] == observable}
             _panel(axes, [row for row in points if row["method"] in group], fits, columns)
             if observable:
-                axes.set_title(f"$g$ = {style.symbol(observable)}")
+                axes.set_title(f"mean of {style.symbol(observable)}", y=1)
             if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 axes.set_ylabel(f"{metric.replace('_', '-')} error")
         yield metric, figure
@@ -45,12 +45,15 @@ def _points(axes: Axes, rows: list[Row], i: int, filled: bool = True) -> None:
     face = look["color"] if filled else "white"
     xs, errors = [row["step_size"] for row in rows], [row["error"] for row in rows]
     axes.plot(xs, errors, linestyle="none", markerfacecolor=face, zorder=3, **look)
+    bars: dict[str, list[list[float]]] = {}
     for row in rows:
         if row["ci_low"] is not None and row["ci_high"] is not None:
             # An interval that reaches 0 has no end on a log axis; it is cut, and dotted.
             low, dashes = (row["ci_low"], "-") if row["ci_low"] else (row["error"] / 10, ":")
-            ends = [low, min(row["ci_high"], 1e3 * row["error"])]
-            axes.plot([row["step_size"]] * 2, ends, dashes, color=look["color"], linewidth=0.8)
+            ends = low, min(row["ci_high"], 1e3 * row["error"]), math.nan
+            bars.setdefault(dashes, []).extend([row["step_size"], y] for y in ends)
+    for dashes, points in bars.items():
+        axes.plot(*np.transpose(points), dashes, color=look["color"], linewidth=0.8)
 
 
 def _panel(axes: Axes, points: list[Row], fits: dict[str, Row], columns: int) -> None:
@@ -66,14 +69,14 @@ def _panel(axes: Axes, points: list[Row], fits: dict[str, Row], columns: int) ->
             h, error = (np.array([row[key] for row in used]) for key in ("step_size", "error"))
             line = np.exp(np.log(error).mean() + order * (np.log(h) - np.log(h).mean()))
             axes.plot(h, line, "--", color=look["color"])
-        slope = "no order" if order is None else rf"$\hat p = {order:z.2f}$"
+        slope = "no order" if order is None else f"order {order:z.2f}".replace("-", "−")
         label = f"{style.text(method, 22)}, {slope}"
         handles.append(Line2D([], [], label=label, linestyle="" if order is None else "--", **look))
     if hollow:
         handles.append(
             Line2D([], [], ls="", marker="o", color="0.3", mfc="white", label="not in the fit")
         )
-    axes.set_yscale("log")
+    style.log_y_axis(axes)
     style.step_axis(axes, list(grouped(points, "step_size")))
     axes.legend(
         handles=handles,

@@ -45,7 +45,8 @@ def drift(folder: Path) -> Iterator[tuple[str, Figure]]:
         for i, (method, rows) in enumerate(grouped(table, "method").items()):
             so_far = np.maximum(np.maximum.accumulate(column(rows, "max_drift")), floor)
             axes.plot(column(rows, "t"), so_far, label=style.text(method), **style.line_look(i))
-        axes.set(xlabel="$t$", yscale="log", title=f"largest drift of {style.symbol(name)} so far")
+        style.log_y_axis(axes)
+        axes.set(xlabel="$t$", title=f"largest drift of {style.symbol(name)} so far")
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, floor / 2), max(5 * high, 100 * floor))
     style.legend_below(figure, panels[0])

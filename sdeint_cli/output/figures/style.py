@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -13,10 +14,11 @@ import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-MOST_PANELS = 12
+MOST_PANELS, _DPI = 12, 300
 _COLOURS = ["#00417a", "#d55e00", "#009e73", "#000000", "#cc79a7", "#3a9ad9", "#b8860b"]
 _MARKERS = "osD^vP<X>*h"
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
@@ -27,6 +29,7 @@ _RC: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 11,
+    "savefig.dpi": _DPI,
     "grid.color": "0.9",
     "grid.linewidth": 0.6,
     "legend.fontsize": 10,
@@ -133,6 +136,14 @@ def step_axis(axes: Axes, steps: Sequence[float]) -> None:
     axes.set_xlabel("step size $h$")
 
 
+def log_y_axis(axes: Axes) -> None:
+    """Over many powers of ten, with few labels that are quick to set."""
+    axes.set_yscale("log")
+    if axes.dataLim.y1 > 1000 * axes.dataLim.minposy:
+        axes.yaxis.set_major_formatter(lambda y, _: f"$10^{{{round(math.log10(y))}}}$")
+        axes.yaxis.set_minor_locator(NullLocator())
+
+
 def plain_log_ticks(axes: Axes) -> None:
     """On a short logarithmic x axis, Matplotlib's own minor labels run into each other."""
     low, high = axes.get_xlim()
@@ -145,7 +156,14 @@ def save(figure: Figure, path: Path, conditional: bool) -> None:
     """As PNG and PDF, without dates, so that equal numbers give equal files."""
     if conditional:
         figure.suptitle("Conditional on survival: some paths failed", fontsize=10, style="italic")
-    figure.savefig(path.with_suffix(".png"), dpi=300, metadata={"Software": None})
-    figure.set_layout_engine("none")
+    # Laid out once and at the final size, so that every text is measured only once for each file.
+    FigureCanvasAgg(figure)
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    runs = {"compress_type": zlib.Z_RLE}  # as small as the default on flat colours, and quicker
     undated = dict.fromkeys(("CreationDate", "Creator", "Producer"))
-    figure.savefig(path.with_suffix(".pdf"), dpi=300, metadata=undated)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # even the engine "none" would make savefig draw twice
+        figure.savefig(path.with_suffix(".png"), metadata={"Software": None}, pil_kwargs=runs)
+        figure.savefig(path.with_suffix(".pdf"), metadata=undated)
