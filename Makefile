@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 OUT ?= results
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install reproduce gallery test test-install test-oldest lint bench bench-long bench-general coverage clean
+.PHONY: install reproduce gallery test test-install test-oldest lint bench bench-long coverage clean
 
 install: $(VENV)/.installed
 
@@ -54,9 +54,6 @@ bench: .venv-bench/.installed
 
 bench-long: $(VENV)/.test
 	$(BIN)/python -m benchmarks.long_runs
-
-bench-general: $(VENV)/.test
-	$(BIN)/python -m benchmarks.general
 
 coverage: install
 	$(BIN)/python -m benchmarks.coverage

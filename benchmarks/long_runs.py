@@ -24,6 +24,8 @@ from sdeint_cli.studies.workload import Workload
 
 SPEC = {"problem": "rigid_body", "method": "rk4", "step_sizes": "2^-5 .. 2^-7", "t_end": 0.5}
 LONG = SPEC | {"method": "EPs3", "step_sizes": "2^-7 .. 2^-11", "samples": 2_000_000}
+QUANTILES = {"study": "simulate", "step_sizes": "2^-6", "quantiles": [0.001, 0.5, 0.999]}
+QUANTILES |= {"problem": {"equations": "dx = (x - x^3) dt + 0.7 dW", "x0": "normal(0, 1)"}}
 PATHS = {"study": "simulate", "save": "paths", "step_sizes": "2^-3"}
 
 
@@ -51,6 +53,11 @@ def memory(folder: Path) -> Iterator[list[str]]:
         "convergence, 1e6 → 1e7 steps": (
             {"samples": 64, "step_sizes": "5e-7"},
             {"step_sizes": "5e-8"},
+        ),
+        "quantiles, 1e6 → 1e7 samples": (QUANTILES | {"samples": 1e6}, {"samples": 1e7}),
+        "quantiles, 1e5 → 1e6 steps": (
+            QUANTILES | {"samples": 2048, "step_sizes": "5e-6"},
+            {"step_sizes": "5e-7"},
         ),
         "saved paths, 1e6 → 1e7 samples": (PATHS | {"samples": 1e6}, {"samples": 1e7}),
         "saved paths, 1e6 → 1e7 steps": (long_path, {"step_sizes": "5e-8"}),

@@ -1,7 +1,7 @@
 """EPs on the rigid body as one would write it in NumPy, vectorised over paths.
 
 H is quadratic, so the method is Gauss collocation. Tolerance and compensated summation are those
-of our kernel; starting values come from an Euler step. As a script, this does the paper's study.
+of our kernel; starting values come from an Euler step.
 """
 
 import numpy as np
@@ -25,31 +25,13 @@ def solve(s: int, dmu: np.ndarray) -> np.ndarray:
     y = np.repeat(X0[:, None], dmu.shape[1], axis=1)
     lost = np.zeros_like(y)
     for h in dmu:
-        f0 = np.array(rigid_body(np, y))
-        F = f0[:, None] + c[:, None] * (rigid_body(np, y + h * f0) - f0)[:, None]
+        f0 = np.array(rigid_body(y))
+        F = f0[:, None] + c[:, None] * (rigid_body(y + h * f0) - f0)[:, None]
         for _ in range(100):
-            previous, F = F, np.array(rigid_body(np, y[:, None] + h * (A @ F)))
+            previous, F = F, np.array(rigid_body(y[:, None] + h * (A @ F)))
             if abs(h * (F - previous)).max() <= TOLERANCE:
                 break
         increment = h * (b @ F) + lost
         y, before = y + increment, y
         lost = (before - y) + increment
     return np.array([y, lost])
-
-
-def study(dW: np.ndarray) -> list[float]:
-    """Mean-square errors of EPs1–3 for h = 2^-7..2^-11; the weak ones are printed too."""
-    fine = 2.0**-14 + 0.5 * dW
-    X, errors = solve(3, fine), []
-    for s in (1, 2, 3):
-        for k in range(7, 12):
-            Y = solve(s, fine.reshape(2 ** (k - 1), -1, dW.shape[1]).sum(axis=1))
-            gap = (Y - X).sum(axis=0)
-            errors.append(float(np.sqrt((gap**2).sum(axis=0).mean())))
-            if __name__ == "__main__":
-                print(s, k, errors[-1], *abs((gap * (Y[0] + X[0])).mean(axis=1)))
-    return errors
-
-
-if __name__ == "__main__":
-    study(np.random.default_rng(1).normal(0, 2.0**-7, (2**13, 200)))

@@ -1,7 +1,7 @@
-"""The peers, each in the fastest form we found. They get their steps ready-made, for free."""
+"""The peers, each in the fastest forms we found. A form gives the end states (d, paths)."""
 
-import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import diffrax
@@ -9,20 +9,32 @@ import heyoka
 import jax
 import jax.numpy as jnp
 import lineax
+import numba
 import numpy as np
-import sdeint
 
 from benchmarks import numpy_eps, problems
+from benchmarks.problems import STEPS
 
 jax.config.update("jax_enable_x64", True)
-Work = Callable[[], np.ndarray]
+Forms = Iterator[tuple[str, Callable[[], np.ndarray]]]
+_H, _SIGMA = 1 / STEPS, 0.7
 
 
-def _compiled(function: Callable[..., Any], dmu: np.ndarray) -> tuple[Work, float]:
-    """The work, and the seconds that compiling it took."""
-    start, data = time.perf_counter(), jnp.asarray(dmu)
-    executable = jax.jit(function).lower(data).compile()
-    return lambda: np.asarray(executable(data)), time.perf_counter() - start
+def _compiled(function: Callable[..., Any], given: Any) -> Callable[[], np.ndarray]:
+    executable = jax.jit(function).lower(given).compile()
+    return lambda: np.asarray(executable(given))
+
+
+def _solve(terms: Any, solver: str, h: float, y0: Any) -> Any:
+    options = {"max_steps": STEPS, "adjoint": diffrax.ForwardMode()}
+    return diffrax.diffeqsolve(
+        terms, getattr(diffrax, solver)(), 0.0, STEPS * h, h, y0, **options
+    ).ys
+
+
+def numpy_eps3(dmu: np.ndarray) -> Forms:
+    for n in (512, 2048, 8192):
+        yield f"NumPy, {n} paths", partial(lambda x: numpy_eps.solve(3, x)[0], dmu[:, :n].copy())
 
 
 class _Steps(diffrax.AbstractPath):
@@ -36,110 +48,121 @@ class _Steps(diffrax.AbstractPath):
         return self.spread(self.dmu[jnp.asarray(t0).astype(int)])
 
 
-def diffrax_forms(
-    field: Any, x0: np.ndarray, solver: str, dmu: np.ndarray
-) -> Iterator[tuple[str, Work, float]]:
-    steps, paths = dmu.shape
-
+def diffrax_dopri5(dmu: np.ndarray) -> Forms:
     def solve(f: Any, y0: Any, path: _Steps) -> Any:
-        term = diffrax.ControlTerm(lambda t, y, args: f(y), path)
-        method = getattr(diffrax, solver)()
-        return diffrax.diffeqsolve(
-            term, method, 0.0, steps, 1.0, y0, max_steps=steps, adjoint=diffrax.ForwardMode()
-        ).ys
+        return _solve(diffrax.ControlTerm(lambda t, y, args: f(y), path), "Dopri5", 1.0, y0)
 
     def stacked(y: Any) -> Any:
-        return jnp.asarray(field(jnp, y))
+        return jnp.asarray(problems.rigid_body(y))
+
+    def start(dmu: Any) -> Any:
+        return jnp.repeat(numpy_eps.X0[:, None], dmu.shape[1], axis=1)
 
     def mapped(dmu: Any) -> Any:
         def one(own: Any) -> Any:
-            return solve(stacked, jnp.asarray(x0), _Steps(own, lambda h: h))[0]
+            return solve(stacked, jnp.asarray(numpy_eps.X0), _Steps(own, lambda h: h))[0]
 
         return jax.vmap(one, 1, 1)(dmu)
 
-    y0 = jnp.repeat(x0[:, None], paths, axis=1)
-
     def wide(dmu: Any) -> Any:
-        path = _Steps(dmu, lambda h: jnp.broadcast_to(h, y0.shape))
-        return solve(lambda y: lineax.DiagonalLinearOperator(stacked(y)), y0, path)[0]
+        path = _Steps(dmu, lambda h: jnp.broadcast_to(h, (3, len(h))))
+        return solve(lambda y: lineax.DiagonalLinearOperator(stacked(y)), start(dmu), path)[0]
 
     def rows(dmu: Any) -> Any:
-        path = _Steps(dmu, lambda h: (h,) * len(x0))
-        return jnp.vstack(
-            solve(lambda y: lineax.DiagonalLinearOperator(field(jnp, y)), tuple(y0), path)
-        )
+        def field(y: Any) -> Any:
+            return lineax.DiagonalLinearOperator(problems.rigid_body(y))
 
-    forms = {"vmap": mapped, "wide state": wide} | ({"tuple of rows": rows} if len(x0) < 10 else {})
-    for name, function in forms.items():
-        yield f"diffrax {solver}, {name}", *_compiled(function, dmu)
+        return jnp.vstack(solve(field, tuple(start(dmu)), _Steps(dmu, lambda h: (h,) * 3)))
 
-
-def jax_eps3(dmu: np.ndarray) -> tuple[Work, float]:
-    A, b, c = numpy_eps.tableau(3)
-
-    def f(y: Any) -> Any:
-        return jnp.array(problems.rigid_body(jnp, y))
-
-    def step(state: Any, h: Any) -> Any:
-        y, lost = state
-
-        def iterate(carry: Any) -> Any:
-            F = carry[0]
-            new = [f(y + h * sum(A[i, j] * F[j] for j in range(3))) for i in range(3)]
-            return new, abs(h * sum(abs(x - old) for x, old in zip(new, F, strict=True))).max()
-
-        change = f(y + h * f(y)) - f(y)
-        start = [f(y) + c_i * change for c_i in c], 1.0
-        F, _ = jax.lax.while_loop(lambda carry: carry[1] > numpy_eps.TOLERANCE, iterate, start)
-        increment = h * sum(b[i] * F[i] for i in range(3)) + lost
-        return (y + increment, (y - (y + increment)) + increment), None
-
-    y0 = jnp.repeat(numpy_eps.X0[:, None], dmu.shape[1], axis=1)
-    return _compiled(lambda dmu: jax.lax.scan(step, (y0, 0 * y0), dmu)[0][0], dmu)
+    for name, form in {"vmap": mapped, "wide state": wide, "tuple of rows": rows}.items():
+        for n in (256, 1024, 4096):
+            yield f"diffrax, {name}, {n} paths", _compiled(form, jnp.asarray(dmu[:, :n]))
 
 
-def sdeint_heun(dmu: np.ndarray, span: float) -> Work:
-    def f(y: np.ndarray, t: float) -> np.ndarray:
-        return np.array(problems.rigid_body(np, y))
+class _Shared(diffrax.AbstractBrownianPath):
+    """One draw for each path, in both rows of a wide state."""
 
-    def G(y: np.ndarray, t: float) -> np.ndarray:
-        return 0.5 * f(y, t)[:, None]
+    inner: diffrax.UnsafeBrownianPath
+    t0, t1 = -np.inf, np.inf
 
-    t, dW = np.linspace(0, span, len(dmu) + 1), (dmu.T[:, :, None] - span / len(dmu)) / 0.5
-    return lambda: np.array([sdeint.stratHeun(f, G, numpy_eps.X0, t, dW=own)[-1] for own in dW]).T
+    @property
+    def levy_area(self) -> Any:
+        return self.inner.levy_area
 
-
-def heyoka_forms(mu: np.ndarray) -> Iterator[tuple[str, Work, float]]:
-    x = heyoka.make_vars("x1", "x2", "x3")
-    system, x0 = list(zip(x, problems.rigid_body(None, x), strict=True)), numpy_eps.X0
-    for size in (8, 32):
-        start = time.perf_counter()
-        solver = heyoka.taylor_adaptive_batch(system, np.repeat(x0[:, None], size, axis=1))
-
-        def batches(solver: Any = solver, size: int = size) -> np.ndarray:
-            ends, state = np.empty((3, len(mu))), solver.state
-            for first in range(0, len(mu), size):
-                solver.set_time(0.0)
-                state[:] = x0[:, None]
-                solver.propagate_until(mu[first : first + size])
-                ends[:, first : first + size] = state
-            return ends
-
-        yield f"heyoka, batches of {size}", batches, time.perf_counter() - start
+    def evaluate(self, t0: Any, t1: Any = None, left: bool = True, use_levy: bool = False) -> Any:
+        noise = self.inner.evaluate(t0, t1, left, use_levy)
+        return jax.tree.map(lambda x: jnp.stack([x, x]) if jnp.ndim(x) else x, noise)
 
 
-def heyoka_dense(mu: np.ndarray) -> tuple[Work, float]:
+def diffrax_well(solver: str) -> Forms:
+    area = diffrax.SpaceTimeLevyArea if solver == "ShARK" else diffrax.BrownianIncrement
+
+    def drift(t: Any, y: Any, args: Any) -> Any:
+        return jnp.stack([y[1], y[0] - y[0] ** 3 - y[1] / 2])
+
+    def solve(key: Any, shape: tuple[int, ...]) -> Any:
+        y0 = jnp.stack([jnp.ones(shape), jnp.zeros(shape)])
+        weights = jnp.array([0, _SIGMA])
+        noise = lineax.DiagonalLinearOperator(weights[:, None] + 0 * y0) if shape else weights
+        path = _Shared(diffrax.UnsafeBrownianPath(shape, key, area))
+        terms = diffrax.ODETerm(drift), diffrax.ControlTerm(lambda t, y, args: noise, path)
+        return _solve(diffrax.MultiTerm(*terms), solver, _H, y0)[0]
+
+    def mapped(n: int, key: Any) -> Any:
+        return jax.vmap(partial(solve, shape=()), out_axes=1)(jax.random.split(key, n))
+
+    for n in (1024, 8192):
+        yield f"diffrax, vmap, {n} paths", _compiled(partial(mapped, n), jax.random.key(1))
+        for bits in ("threefry2x32", "rbg"):
+            wide = _compiled(partial(solve, shape=(n,)), jax.random.key(1, impl=bits))
+            yield f"diffrax, wide state, {bits}, {n} paths", wide
+
+
+@numba.njit(fastmath=True, inline="always")
+def _euler(q: float, p: float, z: float) -> tuple[float, float]:
+    return q + _H * p, p + _H * (q - q**3 - p / 2) + _SIGMA * _H**0.5 * z
+
+
+@numba.njit(fastmath=True)
+def _path_by_path(random: Any, y: np.ndarray) -> None:
+    for i in range(y.shape[1]):
+        q, p = y[0, i], y[1, i]
+        for _ in range(STEPS):
+            q, p = _euler(q, p, random.standard_normal())
+        y[0, i], y[1, i] = q, p
+
+
+@numba.njit(fastmath=True)
+def _step_by_step(random: Any, y: np.ndarray) -> None:
+    q, p, z = y[0], y[1], np.empty(y.shape[1])
+    for _ in range(STEPS):
+        for i in range(len(z)):
+            z[i] = random.standard_normal()
+        for i in range(len(z)):
+            q[i], p[i] = _euler(q[i], p[i], z[i])
+
+
+def numba_well() -> Forms:
+    def work(loop: Any, random: np.random.Generator, n: int) -> np.ndarray:
+        loop(random, y := np.repeat([[1.0], [0.0]], n, axis=1))
+        return y
+
+    for name, loop in {"path by path": _path_by_path, "step by step": _step_by_step}.items():
+        for n in (1024, 8192):
+            random = np.random.Generator(np.random.SFC64(1))
+            yield f"numba, {name}, {n} paths", partial(work, loop, random, n)
+
+
+def heyoka_orbit(x0: np.ndarray, mu: np.ndarray) -> Callable[[], np.ndarray]:
     """Our own idea in heyoka: one solve each way, read at every μ."""
-    x, start = heyoka.make_vars("x1", "x2", "x3"), time.perf_counter()
-    solver = heyoka.taylor_adaptive(
-        list(zip(x, problems.rigid_body(None, x), strict=True)), numpy_eps.X0
-    )
+    x = heyoka.make_vars("q1", "q2", "p1", "p2")
+    solver = heyoka.taylor_adaptive(list(zip(x, problems.kepler(heyoka, x), strict=True)), x0)
 
     def work() -> np.ndarray:
-        ends = np.empty((len(mu), 3))
-        for side, end in ((mu < 0, mu.min()), (mu >= 0, mu.max())):
-            solver.time, solver.state[:] = 0.0, numpy_eps.X0
-            ends[side] = solver.propagate_until(end, c_output=True)[4](mu[side])
-        return ends.T
+        states = np.empty((*mu.shape, len(x0)))
+        for side, end in ((mu < 0, min(mu.min(), -0.01)), (mu >= 0, mu.max())):
+            solver.time, solver.state[:] = 0.0, x0
+            states[side] = solver.propagate_until(end, c_output=True)[4](mu[side])
+        return states
 
-    return work, time.perf_counter() - start
+    return work

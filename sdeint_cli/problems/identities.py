@@ -25,44 +25,49 @@ def unproved(problem: Problem, sums: Iterable[Iterable[Scalar]]) -> dict[int, Te
     """The sums, by index, that are not proved to be zero wherever they are defined."""
     prover = Prover(problem.constant)
     rows = (tuple(x for x in map(lift, row) if x is not ZERO) for row in sums)
-    return {i: terms for i, terms in enumerate(rows) if not prover.is_zero(terms)}
+    doubtful = ((i, terms) for i, terms in enumerate(rows) if lift(sum(terms)) is not ZERO)
+    return {i: terms for i, terms in doubtful if not prover.is_zero(terms)}
 
 
 def is_analytic(terms: Terms) -> bool:
     return all(x.op in _SINGLE_VALUED for x in nodes(terms) if x.varies)
 
 
-def _residual(problem: Problem, terms: Terms, y: Sequence | Vector) -> tuple[Decimal, Decimal]:
-    """|Σ terms| at y, and how much of it rounding can explain.
+class Trial:
+    """Sums at one point y. Parts that they share, as a mean field, are evaluated once."""
 
-    A constant with more than 13 digits is taken to be rounded at the 16th.
-    """
-    value: dict[Formula, Decimal] = {}
-    slack: dict[Formula, Decimal] = {}
-    with precise.context():
-        for x in nodes(terms):
-            if not x.varies:
-                value[x] = c = problem.constant(x)
-                slack[x] = abs(c) * (_ROUNDING if _SHORT.plus(c) == c else _TYPED)
-            elif x.op == "variable":
-                value[x], slack[x] = y[x.value], abs(y[x.value]) * _ROUNDING
-            else:
-                args = tuple(value[arg] for arg in x.args)
-                value[x] = operation(x, args)
-                slopes = zip(partials(x.op, args, value[x]), x.args, strict=True)
-                passed_on = sum(
-                    abs(slope) * slack[arg] for slope, arg in slopes if slope and slack[arg]
-                )
-                slack[x] = abs(value[x]) * _ROUNDING + passed_on
-        return abs(sum((value[x] for x in terms), Decimal(0))), Decimal(
-            sum(slack[x] for x in terms)
-        )
+    def __init__(self, problem: Problem, y: Sequence | Vector) -> None:
+        self.problem, self.y = problem, y
+        self._value: dict[Formula, Decimal] = {}
+        self._slack: dict[Formula, Decimal] = {}  # how much of a value rounding can explain
+
+    def _evaluate(self, x: Formula) -> None:
+        value, slack = self._value, self._slack
+        if not x.varies:  # a constant with more than 13 digits is taken to be rounded at the 16th
+            value[x] = c = self.problem.constant(x)
+            slack[x] = abs(c) * (_ROUNDING if _SHORT.plus(c) == c else _TYPED)
+        elif x.op == "variable":
+            value[x], slack[x] = self.y[x.value], abs(self.y[x.value]) * _ROUNDING
+        else:
+            args = tuple(value[arg] for arg in x.args)
+            value[x] = operation(x, args)
+            slopes = zip(partials(x.op, args, value[x]), x.args, strict=True)
+            passed_on = sum(
+                abs(slope) * slack[arg] for slope, arg in slopes if slope and slack[arg]
+            )
+            slack[x] = abs(value[x]) * _ROUNDING + passed_on
+
+    def fails(self, terms: Sequence[Formula], slack: Scalar = 0) -> bool:
+        with precise.context():
+            for x in nodes(terms, is_leaf=self._value.__contains__):
+                if x not in self._value:
+                    self._evaluate(x)
+            found = abs(sum((self._value[x] for x in terms), Decimal(0)))
+            return found.is_finite() and found > sum(self._slack[x] for x in terms) + slack
 
 
 def fails_at(problem: Problem, terms: Terms, y: Sequence | Vector, slack: Scalar = 0) -> bool:
-    found, allowed = _residual(problem, terms, y)
-    with precise.context():
-        return found.is_finite() and found > allowed + slack
+    return Trial(problem, y).fails(terms, slack)
 
 
 def points_near(problem: Problem) -> Iterator[list[Decimal]]:

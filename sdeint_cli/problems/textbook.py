@@ -14,7 +14,7 @@ from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
 from sdeint_cli.problems.edges import has_jump
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
-from sdeint_cli.problems.identities import fails_at, points_near, unproved
+from sdeint_cli.problems.identities import Trial, points_near, unproved
 from sdeint_cli.problems.problem import Claim, Column, Field, Problem
 
 Sums = list[list[Formula]]  # a field whose components are kept as lists of terms
@@ -62,10 +62,10 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
         excess = correction(b, equation.correlation)
         drift = [[x, *(-y for y in terms)] for x, terms in zip(a, excess, strict=True)]
     entries = [[[y] for y in nonzero([column])] for column in b]
-    points = list(itertools.islice(points_near(problem), 5))
+    trials = [Trial(problem, y) for y in itertools.islice(points_near(problem), 5)]
 
     def is_zero_near_x0(field: Sums) -> bool:
-        return not any(fails_at(problem, tuple(terms), y) for terms in field for y in points)
+        return not any(trial.fails(terms) for terms in field for trial in trials)
 
     noisy = (x for x, own in zip(b, entries, strict=True) if not is_zero_near_x0(own))
     f = problem.f or _without_factor(next(noisy, a or f0))
@@ -107,11 +107,9 @@ def _ratio(problem: Problem, field: list[list[Formula]], f: Field) -> Fraction:
     """The constant c with field = c·f, if there is one. Each component is a list of terms."""
     formulas = [*(lift(sum(terms)) for terms in field), *f]
     for y in points_near(problem):
-        values = problem.values(formulas, y)
+        values, trial = problem.values(formulas, y), Trial(problem, y)
         # A component of f that is zero but for rounding, as sin x is at π, tells nothing.
-        pairs = [
-            (values[j], values[len(f) + j]) for j, x in enumerate(f) if fails_at(problem, (x,), y)
-        ]
+        pairs = [(values[j], values[len(f) + j]) for j, x in enumerate(f) if trial.fails([x])]
         if pairs := [pair for pair in pairs if pair[0].is_finite()]:
             top, bottom = max(pairs, key=lambda pair: abs(pair[1]))
             c = Fraction(top) / Fraction(bottom)

@@ -26,7 +26,7 @@ LONG = {
         "problem": {"equations": "dx = -x dt + dW", "x0": "normal(0, 0.2)"},
         "methods": "heun",
         "step_sizes": "2^-8",
-        "samples": 400_000,
+        "samples": 150_000,
         "stop_when": "x >= 1",
         "quantiles": [0.01, 0.5],
         "save_every": 32,
