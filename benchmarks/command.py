@@ -19,7 +19,7 @@ SCRATCH, _NUMBERS = Path(_SCRATCH.name), itertools.count()
 def first_release() -> Path:
     if not (source := SCRATCH / FIRST_RELEASE).exists():
         source.mkdir()
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "sdeint_cli"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "x", "-C", source], input=archive, check=True)
     return source
 

@@ -40,7 +40,7 @@ def chain(masses: int) -> dict[str, Any]:
 
 def lattice(sites: int) -> dict[str, Any]:
     problem = {"name": "lorenz96", "parameters": {"N": sites}}
-    return WELL | {"problem": problem, "method": "heun", "step_size": "2^-8"}
+    return WELL | {"problem": problem, "method": "euler"}
 
 
 def many_noises(count: int) -> dict[str, Any]:

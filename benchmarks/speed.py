@@ -20,7 +20,6 @@ from benchmarks.common import ROOT, interleaved, publish, setting, spread  # noq
 from benchmarks.problems import STEPS  # noqa: E402
 from sdeint_cli.output.figures import style  # noqa: E402
 
-ROUNDS = 5
 _SOLVE = """
 import time, numpy as np
 from sdeint_cli import solve
@@ -49,11 +48,11 @@ class Line(NamedTuple):
         return [self.work, next(times), self.against, next(times), verdict]
 
 
-def timed(**works: Callable[[], object]) -> dict[str, np.ndarray]:
+def timed(rounds: int = 5, /, **works: Callable[[], object]) -> dict[str, np.ndarray]:
     """After a first call, which compiles and fills the caches."""
     for work in works.values():
         work()
-    return {name: np.array(times) for name, times in interleaved(works, ROUNDS).items()}
+    return {name: np.array(times) for name, times in interleaved(works, rounds).items()}
 
 
 def race(work: str, spec: dict, samples: int, *others: dict[str, Callable]) -> Iterator[Line]:
@@ -76,7 +75,7 @@ def saved(spec: dict) -> dict[str, np.ndarray]:
 def rigid_body() -> Iterator[Line]:
     for method, samples, peer in (
         ("EPs3", 2**19, peers.numpy_eps3),
-        ("dopri5", 2**21, peers.diffrax_dopri5),
+        ("dopri5", 2**20, peers.diffrax_dopri5),
     ):
         paths = saved((spec := problems.RIGID_BODY | {"method": method}) | {"samples": 8192})
         forms = dict(peer(np.diff(paths["t"] + 0.5 * paths["w"]).T.copy()))
@@ -88,8 +87,8 @@ def rigid_body() -> Iterator[Line]:
 
 def well() -> Iterator[Line]:
     for method, samples, others in (
-        ("euler_maruyama", 2**22, [peers.numba_well(), peers.diffrax_well("Euler")]),
-        ("shark", 2**21, [peers.diffrax_well("ShARK")]),
+        ("euler_maruyama", 2**21, [peers.numba_well(), peers.diffrax_well("Euler")]),
+        ("shark", 2**20, [peers.diffrax_well("ShARK")]),
     ):
         spec, forms = problems.WELL | {"method": method}, list(map(dict, others))
         means = Command(spec | {"samples": 10**5}, "--no-plots")().column("statistics", "mean")[-2:]
@@ -143,14 +142,14 @@ def figures() -> Iterator[Line]:
 
 
 def growth() -> Iterator[Line]:
-    base = problems.WELL | {"method": "shark", "samples": 2**17}
-    few, many = (problems.many_noises(m) | {"samples": 2**15} for m in (10, 100))
+    base = problems.WELL | {"method": "shark", "samples": 2**16}
+    few, many = (problems.many_noises(m) | {"samples": 2**14} for m in (10, 100))
     for what, small, large in (
         ("samples", base, base | {"samples": 10 * base["samples"]}),
         ("steps", base, base | {"t_end": 10}),
         ("noises", few, many),
     ):
-        times = timed(small=Command(small, "--no-plots"), large=Command(large, "--no-plots"))
+        times = timed(3, small=Command(small, "--no-plots"), large=Command(large, "--no-plots"))
         yield Line(f"ten times the {what}", times["large"], "before", times["small"], False)
 
 
@@ -159,7 +158,7 @@ def lattices() -> Iterator[Line]:
     for sites in (2000, 200):
         spec, samples = problems.lattice(sites), 1_280_000 // sites
         short, long = (Command(spec | {"samples": n}, "--no-plots") for n in (32, 32 + samples))
-        times = timed(short=short, long=long)
+        times = timed(3, short=short, long=long)
         steps.append((times["long"] - times["short"]) / samples / STEPS)
         starts.append(times["short"])
     yield Line("a step of Lorenz 96, N = 2,000", steps[0], "N = 200", steps[1], False)

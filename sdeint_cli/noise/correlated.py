@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sdeint_cli.noise.brownian import Brownian
 from sdeint_cli.noise.driver import Block, Corridor, Driver
 from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
@@ -24,6 +25,7 @@ class Correlated(Driver):
     def block(
         self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
     ) -> Block:
+        assert isinstance(self.independent, Brownian)  # a running sum would need W before mixing
         _, w, area = self.independent.block(grid, samples, steps, start, areas)
         w = mixed(self.mixing, w)
         w[0] = start

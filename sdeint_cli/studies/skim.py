@@ -30,6 +30,7 @@ def suits(experiment: Experiment, ensemble: Ensemble) -> bool:
     is_plain = not (experiment.stop_when or experiment.extended or experiment.spec.save == "paths")
     is_small = max(experiment.problem.d, len(experiment.observables)) <= 64
     is_compiled = all(isinstance(run.solver, Stepper) for run in ensemble.runs)
+    is_plain = is_plain and not (experiment.discrete and experiment.equation.correlation)
     return is_plain and is_small and is_compiled and experiment.samples >= 2048
 
 

@@ -14,6 +14,7 @@ CASES = {
     "two noises": {"problem": "heston", "methods": ["rk4", "euler"]},
     "discrete areas": {"problem": "ornstein_uhlenbeck", "methods": "shark"}
     | {"increments": "discrete"},
+    "discrete and correlated": {"problem": "heston", "methods": "heun", "increments": "discrete"},
     "lost paths": {"problem": "fatigue_crack", "methods": "rk4", "allow_failures": True},
     "an invariant leaves its domain": {"problem": "lotka_volterra", "methods": "euler"}
     | {"step_sizes": 0.25},
