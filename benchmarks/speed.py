@@ -131,7 +131,7 @@ def orbit() -> Iterator[Line]:
     long, short = (Command(spec, "--no-plots") for spec in (problems.LONG_ORBIT, brief))
     times = timed(long=long, short=short, theirs=theirs)
     ours = times["long"] - times["short"]
-    yield Line("that flow, less the start", ours, "heyoka, dense output", times["theirs"])
+    yield Line("Kepler's flow, without the start", ours, "heyoka, dense output", times["theirs"])
 
 
 def figures() -> Iterator[Line]:
@@ -174,7 +174,7 @@ def plot(lines: list[Line]) -> None:
         for name, ratio in zip(names, ratios, strict=True):
             axes.text(1.08 * max(ratio, 1), name, f"{float(f'{ratio:.2g}'):g}×", va="center")
         axes.axvline(1, color="black", linewidth=0.8)
-        limits = min(0.8, 0.8 * ratios.min()), 2 * ratios.max()
+        limits = min(0.8, 0.8 * ratios.min()), 3 * ratios.max()
         axes.set(xscale="log", xlim=limits, xlabel="our speed, as a multiple of the other's")
         style.plain_log_ticks(axes)
         axes.invert_yaxis()

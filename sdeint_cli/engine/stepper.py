@@ -16,9 +16,10 @@ from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.engine.watch import SLOTS, Readings, Watch
 from sdeint_cli.integrators.integrator import Integrator
-from sdeint_cli.jit.compiler import Kernel, rows, target
+from sdeint_cli.jit.compiler import PADDING, Kernel, rows, target
 from sdeint_cli.jit.extended import Extended, two_sum
 from sdeint_cli.jit.machine import Value, minimum, select
+from sdeint_cli.jit.program import LONG_KERNEL
 from sdeint_cli.jit.reals import Reals
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
@@ -26,6 +27,7 @@ from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.problem import Problem
 
 _SWEEP = 16
+_PER_VARIABLE = 32  # instructions at least, to load, update and store it
 
 
 def _sweeps(tracer: Tracer, steps: Value, paths: Value) -> Iterator[tuple[Value, Iterator[Value]]]:
@@ -44,14 +46,21 @@ class Stepper:
 
     lanes_type: type[Lanes] = Lanes
 
-    def __init__(self, integrator: Integrator, extended: bool, dual: bool = False) -> None:
+    def __init__(
+        self, integrator: Integrator, extended: bool, dual: bool = False, paths: int = 1
+    ) -> None:
         self.integrator, self.extended, self.dual = integrator, extended, dual
         self.problem, method = integrator.equation.problem, integrator.method
         self._constants, self._inputs = ConstantTable(self.problem), Inputs(integrator)
         # A second vector in flight hides latency, until formulas or stages outgrow the registers.
         few_stages = method.is_explicit or method.order * self.problem.d <= 8
-        self._is_small = few_stages and not (extended or dual) and len(nodes(self.problem.f)) < 80
-        self.quick = Kernel(partial(self._body, False), vectors=2 if self._is_small else 1)
+        is_plain, size = not (extended or dual), len(nodes(self.problem.f))
+        self._is_small = few_stages and is_plain and size < 80
+        # A long kernel becomes a table, whose rows cost little more for many lanes than for few.
+        is_long = size + _PER_VARIABLE * self.problem.d > LONG_KERNEL
+        is_wide = is_long and is_plain and method.is_explicit and paths >= PADDING
+        vectors = PADDING // target().width if is_wide else 1 + self._is_small
+        self.quick = Kernel(partial(self._body, False), vectors)
         self.careful = Kernel(partial(self._body, True))
         self._watch: Watch | None = None
 

@@ -15,7 +15,7 @@ Line = tuple[str, str]  # the name of the result, if there is one, and the instr
 _Tree = tuple[int, list[str], int]  # its pattern, leaves and size; a class would double the time
 
 _OPERAND = re.compile(r"((?<!label )%[\w.]+|u0x\w+|splat \(double 0x\w+\))")
-_LONG_KERNEL, _LONG_BLOCK, _LARGEST_TREE = 12_000, 150, 24
+LONG_KERNEL, _LONG_BLOCK, _LARGEST_TREE = 12_000, 150, 24
 _COMMUTATIVE = ("fadd", "fmul")
 _CELL, _WHOLE, _REAL = "cell", "whole", "real"  # leaves, beside values of each type
 
@@ -46,8 +46,8 @@ class Program:
         self._uses: dict[str, int] = {}
         self._users: dict[str, int] = {}  # the one block that uses a name, or −1
         self._in_table, self._in_code = set[str](), set[str]()  # the names that each uses
-        blocks = self._live(lines) if len(lines) > _LONG_KERNEL else []
-        if sum(len(block.lines) for block in blocks) <= _LONG_KERNEL:
+        blocks = self._live(lines) if len(lines) > LONG_KERNEL else []
+        if sum(len(block.lines) for block in blocks) <= LONG_KERNEL:
             self.body = [f"{name} = {text}" if name else text for name, text in lines]
         else:
             arguments = [x for x in types if x in self._in_table and not x[2:].isdigit()]

@@ -64,7 +64,9 @@ class Driver:
 
     def block_length(self, paths: int, width: int) -> int:
         """For steps that hold `width` values for each path."""
-        return max(8, _BLOCK_VALUES // (max(paths, 32) * max(width, self.noises)))
+        fitting = _BLOCK_VALUES // (max(paths, 32) * max(width, self.noises))
+        # Each block walks down the tree of W anew, so 16 steps are worth leaving the cache.
+        return max(fitting, 16 if fitting >= 4 else 8)
 
     def cut(self, grid: Grid, samples: range, width: int) -> Iterator[range]:
         length = self.block_length(len(samples), width)

@@ -109,7 +109,7 @@ class Ensemble:
         elif integrator.orders is None and integrator.equation.has_one_curve:
             solver = self.exact_flow()
         else:
-            solver = Stepper(integrator, self.experiment.extended)
+            solver = Stepper(integrator, self.experiment.extended, paths=self.experiment.samples)
         driver = self.driver
         if self.experiment.discrete:
             driver = Discrete(

@@ -64,6 +64,8 @@ class Simulate(Study):
         if self._skim:
             states = self.equation.d * self.distributions.shape[1]
             most = 2**18 / max(8, len(self.runs) * states, self.equation.noises)
+        elif (width := max(self.equation.d, self.equation.noises)) > 16:
+            most = min(most, 2**14 / width)  # longer blocks walk down the tree of W less often
         return min(most, 2**21 / math.prod(self.distributions.shape))
 
     def footprint(self) -> tuple[float, float]:

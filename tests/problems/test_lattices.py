@@ -37,6 +37,16 @@ def test_two_thousand_variables_against_scipy():
     assert abs(x[-1] - x[0]).max() > 0.01
 
 
+def test_a_path_is_the_same_alone_and_in_the_wide_kernel_of_many():
+    line = "dx[i] = (sin(x[i+1]) - x[i]^3) dt + dW[i]"
+    ring = RING | {"indices": {"i": "1..400"}, "x0": {"x[i]": "cos(i)"}, "method": "euler"}
+    alone, many = (
+        solve(equations=line, t_end=0.1, step_size=0.02, samples=n, **ring).x for n in (1, 40)
+    )
+    np.testing.assert_array_equal(alone[0], many[0])
+    assert (many[0, -1] != many[-1, -1]).all()
+
+
 def test_a_mean_field_against_scipy():
     problem = {"name": "kuramoto", "parameters": {"N": 100, "D": 0}}
     x = simulate(problem, "rk4", 0.02, 1, save_every=50).paths("rk4")["x"][0]
