@@ -192,7 +192,8 @@ def test_tables_count_stopped_paths_whether_or_not_paths_are_saved():
         np.testing.assert_allclose(folder.column("statistics", "mean"), squares.mean(axis=0))
         assert folder.column("running", "probability")[-1] == (squares[:, -1] < 1).mean()
         assert folder.column("passage_times", "count").sum() == (squares[:, -1] == 1).sum()
-    assert lean.rows("passage") == full.rows("passage")
+    # Saved paths come in smaller chunks, so the times are added up in another order.
+    assert lean.rows("passage") == [pytest.approx(x, rel=1e-13) for x in full.rows("passage")]
 
 
 @pytest.mark.parametrize(
