@@ -193,8 +193,10 @@ def test_tables_count_stopped_paths_whether_or_not_paths_are_saved():
         assert folder.column("running", "probability")[-1] == (squares[:, -1] < 1).mean()
         assert folder.column("passage_times", "count").sum() == (squares[:, -1] == 1).sum()
     # Saved paths come in smaller chunks, so the times are added up in another order.
-    for name in ("probability", "ci_low", "ci_high", "mean_time", "time_ci_low", "time_ci_high"):
-        np.testing.assert_allclose(*(x.column("passage", name) for x in (lean, full)), rtol=1e-14)
+    (row,), (other,) = lean.rows("passage"), full.rows("passage")
+    for name in ("mean_time", "time_ci_low", "time_ci_high"):
+        np.testing.assert_allclose(row.pop(name), other.pop(name), rtol=1e-14)
+    assert row == other
 
 
 @pytest.mark.parametrize(
