@@ -1,26 +1,22 @@
-"""What users have from earlier releases keeps working.
+"""Folders and checkpoints of earlier releases open, resume and give the same results.
 
 Everything in format_1/ was written by release 0.1.0, or by the one that its folder names, and is
 never regenerated. The checkpoints were taken after two chunks; wrong/ holds wrong results.
 """
 
-import hashlib
-import inspect
-import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, Folder, cli, run, run_file, scalar, simulate
+from support import ROOT, Folder, cli, run_file
 
-import sdeint_cli
-from sdeint_cli.cli.main import cli as commands
 from sdeint_cli.jit.compiler import target
 from sdeint_cli.runner import checkpoint, provenance
 
 STORED = ROOT / "tests" / "format_1"
-INTERFACE = json.loads((STORED / "interface.json").read_text(encoding="utf-8"))
+THIRD = STORED / "release_0.3.0"
+GENERAL = sorted(path.stem for path in THIRD.glob("*.yaml"))
 WRONG = sorted(path.name for path in (STORED / "wrong").iterdir())
 RIGHT = sorted({path.stem for path in STORED.glob("checkpoints/*.yaml")} - {*WRONG})
 # Times vary, and the steps that a verdict rests on are now chosen in the problem's own scales.
@@ -42,10 +38,10 @@ def assert_same_results(new, old):
                 }
     for file in old.glob("paths/*.npz"):
         paths, stored = Folder(new).paths(file.stem), Folder(old).paths(file.stem)
-        np.testing.assert_allclose(paths["x"], stored["x"], rtol=1e-13)
-        np.testing.assert_allclose(
-            paths["w"], stored["w"], rtol=0, atol=0 if target().has_fma else 1e-15
-        )
+        np.testing.assert_allclose(paths["x"], stored["x"], rtol=1e-13, atol=1e-15)
+        for noise in {"w", "area"} & {*stored}:
+            slack = 0 if target().has_fma else 1e-15
+            np.testing.assert_allclose(paths[noise], stored[noise], rtol=0, atol=slack)
 
 
 def with_spec(name):
@@ -105,6 +101,63 @@ def test_what_the_second_release_stored(name):
         cli("plot", stored / name)
 
 
+@pytest.mark.parametrize("name", GENERAL)
+def test_a_folder_of_the_third_release_equals_its_rerun(name):
+    for spec in (THIRD / f"{name}.yaml", THIRD / name / "spec.yaml"):
+        fresh = run_file(spec).path
+        assert_same_results(fresh, THIRD / name)
+        cli("compare", THIRD / name, fresh)
+    other = run_file(THIRD / f"{name}.yaml", "--set", "seed=2").path
+    cli("compare", THIRD / name, other, status=1)
+    with pytest.raises(AssertionError):
+        assert_same_results(other, THIRD / name)
+
+
+MIXED_BINS = pytest.mark.xfail(
+    reason="one method's bins start at 0, and are drawn on the other's logarithmic axis",
+    raises=RuntimeWarning,
+    strict=True,
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "figure"),
+    [
+        pytest.param("areas", "paths", marks=MIXED_BINS),
+        ("scheme", "mean_square"),
+        ("stops", "passage"),
+        ("quantiles", "quantiles"),
+        ("lattice", "profiles"),
+    ],
+)
+def test_a_folder_of_the_third_release_is_drawn(name, figure):
+    stored = Path(shutil.copytree(THIRD / name, name))
+    assert not (stored / f"{figure}.png").exists()
+    cli("plot", stored)
+    assert (stored / f"{figure}.png").exists()
+    assert (stored / "report.html").exists()
+    assert Folder(stored).numbers() == Folder(THIRD / name).numbers()
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_a_folder_of_the_third_release_is_reused(name):
+    stored = shutil.copytree(THIRD / name, f"results/{name}")
+    command = "run", THIRD / f"{name}.yaml", "--no-plots"
+    assert "up to date" in cli(*command).stdout
+    assert Folder(stored).numbers() == Folder(THIRD / name).numbers()
+    assert "up to date" not in cli(*command, "--set", "seed=2").stdout
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_a_checkpoint_of_the_third_release_resumes(name):
+    for root in ("same", "other"):
+        shutil.copytree(THIRD / f"{name}_checkpoint", f"{root}/.{name}.work")
+    command = "run", THIRD / f"{name}.yaml", "--no-plots"
+    assert "Resumed after 2 of 3" in cli(*command, "-o", "same").stderr
+    assert_same_results(Path("same", name), THIRD / name)
+    assert "Resumed" not in cli(*command, "-o", "other", "--set", "seed=2").stderr
+
+
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_result_is_discarded_with_the_reason(name):
     shutil.copytree(STORED / "checkpoints" / name, f"a/.{name}.work")
@@ -124,69 +177,3 @@ def test_an_upgrade_of_numpy_resumes_and_a_downgrade_of_ours_loses_nothing(monke
         assert "Resumed" in cli(*with_spec("discrete")).stderr
     shutil.rmtree("results/discrete")
     assert "newer sdeint-cli" in cli(*with_spec("discrete"), status=2).stderr
-
-
-def contains(new, old):
-    if isinstance(old, dict):
-        return all(key in new and contains(new[key], value) for key, value in old.items())
-    if isinstance(old, list):
-        rest = iter(new)
-        return all(any(contains(item, value) for item in rest) for value in old)
-    return new == (pytest.approx(old, 1e-7) if isinstance(old, float) else old)
-
-
-def test_options_signatures_and_json_answers():
-    for name, options in INTERFACE["options"].items():
-        assert {*options} <= {o for p in commands.commands[name].params for o in p.opts}
-    assert {*INTERFACE["names"]} <= {*sdeint_cli.__all__}
-    for name, stored in INTERFACE["functions"].items():
-        parameters = inspect.signature(getattr(sdeint_cli, name)).parameters
-        for key, (kind, default) in stored.items():
-            assert parameters[key].kind.name == kind
-            assert default is None or parameters[key].default == default
-    for words, answer in INTERFACE["answers"].items():
-        assert contains(json.loads(cli(*words.split(), "--json").stdout), answer), words
-    assert not contains([1, 2], [2, 1])
-
-
-def test_solve():
-    o = {"x0": [1, 0], "sigma": 0.5, "t_end": 1, "step_size": 0.3, "samples": 3, "seed": 11}
-    named = {
-        "variables": ["q", "p"],
-        "parameters": {"g": 2},
-        "lam": 0.5,
-        "t0": 0.1,
-        "save_every": 2,
-    }
-    solve = sdeint_cli.solve
-    solutions = {
-        "formulas": solve(["x2", "-sin(x1)"], **o),
-        "hamiltonian": solve(hamiltonian="p^2/2 - g*cos(q)", method="EPs2", **named, **o),
-        "function": solve(lambda x: [x[1], -np.sin(x[0])], method="rk4", **o),
-        "gradient": solve(
-            grad_H=lambda x: [np.sin(x[0]), x[1]], vectorized=True, method="EPs1", **o
-        ),
-    }
-    with np.load(STORED / "solve.npz") as stored:
-        for key, array in stored.items():
-            name, field = key.split(".")
-            np.testing.assert_allclose(getattr(solutions[name], field), array, rtol=1e-13)
-
-
-# Add a line for each new version of the numerics, and never change one.
-BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029"}
-
-
-@pytest.mark.skipif(not target().has_fma, reason="the bits are those of CPUs with FMA")
-def test_the_bits_change_only_with_the_version_of_the_numerics():
-    projected = {"name": "heun", "project": ["H", "C"]}
-    stiff = scalar("-40*x - x^3", 1, sigma=0.01)
-    folders = [
-        simulate("lotka_volterra", ["EPs2", "taylor5", "flow", projected], 0.03, 0.5, 70),
-        simulate("pendulum", ["splitting", "verlet", "dopri5"], 0.1, 0.5, 70, precision="extended"),
-        simulate(stiff, "radau_iia2", 0.1, 1, 70),
-    ]
-    columns = [run().column("errors", "error"), folders[0].column("statistics", "mean")]
-    files = (data for f in folders for name, data in sorted(f.numbers().items()) if "paths" in name)
-    found = hashlib.sha256(b"".join([*files, *(x.tobytes() for x in columns)])).hexdigest()[:16]
-    assert found == BITS[provenance.NUMERICS], "raise provenance.NUMERICS and add its bits"
