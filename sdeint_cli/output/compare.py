@@ -1,5 +1,6 @@
-"""Whether two result folders, or two folders of them, hold the same numbers."""
+"""Whether two result folders, or two folders of them, hold the same results."""
 
+import functools
 import itertools
 import math
 import zipfile
@@ -12,18 +13,28 @@ import numpy as np
 from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import Row
 from sdeint_cli.output import record
+from sdeint_cli.output.rounding import NumberedRow, Rounding, without_scatter
 from sdeint_cli.output.tables import iterate_table
 
-# Times differ from run to run, and so does what is chosen by them.
-_TIMED_TABLES, _TIMED_COLUMNS = {"cheapest.csv"}, {"seconds"}
+# Times differ from run to run, and so does what is chosen by them. The preview feeds figures.
+_SKIPPED_FILES = {"cheapest.csv", "preview.npz"}
+_CHOSEN_BY_TIME = {"method", "step_size", "error"}  # beside a `target_error`, as in a sweep's table
+# These say how a result was reached. The verdict and the status that they explain are compared.
+_DIAGNOSTICS = {"seconds", "probe_defect", "probe_step", "message"}
 _MOST_PER_FILE = 5
 
 
 class Comparison:
-    """Numbers agree if |a − b| ≤ rtol·max(|a|, |b|) + atol."""
+    """Numbers agree if |a − b| ≤ rtol·max(|a|, |b|) + atol, or if they differ by round-off.
+
+    With rtol = 0 the last bit is asked for, so round-off counts as a difference too.
+    """
 
     def __init__(self, rtol: float, atol: float) -> None:
-        self.rtol, self.atol, self.files = rtol, atol, 0
+        self.rtol = rtol
+        self.atol = atol
+        self.files = 0
+        self._rounding = functools.cache(Rounding)
 
     def differences(self, a: Path, b: Path) -> Iterator[str]:
         left, right = (_compared_files(root) for root in (a, b))
@@ -38,20 +49,38 @@ class Comparison:
             found = (self._tables if name.suffix == ".csv" else self._arrays)(a / name, b / name)
             yield from (f"{name}: {text}" for text in itertools.islice(found, _MOST_PER_FILE))
 
-    def _agree(self, x: Any, y: Any) -> bool:
-        if isinstance(x, float) and isinstance(y, float) and math.isfinite(x - y):
-            return abs(x - y) <= self.rtol * max(abs(x), abs(y)) + self.atol
-        return x == y
+    def _tolerance(self, scale: Any) -> Any:
+        return self.rtol * scale + self.atol
 
     def _tables(self, a: Path, b: Path) -> Iterator[str]:
-        pairs = itertools.zip_longest(*(iterate_table(path.parent, path.stem) for path in (a, b)))
-        for line, (x, y) in enumerate(pairs, start=2):
-            if x is None or y is None:
-                yield f"one table ends at line {line - 1} and the other goes on"
+        pairs = itertools.zip_longest(self._rows(a), self._rows(b), fillvalue=(0, None))
+        for (line, left), (other_line, right) in pairs:
+            if left is None or right is None:
+                yield f"one table ends at line {max(line, other_line) - 1} and the other goes on"
                 return
-            for column in _columns(x, y):
-                if not self._agree(x.get(column), y.get(column)):
-                    yield f"line {line}, {column}: {x.get(column)!r} against {y.get(column)!r}"
+            for column in _result_columns(left | right):
+                x = left.get(column)
+                y = right.get(column)
+                if x == y:
+                    continue
+                if isinstance(x, float) and isinstance(y, float) and math.isfinite(x - y):
+                    excess = abs(x - y) - self._tolerance(max(abs(x), abs(y)))
+                    if excess <= 0 or all(
+                        excess <= self._round_off(table, row, column)
+                        for table, row in ((a, left), (b, right))
+                    ):
+                        continue
+                yield f"line {line}, {column}: {x!r} against {y!r}"
+
+    def _rows(self, table: Path) -> Iterator[NumberedRow]:
+        rows = enumerate(iterate_table(table.parent, table.stem), start=2)
+        return without_scatter(rows) if self.rtol and table.stem == "histogram" else rows
+
+    def _round_off(self, table: Path, row: Row, column: str) -> float:
+        if not self.rtol:
+            return 0.0
+        folder = table.parent / row.get("folder", "")  # a sweep's row is from one of its parts
+        return self._rounding(folder).of(row, column)
 
     def _arrays(self, a: Path, b: Path) -> Iterator[str]:
         try:
@@ -60,11 +89,23 @@ class Comparison:
                     x, y = left.get(name), right.get(name)
                     if x is None or y is None or x.shape != y.shape:
                         yield f"{name} is missing on one side or has another shape"
-                    elif not np.allclose(x, y, self.rtol, self.atol, equal_nan=True):
+                        continue
+                    # `x_low` holds the last digits of `x`, so it is judged by the size of `x`.
+                    scale = np.fmax(abs(x), abs(y))
+                    if name == "x_low" and "x" in left:
+                        scale = abs(left["x"])
+                    if not _all_within(x, y, self._tolerance(scale)):
                         yield f"{name} differs"
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             message = f"is missing or damaged ({error}). Run the spec again with --force."
             raise SpecError.about(f"{a} or {b}", message) from None
+
+
+def _all_within(x: np.ndarray, y: np.ndarray, tolerance: np.ndarray) -> bool:
+    """A lost path is NaN, and must be so on both sides."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        close = np.isfinite(x - y) & (abs(x - y) <= tolerance)
+    return bool(np.all(close | (x == y) | (np.isnan(x) & np.isnan(y))))
 
 
 def _is_before_histograms(folder: Path) -> bool:
@@ -73,8 +114,9 @@ def _is_before_histograms(folder: Path) -> bool:
     return bool(summary and not summary.get("histograms"))
 
 
-def _columns(x: Row, y: Row) -> list[str]:
-    return [column for column in x | y if column not in _TIMED_COLUMNS]
+def _result_columns(row: Row) -> list[str]:
+    skipped = _DIAGNOSTICS | _CHOSEN_BY_TIME if "target_error" in row else _DIAGNOSTICS
+    return [column for column in row if column not in skipped]
 
 
 def _compared_files(root: Path) -> set[Path]:
@@ -83,6 +125,6 @@ def _compared_files(root: Path) -> set[Path]:
         for folder in record.result_folders(root)
         for name in record.read_summary(folder)["files"]
         if (path := folder / name).suffix in (".csv", ".npz")
-        and path.name not in {*_TIMED_TABLES, "preview.npz"}
+        and path.name not in _SKIPPED_FILES
         and path.exists()
     }

@@ -54,7 +54,9 @@ def with_spec(name):
 def test_a_stored_folder_opens_and_its_spec_gives_the_same_results(name):
     stored = Path(shutil.copytree(STORED / name, "stored"))
     cli("validate", stored / "spec.yaml")
-    assert_same_results(run_file(stored / "spec.yaml").path, stored)
+    fresh = run_file(stored / "spec.yaml").path
+    assert_same_results(fresh, stored)
+    cli("compare", stored, fresh)
     if name in ("reference", "blow_up", "geometry", "work_precision", "sweep", "table"):
         cli("plot", stored)
         assert (stored / "report.html").exists()
@@ -63,8 +65,11 @@ def test_a_stored_folder_opens_and_its_spec_gives_the_same_results(name):
 
 def test_a_folder_from_before_the_releases_intervals():
     cli("plot", shutil.copytree(STORED / "convergence", "stored"))
-    again = run_file("stored/spec.yaml").column("errors", "error")
+    fresh = run_file("stored/spec.yaml")
+    again = fresh.column("errors", "error")
     np.testing.assert_allclose(again, Folder("stored").column("errors", "error"), rtol=1e-7)
+    differences = cli("compare", "stored", fresh.path, status=1).stdout.splitlines()
+    assert all(line.startswith("orders.csv") and ", ci_" in line for line in differences)
 
 
 def test_the_comparison_can_fail():
