@@ -14,7 +14,6 @@ from sdeint_cli.algebra.numbers import Vector, dot, vector
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.inputs import Inputs
 from sdeint_cli.engine.ode import LaneODE
-from sdeint_cli.engine.stepper import Stepper
 from sdeint_cli.engine.stepping import TALLIES, Lanes
 from sdeint_cli.errors import SpecError
 from sdeint_cli.integrators.integrator import Integrator
@@ -48,8 +47,15 @@ class _FunctionODE(LaneODE):
             formulas = self.problem.traces[function]
             return evaluate(formulas.flat, y, self.constant).reshape(formulas.shape)
         entries = (self.machine.constant(x).data for x in y)
-        points = np.array(np.broadcast_arrays(self.active.data, *entries)[1:])
-        return _values(self.machine, function(points))
+        active, *point = np.broadcast_arrays(self.active.data, *entries)
+        # Paths that are lost or have converged cost no calls, while others still need them.
+        wanted = active if active.any() else ~active
+        found = function(np.array(point).compress(wanted, axis=1))
+        if wanted.all():
+            return _values(self.machine, found)
+        values = np.full((*found.shape[:-1], len(wanted)), np.nan)
+        values[..., wanted] = found
+        return _values(self.machine, values)
 
     def f(self, y: Vector) -> Vector:
         if self.problem.field_function:
@@ -101,15 +107,13 @@ class _FunctionODE(LaneODE):
         return ~(self.reals.size(change) <= 16 * self.reals.eps * scale)
 
 
-class _FunctionLanes(Lanes):
+class FunctionLanes(Lanes):
     ode_type = _FunctionODE
 
 
-class TracedStepper(Stepper):
-    lanes_type = _FunctionLanes
-
-
 class FunctionStepper:
+    """Takes the steps in NumPy, and calls the functions at every stage."""
+
     def __init__(self, integrator: Integrator) -> None:
         self.integrator, self._inputs = integrator, Inputs(integrator)
 
@@ -123,7 +127,7 @@ class FunctionStepper:
         y, compensation = _values(machine, batch.state[..., :n].copy())
         tallies = dict(zip(TALLIES, _values(machine, batch.tallies[:, :n].copy()), strict=True))
         method, parts = self.integrator.method, machine.constant(cut, "index")
-        lanes = _FunctionLanes(method, Reals(machine), y, compensation, tallies, parts)
+        lanes = FunctionLanes(method, Reals(machine), y, compensation, tallies, parts)
         usual, last = _values(machine, self._inputs.terms(batch.grid)[..., :1])
         out = rows(len(block.steps), 1, len(y), n)
         with np.errstate(all="ignore"):

@@ -37,14 +37,37 @@ class FunctionEquation(Equation):
 
 def noises_of(diffusion: Any, t0: float, x0: np.ndarray, noise: str | None) -> tuple[int, int]:
     """The number of noises, and of axes of the diffusion's value."""
+    d = len(x0)
     try:
         shape = np.shape(diffusion(t0, x0.copy()) if callable(diffusion) else diffusion)
     except (TypeError, ValueError, IndexError, ArithmeticError) as error:
-        raise InputError(f"fails at x0: {error}. It must take (t, x).", "diffusion") from error
-    if len(shape) < 2 and len(x0) > 1 and noise is None:
-        message = 'missing. Write "shared" for one W in all, or "diagonal" for one per variable.'
+        message = (
+            f"fails at x0: {error}. It must take (t, x) with x of shape ({d},), and return a "
+            "number or a row of numbers for each variable."
+        )
+        raise InputError(message, "diffusion") from error
+    if shape and shape[0] != d:
+        remedy = "Transpose it." if shape[1:] == (d,) else f"Return the shape ({d}, noises)."
+        message = (
+            f"has the shape {shape}, but needs a row for each of the {d} variable(s) and a "
+            f"column for each noise. {remedy}"
+        )
+        raise InputError(message, "diffusion")
+    if len(shape) < 2:
+        if d > 1 and noise is None:
+            message = (
+                'missing. Write "shared" for one W in all, or "diagonal" for one per variable.'
+            )
+            raise InputError(message, "noise")
+        return (d if noise == "diagonal" else 1), 1
+    m = shape[1]
+    if noise and m != (said := d if noise == "diagonal" else 1):
+        message = (
+            f'"{noise}" means {said} noise(s), but the diffusion has {m} column(s), one for each '
+            f"noise. Remove noise, or return a flat array of shape ({d},)."
+        )
         raise InputError(message, "noise")
-    return (shape[1], 2) if len(shape) > 1 else (len(x0) if noise == "diagonal" else 1, 1)
+    return m, 2
 
 
 def from_coefficients(
@@ -66,7 +89,7 @@ def from_coefficients(
             value = given(y[-1], y[:-1]) if callable(given) else given
             return [value] * d if np.isscalar(value) else value
 
-        return over_paths(call, shape, start, name, vectorized)
+        return over_paths(call, shape, start, name, vectorized, is_timed=True)
 
     drift, typed = timed(a, (d,), "drift"), timed(b, (d, m)[:axes], "diffusion")
     pattern = np.eye(d, dtype=bool) if axes == 1 and m > 1 else np.ones((d, m), dtype=bool)

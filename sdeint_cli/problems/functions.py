@@ -10,6 +10,7 @@ import numpy as np
 from sdeint_cli.algebra.calculus import rounding_scales
 from sdeint_cli.algebra.formula import ZERO, Formula, lift, opaque
 from sdeint_cli.errors import InputError, SpecError
+from sdeint_cli.problems.effects import has_effects
 from sdeint_cli.problems.identities import points_near, unproved
 from sdeint_cli.problems.problem import Field, Problem, canonical_structure
 from sdeint_cli.problems.tracing import traced
@@ -35,14 +36,20 @@ class FunctionProblem(Problem):
 
     @cached_property
     def traces(self) -> dict[OverPaths, np.ndarray]:
-        """The formulas of all the functions. Empty unless each has some that hold around x0."""
+        """The formulas of all the functions. Empty unless each has some that hold around x0.
+
+        They are still a guess, which `TracedStepper` checks where the paths go.
+        """
         if isinstance(self.whole, FunctionProblem):
             return self.whole.traces
+        x0 = np.array(self.x0, dtype=float)
+        if not self.may_trace or any(has_effects(x, x0[:, None]) for x in self.given):
+            return {}
         own = self.field_function, self.gradient_function, self.structure_function, self.blur
         functions = dict.fromkeys([*self.given, *own, *(x for x, _ in self.externals.values())])
         found = {}
-        for function in filter(None, functions if self.may_trace else ()):
-            if (formulas := traced(function, self.d)) is None:
+        for function in filter(None, functions):
+            if (formulas := traced(function, x0)) is None:
                 return {}
             found[function] = formulas
         if self.structure_function and found:
@@ -50,9 +57,9 @@ class FunctionProblem(Problem):
             if unproved(self, zip(B.flat, B.T.flat, strict=True)):  # then each call must be checked
                 return {}
         points = np.array(list(points_near(self)), dtype=float).T
-        return found if found and self.agrees(found, points[:, :7]) else {}
+        return found if found and self._agrees(found, points[:, :7]) else {}
 
-    def agrees(self, traces: Mapping[OverPaths, np.ndarray], points: np.ndarray) -> bool:
+    def _agrees(self, traces: Mapping[OverPaths, np.ndarray], points: np.ndarray) -> bool:
         """Whether the user's functions give the values of their formulas, up to rounding."""
         with np.errstate(all="ignore"):
             for function in self.given:
@@ -74,22 +81,40 @@ class FunctionProblem(Problem):
 
 def _filled(result: Any, shape: tuple[int, ...], n: int, kind: Any = float) -> np.ndarray:
     """Nested rows, in which a constant may stand for all paths, as one array."""
+    # The two usual results come first, as this runs for every call.
+    is_plain = type(result) is np.ndarray and result.dtype == float
+    if is_plain and (result.shape == (*shape, n) or (n == 1 and result.shape == shape)):
+        return result.reshape(*shape, n).copy()  # the function may write to it again
+    is_list = type(result) in (list, tuple) and (len(result), n) == (*shape, 1)
+    if is_list and {*map(type, result)} <= {float, np.float64, int}:
+        return np.array(result, dtype=float)[:, None]
+    if result is None:
+        raise ValueError("it returned None")
     if not shape:
         if np.iscomplexobj(result):
             raise ValueError("it returned a complex number")
         return np.broadcast_to(np.asarray(result, dtype=kind), (n,))
     if shape == (1,) and (np.ndim(result) == 0 or len(result) == n > 1):
         result = [result]
+    if np.isscalar(result):
+        raise ValueError(f"it returned one number for {shape[0]} variables")
     if len(result) != shape[0]:
         raise ValueError(f"it returned {len(result)} entries for {shape[0]} variables")
     return np.array([_filled(row, shape[1:], n, kind) for row in result])
 
 
 def over_paths(
-    function: Function, shape: tuple[int, ...], x0: np.ndarray, name: str, vectorized: bool
+    function: Function,
+    shape: tuple[int, ...],
+    x0: np.ndarray,
+    name: str,
+    vectorized: bool,
+    is_timed: bool = False,
 ) -> OverPaths:
     """The function for many points. Only the user can promise that one call serves for all:
     x/max(1, norm(x)) mixes the paths, yet passes any trial near a small x0.
+
+    If it `is_timed`, the last entry of a point is the time, which the user gets apart from x.
     """
 
     def together(x: np.ndarray) -> np.ndarray:
@@ -112,7 +137,11 @@ def over_paths(
     try:
         finite = np.isfinite(_filled(function(x0.copy()), shape, 1)).all()
     except (TypeError, ValueError, IndexError, ArithmeticError) as error:
-        message = f"fails at x0: {error}. It must map an array of shape ({len(x0)},) to {shape}."
+        takes = "(t, x) with x" if is_timed else "an array x"
+        message = (
+            f"fails at x0: {error}. It must take {takes} of shape ({len(x0) - is_timed},), "
+            f"and return the shape {shape}."
+        )
         raise InputError(message, name) from error
     if not finite:
         raise InputError("is not finite at x0. Check x0.", name)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from sdeint_cli.engine.traced import TracedStepper
 from sdeint_cli.outcome import Outcome
-from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies import resolution
@@ -15,8 +15,6 @@ from sdeint_cli.studies.drift import Drift
 from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.events import RUNNING
 from sdeint_cli.studies.stopping import Walk
-
-_CHECKED = 200
 
 
 class PathsInMemory(Study):
@@ -52,19 +50,9 @@ class PathsInMemory(Study):
             self.event[these], self.stop_time[these] = walk.event, walk.time
 
     def bears_out_traces(self) -> bool:
-        """Whether traced functions agree with their formulas at some states, and the outermost."""
-        problem = self.experiment.problem
-        if not (isinstance(problem, FunctionProblem) and problem.traces):
-            return True
-        x = self.x.reshape(-1, self.x.shape[2])
-        if not len(known := np.flatnonzero(np.isfinite(x).all(axis=1))):
-            return True
-        ends = (
-            known[pick(x[known, j])] for j in range(x.shape[1]) for pick in (np.argmin, np.argmax)
-        )
-        rows = np.union1d(np.random.default_rng(0).choice(known, _CHECKED), list(ends))
-        points = np.vstack([x[rows].T, self.t[rows % len(self.t)]])
-        return problem.agrees(problem.traces, points[: problem.d])
+        """Whether the steps that were taken are those of calling the functions."""
+        solvers = (run.solver for run in self.ensemble.runs)
+        return all(x.agrees_with_calls() for x in solvers if isinstance(x, TracedStepper))
 
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         self.drift.merge(total, part)

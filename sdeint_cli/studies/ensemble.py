@@ -11,8 +11,9 @@ import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.engine.batch import Batch, Solver
-from sdeint_cli.engine.functions import FunctionStepper, TracedStepper
+from sdeint_cli.engine.functions import FunctionStepper
 from sdeint_cli.engine.stepper import Stepper
+from sdeint_cli.engine.traced import TracedStepper
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.flow.lifetimes import Lifetimes, Lost
 from sdeint_cli.integrators.integrator import Integrator

@@ -118,7 +118,7 @@ def test_failed_paths_are_never_silent():
         ({"f": np.sin, "method": "flow"}, "Give f as formulas"),
         ({"f": np.sin, "method": "EPs1"}, "does not fit"),
         ({"f": lambda x: [1, 2, 3]}, "3 entries for 2 variables"),
-        ({"f": lambda t, x: x}, "fails at x0"),
+        ({"f": lambda t, x: x}, "called with x alone"),
         ({"grad_H": np.sin, "structure": [[0, 1], [1, 0]]}, "skew"),
         ({"f": lambda x: 1j * x}, "complex"),
         ({"f": lambda x: x * x.sum(), "vectorized": True}, "separate points"),

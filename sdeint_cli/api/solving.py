@@ -1,0 +1,150 @@
+"""`solve`: the paths of one SDE, as arrays."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdeint_cli.api.request import Request
+from sdeint_cli.errors import InputError, Mistake, NumericalWarning, RunError, SpecError
+from sdeint_cli.outcome import Outcome
+from sdeint_cli.problems.coefficients import Coefficient
+from sdeint_cli.problems.functions import Function
+from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.studies.arrays import PathsInMemory
+from sdeint_cli.studies.workload import Workload
+
+Number = float | str  # text is a formula of constants, such as "2^-7"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Times t (n,), states x (samples, n, d) and W as w (samples, n). A lost path is NaN.
+
+    With m noises, w is (samples, n, m). `area` is H of each step, if the method used it.
+    With `stop_when`, each sample has an `event` and a `stop_time`: "" and NaN if it ran on.
+    """
+
+    t: np.ndarray
+    x: np.ndarray
+    w: np.ndarray
+    area: np.ndarray | None = None
+    event: np.ndarray | None = None
+    stop_time: np.ndarray | None = None
+
+
+def solve(
+    f: str | Sequence[str] | Function | None = None,
+    *,
+    x0: ArrayLike | Mapping[str, Number],
+    sigma: Number | None = None,
+    t_end: Number,
+    step_size: Number,
+    method: str | Mapping[str, Any] = "gauss2",
+    lam: Number = 1,
+    t0: Number = 0,
+    samples: int = 1,
+    seed: int = 1,
+    variables: Sequence[str] | None = None,
+    parameters: Mapping[str, Number] | None = None,
+    hamiltonian: str | None = None,
+    grad_H: Function | None = None,
+    structure: ArrayLike | Function | None = None,
+    invariants: Mapping[str, str] | None = None,
+    splitting: Sequence[Sequence[str]] | None = None,
+    save_every: int = 1,
+    allow_failures: bool = False,
+    vectorized: bool = False,
+    equations: str | Sequence[str] | None = None,
+    drift: ArrayLike | Coefficient | None = None,
+    diffusion: ArrayLike | Coefficient | None = None,
+    calculus: str | None = None,
+    noise: str | None = None,
+    correlation: ArrayLike | None = None,
+    noise_hamiltonians: Sequence[str] | None = None,
+    stop_when: str | Mapping[str, str] | None = None,
+    indices: Mapping[str, str] | None = None,
+    boundary: str | None = None,
+    trace: bool = True,
+) -> Solution:
+    """Sample paths of an SDE.
+
+    Give `equations` as printed; or `drift` and `diffusion`, as formulas or as functions of (t, x);
+    or, for dX = f(X)(lam dt + sigma∘dW), `f` or `hamiltonian` as formulas, or `f` or `grad_H` as a
+    function of x. An x has the shape (d,), or with `vectorized` (d, paths).
+    `structure` is B in f = B∇H. The variables are x, or x1, x2, ..., unless named.
+    A function is compiled from one call on symbols; with `trace=False` it only ever gets floats.
+    """
+    problem = {
+        "equations": equations,
+        "drift": drift,
+        "diffusion": diffusion,
+        "f": f,
+        "hamiltonian": hamiltonian,
+        "grad_H": grad_H,
+        "structure": structure,
+        "noise_hamiltonians": noise_hamiltonians,
+        "sigma": sigma,
+        "lam": lam,
+        "calculus": calculus,
+        "noise": noise,
+        "correlation": correlation,
+        "variables": variables,
+        "x0": x0,
+        "parameters": parameters,
+        "indices": indices,
+        "boundary": boundary,
+        "invariants": invariants,
+        "splitting": splitting,
+    }
+    settings = {
+        "method": method,
+        "step_size": step_size,
+        "t0": t0,
+        "t_end": t_end,
+        "samples": samples,
+        "seed": seed,
+        "save_every": save_every,
+        "allow_failures": allow_failures,
+        **({"stop_when": stop_when} if stop_when else {}),
+    }
+    try:
+        request = Request(problem, settings, vectorized)
+        experiment = request.experiment()
+    except InputError as error:
+        key = str((*error.key, "method")[0])
+        raise SpecError([Mistake("solve", None, key, str(error))]) from error.__cause__
+
+    outcome, paths = _paths(experiment if trace else request.without_traces(experiment))
+    if not paths.bears_out_traces():
+        outcome, paths = _paths(request.without_traces(experiment))
+    if outcome.unmet:
+        raise RunError(outcome.unmet[0].for_a_call())
+    for message in [*request.doubts, *(notice.for_a_call() for notice in outcome.warnings)]:
+        warnings.warn(message, NumericalWarning, stacklevel=2)
+    return _solution(paths)
+
+
+def _paths(experiment: Experiment) -> tuple[Outcome, PathsInMemory]:
+    workload = Workload(experiment, PathsInMemory)
+    assert isinstance(workload.study, PathsInMemory)
+    return workload.in_memory(), workload.study
+
+
+def _solution(paths: PathsInMemory) -> Solution:
+    def by_noise(values: np.ndarray) -> np.ndarray:
+        """A single noise gets no axis of its own."""
+        return values[..., 0] if values.shape[2] == 1 else values
+
+    stops = paths.experiment.stop_when
+    return Solution(
+        t=paths.t,
+        x=paths.x,
+        w=by_noise(paths.w),
+        area=None if paths.area is None else by_noise(paths.area),
+        event=np.array([*stops, ""])[paths.event] if stops else None,
+        stop_time=paths.stop_time if stops else None,
+    )
