@@ -43,7 +43,7 @@ class Request:
         self, problem: Mapping[str, Any], settings: Mapping[str, Any], vectorized: bool
     ) -> None:
         self.doubts: list[str] = []  # about what was meant, to be given as warnings
-        self._given = {key: x for key, x in problem.items() if x is not None}
+        self._given = {key: x for key, x in problem.items() if _is_given(key, x)}
         self._settings = dict(settings)
         self._vectorized = vectorized
         self._functions = {key: x for key in _FUNCTIONS if callable(x := problem[key])}
@@ -52,7 +52,7 @@ class Request:
         if sum(map(self._has, ("f", "hamiltonian", "grad_H"))) + is_general != 1:
             raise InputError("give exactly one of equations, drift, f, hamiltonian and grad_H.", "")
         lam = self._given.pop("lam", 1)
-        if lam != 1 or not (is_general or self._given.get("noise_hamiltonians")):
+        if lam != 1 or not (is_general or self._has("noise_hamiltonians")):
             self._given["lambda"] = lam
         if not self._has("equations"):
             self._name_variables()
@@ -86,14 +86,13 @@ class Request:
     def _name_variables(self) -> None:
         x0 = self._given.get("x0")
         names = self._given.get("variables")
-        has_names = names is not None and len(names) > 0
-        if not isinstance(x0, Mapping) or self._given.get("indices"):
+        if not isinstance(x0, Mapping) or self._has("indices"):
             numbered = ["x"] if self._d == 1 else [f"x{j + 1}" for j in range(self._d)]
-            self._given["variables"] = names if has_names else numbered
-        elif not has_names:
+            self._given.setdefault("variables", numbered)
+        elif names is None:
             self._given["variables"] = list(x0)
             self._doubt_order(list(map(str, x0)))
-        elif names is not None and not isinstance(names, str):
+        elif isinstance(names, list | tuple):
             for name in (x for x in x0 if x not in names):
                 raise InputError(f"{quote(name)} is no variable. {suggest(str(name), names)}", "x0")
             for name in (x for x in names if x not in x0):
@@ -121,8 +120,7 @@ class Request:
             raise InputError("needs H. Give grad_H, or remove it.", "structure")
         function = next(iter(self._functions))
         for key in ("equations", *_FOR_FORMULAS):
-            value = self._given.get(key, self._settings.get(key))
-            if value is not None and (not isinstance(value, Sized) or len(value)):
+            if self._has(key) or key in self._settings:
                 message = f"needs formulas, but {function} is a function. Remove one of the two."
                 raise InputError(message, key)
         if self._given.get("noise") not in (None, "shared", "diagonal"):
@@ -246,6 +244,12 @@ class Request:
             raise InputError("a projection needs formulas. Give the problem as such.")
         methods = {label: integrator(equation, given.method, path)}
         return replace(experiment, equation=equation, methods=methods)
+
+
+def _is_given(key: str, value: Any) -> bool:
+    """An empty list of invariants, for one, is as good as none."""
+    is_empty = isinstance(value, Sized) and np.iterable(value) and not len(value)
+    return value is not None and not (is_empty and key in ("variables", *_FOR_FORMULAS))
 
 
 def _loaded(problem: Mapping[str, Any], settings: Mapping[str, Any]) -> Experiment:

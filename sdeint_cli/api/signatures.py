@@ -24,6 +24,8 @@ def _parameters(function: AnyFunction) -> list[inspect.Parameter]:
     if isinstance(function, np.ufunc):  # it would take one more argument for its output
         names = ["x"] if function.nin == 1 else [f"x{j + 1}" for j in range(function.nin)]
         return [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in names]
+    for inner in ("pyfunc", "py_func"):  # of numpy.vectorize and of Numba
+        function = getattr(function, inner, function)
     # A wrapper may reorder the arguments, so its own names come first.
     for follow_wrapped in (False, True):
         with contextlib.suppress(TypeError, ValueError):
@@ -154,10 +156,12 @@ def _order_by_names(parameters: list[inspect.Parameter]) -> str | None:
 
 def _swapped(parameters: list[inspect.Parameter], name: str) -> str:
     first, second = parameters[:2]
+    is_time = _is_time(second) or second.name.startswith("_")
+    otherwise = "" if is_time else f", with a value in place of t if {second.name} is a constant"
     return (
         f"takes {_listed([first, second])}, but is called with (t, x): {first.name} would be the "
         f"time and {second.name} the state. If {first.name} is the state, pass lambda t, x: "
-        f"{name}(x, t). If it is the time, name the arguments (t, x)."
+        f"{name}(x, t){otherwise}. If {first.name} is the time, name the arguments (t, x)."
     )
 
 

@@ -56,6 +56,7 @@ def reorders(t, x):
         Model().drift,
         Compiled(),
         passes_on,
+        np.vectorize(lambda x, t: -x),
         lambda x, _: -x,
         lambda a, b: [-a[0]],
     ],

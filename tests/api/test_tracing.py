@@ -177,7 +177,7 @@ def test_a_trace_that_fails_in_one_step_of_thousands(side):
     assert (abs(solution.x[..., 0] - solution.w) > 1e-6).sum() == 1
 
 
-def test_a_trace_that_costs_no_path_but_halves_steps(monkeypatch):
+def test_halved_steps_alone_show_a_wrong_trace(monkeypatch):
     for kind in ("_keep_ordinary", "_keep_outermost"):
         monkeypatch.setattr(TracedStepper, kind, lambda *_: None)
     keys = {"x0": 1, "sigma": 0, "t_end": 3, "step_size": 1, "method": "midpoint"}
@@ -188,6 +188,13 @@ def test_a_trace_that_costs_no_path_but_halves_steps(monkeypatch):
     solve(lambda x: 3 * x + (x.dtype == float and x > 100), **keys)
     solve(lambda x: -x / 9, **keys)  # no step is sampled, so nothing is known
     assert verdicts == [True, False, False]
+
+
+def test_lost_steps_alone_show_a_wrong_trace(monkeypatch, both_ways):
+    monkeypatch.setattr(TracedStepper, "_keep_outermost", lambda *_: None)
+    fast, called, by_kernel = both_ways(f=root_or_zero, x0=0.3, sigma=1, samples=50)
+    np.testing.assert_array_equal(fast, called)
+    assert not by_kernel
 
 
 def test_a_check_that_cannot_be_made_counts_as_failed():
