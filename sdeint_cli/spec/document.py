@@ -21,6 +21,8 @@ from sdeint_cli.spec.text import read_text
 SINGULAR = {"method": "methods", "step_size": "step_sizes"}
 # Inside [...], YAML would take 2^{-7} for a mapping and x[i] for a list, so those signs are hidden.
 _SIGNS, _STAND_INS = "{}[],", "\ue000\ue001\ue002\ue003\ue004"
+# A match ends before a quote or a comment, so it never takes a sign from outside its own text.
+_IN_FORMULA = re.compile(r"""\^\{[^{}\n"'#]*\}|(?<=\w)\[[^][\n"'#]*\]""")
 _HIDDEN, _SHOWN = str.maketrans(_SIGNS, _STAND_INS), str.maketrans(_STAND_INS, _SIGNS)
 
 
@@ -69,19 +71,26 @@ def read(path: Path) -> Document:
 
 def parse(text: str, source: str, folder: Path) -> Document:
     document = Document(source, folder)
-    text = re.sub(
-        r"\^\{[^{}\n]*\}|(?<=\w)\[[^][\n]*\]", lambda match: match[0].translate(_HIDDEN), text
-    )
     text = _without_tabs(re.sub("[\u200b\ufeff]", "", text.replace("\xa0", " ")), source)
+    shown: Mapping[int, int] = {}
     try:
-        _check_size(text, source)
-        node = yaml.compose(text, _LOADER)
-    except yaml.YAMLError as error:
-        raise _syntax_error(error, text, source) from None
+        node = _compose(text, source)
+    except yaml.YAMLError:  # only then, so that valid YAML is never touched
+        shown = _SHOWN
+        text = _IN_FORMULA.sub(lambda match: match[0].translate(_HIDDEN), text)
+        try:
+            node = _compose(text, source)
+        except yaml.YAMLError as error:
+            raise _syntax_error(error, text, source) from None
     if node is not None:
         document.lines[()] = node.start_mark.line + 1
-        document.data = _Builder(document).build(node, ())
+        document.data = _Builder(document, shown).build(node, ())
     return document
+
+
+def _compose(text: str, source: str) -> yaml.Node | None:
+    _check_size(text, source)
+    return yaml.compose(text, _LOADER)
 
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -126,8 +135,12 @@ def _syntax_error(error: yaml.YAMLError, text: str, source: str) -> SpecError:
 
 
 class _Builder:
-    def __init__(self, document: Document) -> None:
-        self.document, self.values = document, 0
+    """Turns YAML's nodes into data. `shown` puts back the signs that were hidden from YAML."""
+
+    def __init__(self, document: Document, shown: Mapping[int, int]) -> None:
+        self.document = document
+        self.shown = shown
+        self.values = 0
 
     def build(self, node: yaml.Node, key: Key) -> Any:
         self.values += 1
@@ -143,14 +156,15 @@ class _Builder:
             return self.sequence(node, key)
         if not node.style and node.value in ("", "~", "null"):  # type: ignore[attr-defined]
             return None
-        return node.value.translate(_SHOWN)
+        return node.value.translate(self.shown)
 
     def sequence(self, node: yaml.SequenceNode, key: Key) -> list[Any]:
         items: list[Any] = []
         tight = spaced = False
         for before, item in zip([None, *node.value], node.value, strict=False):
             value = self.build(item, (*key, len(items)))
-            if node.flow_style and items and _is_open(items[-1]) and isinstance(value, str):
+            is_split = node.flow_style and _is_plain(before) and _is_open(items[-1])
+            if is_split and isinstance(value, str):
                 items[-1] += f", {value}"  # YAML has split atan2(y, x) at its comma
                 continue
             if before is not None and node.flow_style:
@@ -179,6 +193,7 @@ class _Builder:
             name, opened = opened + name, ""
             if (
                 node.flow_style
+                and _is_plain(name_node)
                 and _is_open(name)
                 and not item.value
                 and not _is_open(result.get(last))
@@ -187,6 +202,7 @@ class _Builder:
                 continue
             value = self.build(item, (*key, name) if name != "<<" else key)
             bare = node.flow_style and value is None and isinstance(result.get(last), str)
+            bare = bare and _is_plain(before)
             if bare and (_is_open(result[last]) or _is_decimal_comma(before, name_node)):
                 result[last] += f", {name}" if _is_open(result[last]) else f",{name}"
             elif name == "<<":
@@ -200,6 +216,11 @@ class _Builder:
                 self.document.lines[*key, name] = name_node.start_mark.line + 1
                 result[name], last, before = value, name, item
         return merged | result
+
+
+def _is_plain(node: yaml.Node | None) -> bool:
+    """Whether it is text without quotes, the only kind that YAML splits at a comma."""
+    return isinstance(node, yaml.ScalarNode) and not node.style
 
 
 def _is_open(value: Any) -> bool:
