@@ -4,12 +4,13 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from sdeint_cli.algebra import arguments
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, variable
 from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope, Site
+from sdeint_cli.algebra.noises import NOISE, RESERVED, Noise, label_of
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError, quote
 
-_NOISE = re.compile(r"d[WB](?:_?([0-9]{1,4}))?(?:_t)?")
 _LEFT = re.compile(
     r"(?P<factor>[^=]{0,200}?[\s*)\]]|)\s*+d\s*+(?P<name>[^\s=/()\[]++(?:\[[^\]=]*+\])?)\s*+(?:\(\s*t\s*\))?\s*+"
     r"(?:/\s*+(?P<divisor>[^=]{1,200}))?=(?P<right>.*)",
@@ -17,13 +18,12 @@ _LEFT = re.compile(
 )
 _CIRCLES = "∘◦○°"
 _FIRST = 1 << 20  # while they are parsed, differentials are variables from this index on
-TIME = "dt"
+_TIME = "dt"
 _BARE = "a term has no differential. Multiply each term by dt or dW."
 
 
 class Differential(NamedTuple):
-    name: str  # dt, dW, dW1, ...
-    site: Site = ()
+    noise: Noise | None  # None for dt
     is_circled: bool = False
 
 
@@ -44,6 +44,7 @@ class Equations:
         self._scope, self._numbers = scope, dict[Differential, int]()
         self._terms: dict[Formula, dict[int, Formula]] = {}  # empty if there is no differential
         self._differentials: list[Differential] = []
+        self.raised: list[Noise] = []  # those typed like dW^2, which may be powers
 
     def stand_in(self, differential: Differential) -> Formula:
         if differential not in self._numbers:
@@ -57,14 +58,14 @@ class Equations:
         with reading(text):
             parser = _EquationParser(match["right"], self._scope, at, self)
             formula, divisor = parser.whole(), (match["divisor"] or "1").strip()
-            is_rate = divisor == TIME
+            is_rate = divisor == _TIME
             # The left side may be m dv, or dS/S.
             factor = self._left_factor(match["factor"].rstrip(" *").strip() or "1", at)
             divided = ONE if is_rate else self._left_factor(divisor, at)
             if is_rate and parser.met:
                 raise InputError("dx/dt has no differentials on its right. Write dx = ... instead.")
             if is_rate:
-                formula = lift(formula * self.stand_in(Differential(TIME)))
+                formula = lift(formula * self.stand_in(Differential(None)))
             if not (terms := self.terms(formula)) and formula is not ZERO:
                 raise InputError(_BARE)
         side = dict.fromkeys(parser.met, ZERO)
@@ -113,6 +114,10 @@ def _terms(x: Formula, of_args: list[dict[int, Formula]]) -> dict[int, Formula]:
     )
 
 
+def _words(tokens: list[str]) -> list[str]:
+    return [token for token in tokens if token not in "(){},"]
+
+
 class _EquationParser(IndexedParser):
     def __init__(self, text: str, scope: Scope, at: Indices, equations: Equations) -> None:
         super().__init__(re.sub(rf"\*?\s*[{_CIRCLES}]", " ∘ ", text), scope, at)
@@ -127,7 +132,20 @@ class _EquationParser(IndexedParser):
         return self._circled
 
     def is_differential(self, token: str) -> bool:
-        return token in ("∘", TIME) or bool(_NOISE.fullmatch(token))
+        if token in ("∘", _TIME):
+            return True
+        if not NOISE.fullmatch(token):
+            return False
+        return bool(RESERVED.fullmatch(token)) or not self._is_users(token)
+
+    def _is_users(self, token: str) -> bool:
+        """Whether a token such as dw is a name, a variable's differential, or d times a name."""
+        is_product = "d" in self.names and token[1:] in self.names
+        return token in self.names or token in self._own or self._moves(token) or is_product
+
+    def _moves(self, token: str) -> bool:
+        """Whether it is the differential of one of the variables."""
+        return self.is_state(token[1:]) or self.is_state(token[1:].removesuffix("_t"))
 
     def _unjoined(self, token: str) -> list[str]:
         """αX as α X, a12y as a12 y, and xdt as x dt, if no other reading exists.
@@ -161,24 +179,91 @@ class _EquationParser(IndexedParser):
     def atom(self) -> Formula:
         if not self.is_differential(name := self.ahead) or name == "∘":
             return super().atom()
-        if name in self.names or (
-            name != TIME and name[1:] in self.names and self.names[name[1:]].varies
-        ):
+        if name in self.names or (name != _TIME and self._moves(name)):
             clash = name if name in self.names else name[1:]
             raise InputError(
                 f"{name} may be a differential or refer to your {quote(clash)}. "
-                "Rename that, or use "
-                "`drift` and `diffusion`."
+                "Rename that, or use `drift` and `diffusion`."
             )
         self.tokens.pop()
-        noise = _NOISE.fullmatch(name)
-        site = self._noise_site(name) if noise and self.ahead == "[" and self._own else ()
-        self.take_time_argument()
-        if site is None:
+        if name == _TIME:
+            self.take_time_argument()
+            differential = Differential(None)
+        elif noise := self._noise(name):
+            differential = Differential(noise, is_circled=self._circled)
+        else:
             return ZERO
-        name = f"dW{int(noise[1]) if noise[1] else ''}" if noise else TIME
-        self.met.append(Differential(name, site, self._circled and bool(noise)))
-        return self._equations.stand_in(self.met[-1])
+        self.met.append(differential)
+        return self._equations.stand_in(differential)
+
+    def _noise(self, name: str) -> Noise | None:
+        """The noise that starts with this token; None if it lies beyond a zero boundary."""
+        label = label_of([name[2:], *self._subscripts(is_open=name.endswith("_"))])
+        may_be_power = False
+        if not label and self.ahead == "^":
+            label, may_be_power = self._superscript(name)
+        self._check_label(name[:2], label)
+        site = self._noise_site(name) if self.ahead == "[" and self._own else ()
+        if not self.take_time_argument():
+            self.check_bracket(name, arguments.check_after_noise)
+        if site is None:
+            return None
+        noise = Noise(letter=name[1], label=label, site=site)
+        if may_be_power:
+            self._equations.raised.append(noise)
+        return noise
+
+    def _script(self) -> list[str]:
+        """Takes one name or number, or a bracket of them, and returns its tokens."""
+        tokens = arguments.leading_bracket(self.tokens)
+        if not (self.ahead and tokens and all(re.fullmatch(r"\w+|[(){},]", x) for x in tokens)):
+            raise InputError(
+                "a noise has a power, or a label that is no number or name. Write dW, dW1 or "
+                "dW_x; dW already has the size √dt."
+            )
+        del self.tokens[-len(tokens) :]
+        return tokens
+
+    def _subscripts(self, is_open: bool) -> list[str]:
+        """The 1 and t of dW_{1,t}, if the token before has left a subscript open."""
+        return _words(self._script()) if is_open else []
+
+    def _superscript(self, name: str) -> tuple[str, bool]:
+        """The label of dW^2 or dW^{(2)}_t, and whether it may also be a power."""
+        self.tokens.pop()
+        script = self._script()
+        words = _words(script)
+        if self.ahead in ("_", "_t") and self.ahead not in self.names:
+            words += self._subscripts(is_open=self.tokens.pop() == "_")
+        label = label_of(words)
+        if not label or (label in self.names and not self.is_state(label)):
+            raise InputError(
+                f"{name}^{label or 't'} may be a noise of its own or a power. For a noise write "
+                "dW1, dW2, ...; powers of a noise and fractional noises are not solved here."
+            )
+        return label, Noise(label=label).number is not None and script[:2] != ["{", "("]
+
+    def _check_label(self, stem: str, label: str) -> None:
+        """Refuses a label that may mean more than a name: dW_i, dW_ij, dW_1x or dB^H."""
+        indices = [part for part in label.split("_") if self.is_index(part)]
+        if not indices and all(map(self.is_index, label)):
+            indices = list(label)
+        if indices:
+            raise InputError(
+                f"{stem}_{label} may be one noise or one for each site. For each site its own, "
+                f"write {stem}[{','.join(indices)}]; for a shared one, write {stem}."
+            )
+        factor = re.fullmatch(r"(?:[0-9]+|t)_?(\D.*)", label)
+        if factor and factor[1] in self.names and label not in self.names:
+            raise InputError(
+                f"{stem}_{label} may be a noise of its own or a product with {factor[1]}. Put * "
+                "before the factor, or give the noise another label."
+            )
+        if label == "H" and not self.is_state(label):
+            raise InputError(
+                f"{stem} with the label H may be a fractional noise, which is not solved here. "
+                f"For a Brownian one write {stem}, or give it a number."
+            )
 
     def _noise_site(self, name: str) -> Site | None:
         """In dW[i + 1], the boundary is that of the range of i."""
@@ -191,7 +276,7 @@ class _EquationParser(IndexedParser):
         return self.lattice.inside(name, site, axes)
 
     def unknown(self, name: str) -> str:
-        if name[:1] == "d" and name[1:] in self.names:
+        if name[:1] == "d" and self._moves(name):
             return f"{name} stands on a right side. Put in what its own equation gives for it."
         if re.fullmatch(
             r"d[NJPLq](_?[0-9]*|_t)", unicodedata.normalize("NFD", name).replace("\u0303", "")
@@ -205,9 +290,9 @@ class _EquationParser(IndexedParser):
                 f"unknown name {quote(name)}. If it is white noise, multiply by dt and write dW "
                 f"for {name} dt, as in dx = -x dt + dW. A constant goes under `parameters`."
             )
-        if re.fullmatch(r"d[A-Z]\w*", name):
+        if re.fullmatch(r"d[A-Z]\w*|dw\w+|dz", name):
             return (
-                f"unknown name {quote(name)}. The noises are dW, or dW1, dW2, ..., as in "
+                f"unknown name {quote(name)}. A noise is named like dW, dB, dW1 or dW_x, as in "
                 "dx = -x dt + 0.5 dW. A constant goes under `parameters`."
             )
         return super().unknown(name)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from sdeint_cli import limits
+from sdeint_cli.algebra import arguments
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import (
     ZERO,
@@ -21,7 +23,7 @@ from sdeint_cli.algebra.formula import (
     lift,
     variable,
 )
-from sdeint_cli.algebra.parser import Parser, reading
+from sdeint_cli.algebra.parser import FUNCTIONS, Parser, reading
 from sdeint_cli.algebra.separation import Inseparable, separated
 from sdeint_cli.errors import InputError, quote, suggest
 
@@ -29,6 +31,11 @@ T = TypeVar("T")
 Site = tuple[int, ...]
 Indices = Mapping[str, int]
 _HELD = 1 << 19  # stand-ins are variables from this index on
+_REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "sum": operator.add,
+    "max": FUNCTIONS["max"][1],
+    "min": FUNCTIONS["min"][1],
+}
 
 
 def site_name(name: str, site: Site) -> str:
@@ -66,14 +73,25 @@ class Family:
     def axes(self) -> list[range]:
         return [range(min(x), max(x) + 1) for x in zip(*self.members, strict=True)]
 
+    @cached_property
+    def is_state(self) -> bool:
+        return any(x.varies for x in self.members.values())
+
 
 @dataclass
 class Lattice:
     ranges: dict[str, range] = field(default_factory=dict)
     boundary: str | None = None
     families: dict[str, Family] = field(default_factory=dict)
-    sums: dict[tuple, Formula] = field(default_factory=dict)  # so that each is read only once
+    # Sums, maxima and minima over the sites, so that each is read only once.
+    reduced: dict[tuple[str, tuple], Formula] = field(default_factory=dict)
     symbols: int = 0  # read so far
+    is_boundary_used: bool = False
+
+    @property
+    def has_extreme(self) -> bool:
+        """Whether a formula has taken a maximum or a minimum over the sites."""
+        return any(kind != "sum" for kind, _ in self.reduced)
 
     def spend(self, symbols: int, to_come: int = 0) -> None:
         self.symbols += symbols
@@ -93,6 +111,7 @@ class Lattice:
                 f"{site_name(name, site)} is out of range. "
                 "Add `boundary: periodic` or `boundary: zero`."
             )
+        self.is_boundary_used = True
         wrapped = tuple(axis[(k - axis[0]) % len(axis)] for k, axis in zip(site, axes, strict=True))
         return wrapped if self.boundary == "periodic" else None
 
@@ -152,6 +171,13 @@ class IndexedParser(Parser):
         if at:
             self.lattice.spend(len(self.tokens))
 
+    def is_state(self, token: str) -> bool:
+        family = self.lattice.families.get(token)
+        return family.is_state if family else super().is_state(token)
+
+    def is_index(self, token: str) -> bool:
+        return token in self.at or token in self.lattice.ranges or token == self._open != ""
+
     def bracket(self, start: int = 0) -> list[str]:
         """The tokens, last first, from here to the end of the bracket that opens at `start`."""
         depth = 0
@@ -198,22 +224,71 @@ class IndexedParser(Parser):
         if name in lattice.families:
             return self._member(name, lattice.families[name])
         if self.tokens[-2:] == ["(", "sum"] and name not in self.names:
-            return self._sum_over_index()
+            return self._over_sites("sum")
+        if name.lower() in ("max", "min") and self._is_over_sites(name):
+            return self._over_sites(name.lower())
         return super().atom()
+
+    def _is_over_sites(self, name: str) -> bool:
+        """Whether the max or min ahead is like max(i, x[i]), and not one of two numbers."""
+        if not self.lattice.families or self.tokens[-2] != "(":
+            return False
+        inside = self.bracket(1)[-3:0:-1]
+        if inside[1:2] == [","] and self._is_subscript(index := inside[0], inside[2:]):
+            if index in self.at:
+                other = "k" if index == "j" else "j"
+                raise InputError(
+                    f"{name}({index}, ...) can be read in two ways where {index} has a value "
+                    f"already. Over all sites, take another index, as in {name}({other}, "
+                    f"x[{other}]). To compare with the number {index}, write "
+                    f"{name}(1*{index}, ...)."
+                )
+            return True
+        is_reversed = inside[-2:-1] == [","] and self._is_subscript(inside[-1], inside[:-2])
+        if is_reversed and inside[-1] not in (*self.at, self._open):
+            index = inside[-1]
+            raise InputError(
+                f"{name}(..., {index}) can be read in two ways. Over all sites, write "
+                f"{name}({index}, ...). To compare with the number {index}, write "
+                f"{name}(..., 1*{index})."
+            )
+        return False
+
+    def _is_subscript(self, index: str, tokens: Sequence[str]) -> bool:
+        """Whether `index` can be an index, and stands in the brackets of some x[...]."""
+        families = self.lattice.families
+        if not index.isidentifier() or index in self.names or index in families:
+            return False
+        rest = list(reversed(tokens))
+        while rest:
+            if rest.pop() in families and index in arguments.leading_bracket(rest):
+                return True
+        return False
 
     def _member(self, name: str, family: Family) -> Formula:
         if self.tokens[-2] != "[":
-            raise InputError(f"{name} needs an index. Write {name}[i], or sum(i, {name}[i]).")
-        if self._open and self._open in (tokens := self.bracket(1)):
-            return self._stand_in(tokens)
+            raise InputError(
+                f"{name} needs an index. Write {name}[i], sum(i, {name}[i]) or max(i, {name}[i])."
+            )
+        tokens = self.bracket(1)
+        if self._open and self._open in tokens:
+            stand_in = self._stand_in(tokens)
+            self._after_member(tokens, family)
+            return stand_in
         self.tokens.pop()
         if len(site := self.site()) != len(family.axes):
             raise InputError(f"{name} takes {len(family.axes)} index(es). Check the commas.")
-        self.take_time_argument()
+        self._after_member(tokens, family)
         inside = self.lattice.inside(name, site, family.axes)
         if inside and inside not in family.members:
             raise InputError(f"{site_name(name, inside)} is not defined. Give it too.")
         return family.members[inside] if inside else ZERO
+
+    def _after_member(self, tokens: list[str], family: Family) -> None:
+        if self.ahead in ("(", "[") and not self.take_time_argument():
+            is_state = family.is_state
+            check = arguments.check_after_variable if is_state else arguments.check_after_constant
+            self.check_bracket("".join(reversed(tokens)), check)
 
     def _stand_in(self, tokens: list[str]) -> Formula:
         del self.tokens[-len(tokens) :]
@@ -227,7 +302,8 @@ class IndexedParser(Parser):
             raise Inseparable
         return exponent
 
-    def _sum_over_index(self) -> Formula:
+    def _over_sites(self, kind: str) -> Formula:
+        """sum(i, ...), max(i, ...) or min(i, ...)."""
         if self._open:
             raise Inseparable
         _, *inside, _, _ = whole = self.bracket(1)
@@ -241,7 +317,7 @@ class IndexedParser(Parser):
             raise InputError(f"{quote(index)} is not under `indices`. {suggest(index, ranges)}")
         values = ranges.get(index) or next(iter(ranges.values()))
         outer = {name: k for name, k in self.at.items() if name in body and name != index}
-        if outer and self.is_pure and not any(map(self.is_differential, body)):
+        if kind == "sum" and outer and self.is_pure and not any(map(self.is_differential, body)):
             try:
                 return self._separated(index, values, body, outer)
             except Inseparable:
@@ -249,22 +325,24 @@ class IndexedParser(Parser):
         to_come = math.prod(len(ranges.get(name, values)) for name in outer)
         self.lattice.spend(0, to_come * len(values) * len(body) - self.lattice.symbols)
         key = index, *body, *outer.items(), self.mode()
-        return self._total(key, values, len(body), lambda k: self._read(body, {index: k}, self.sum))
+        return self._reduce(
+            kind, key, values, len(body), lambda k: self._read(body, {index: k}, self.sum)
+        )
 
     def mode(self) -> Any:
         """Whatever else decides what the tokens ahead mean."""
 
-    def _total(
-        self, key: tuple, values: range, size: int, term: Callable[[int], Formula]
+    def _reduce(
+        self, kind: str, key: tuple, values: range, size: int, term: Callable[[int], Formula]
     ) -> Formula:
-        if key not in self.lattice.sums or not self.is_pure:
+        if (kind, key) not in self.lattice.reduced or not self.is_pure:
             self.lattice.spend(len(values) * size)
             terms = list(map(term, values))
             while len(terms) > 1:  # in pairs, which keeps rounding small and derivatives short
-                pairs = itertools.zip_longest(terms[::2], terms[1::2], fillvalue=ZERO)
-                terms = [lift(a + b) for a, b in pairs]
-            self.lattice.sums[key] = terms[0]
-        return self.lattice.sums[key]
+                odd_one = terms[-1:] if len(terms) % 2 else []
+                terms = [*map(lift, map(_REDUCTIONS[kind], terms[::2], terms[1::2])), *odd_one]
+            self.lattice.reduced[kind, key] = terms[0]
+        return self.lattice.reduced[kind, key]
 
     def _separated(self, index: str, values: range, body: list[str], outer: Indices) -> Formula:
         """Σ_j sin(x[j] − x[i]) from Σ_j sin x[j] and Σ_j cos x[j], which all i share."""
@@ -284,7 +362,7 @@ class IndexedParser(Parser):
                 return lift(evaluate([inner], Substitution(point), lift)[0])
 
             key = inner, values, *needed.values()
-            total = lift(total + factor * self._total(key, values, len(body), term))
+            total = lift(total + factor * self._reduce("sum", key, values, len(body), term))
         return total
 
     def unknown(self, name: str) -> str:

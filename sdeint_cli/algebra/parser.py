@@ -1,6 +1,5 @@
 """Text to a formula, by recursive descent. Nothing in the text is ever executed."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache, partial
 
 from sdeint_cli import limits
-from sdeint_cli.algebra import precise
+from sdeint_cli.algebra import arguments, precise
 from sdeint_cli.algebra.formula import ONE, Formula, checked, constant_value, lift
 from sdeint_cli.algebra.numbers import Scalar, apply
 from sdeint_cli.errors import InputError, quote, suggest
@@ -20,6 +19,11 @@ _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?|{_NAME}|\S")
 _SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄", "-----****//")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_POWER_OF_TEN = re.compile(
+    r"(?<![\w.^])(?P<digits>[0-9][0-9.]*+)"
+    r"(?P<rest> ++[eE](?=[-+])|[eE] (?=[-+][0-9])|(?<=\b1)e\^[({]?| *+[xX] ++10\^[({]?)"
+    r"(?P<power>[-+]?[0-9]++)(?![\w.*/])"
+)
 _CLOSING = {"(": ")", "{": "}", "[": "]"}
 _PI = lift(precise.to_fraction(precise.mp.pi))
 _CONSTANTS = {"pi": _PI, "π": _PI, "e": lift(precise.to_fraction(precise.mp.e))}
@@ -106,6 +110,31 @@ def _is_name(token: str) -> bool:
     return bool(re.match(_NAME, token))
 
 
+def tokens_of(text: str) -> list[str]:
+    """The numbers, names and signs of a formula, each in its one spelling."""
+    text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+    text = re.sub(r"(?<![\w.])([0-9]+) ?([¼-¾⅐-⅞])", r" (\1+ \2)", text)
+    # sin ½x is as doubtful as sin 2x.
+    text = re.sub(rf"\b({'|'.join(FUNCTIONS)})(?= *[¼-¾⅐-⅞])", r"\1 1*", text)
+    text = re.sub("[¼-¾⅐-⅞]", lambda match: f" ({match[0]})", text)
+    if re.search(r"√ *[\w.]+ *[-+−]", text):
+        raise InputError("√a + b can be read in two ways. Write √(a + b) or √(a) + b.")
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    text = _without_decimal_comma(text).replace("**", "^").replace("√", " sqrt ")
+    _check_powers_of_ten(text)
+    return _TOKEN.findall(text)
+
+
+def _check_powers_of_ten(text: str) -> None:
+    """1.5e-3 in the spellings that are also a product with e or x."""
+    if match := _POWER_OF_TEN.search(text):
+        digits, letter = match["digits"], match["rest"].strip()[0]
+        raise InputError(
+            f"{quote(match[0])} can be read in two ways. For a power of ten write "
+            f"{digits}e{match['power']}, without spaces. For a product write {digits}*{letter}."
+        )
+
+
 class Parser:
     """Reads a formula over the variables and parameters `names`, of which one may be `time`.
 
@@ -119,17 +148,7 @@ class Parser:
         values: Mapping[str, Fraction],
         time: Formula | None,
     ) -> None:
-        text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
-        text = re.sub(r"(?<![\w.])([0-9]+) ?([¼-¾⅐-⅞])", r" (\1+ \2)", text)
-        text = re.sub(
-            rf"\b({'|'.join(FUNCTIONS)})(?= *[¼-¾⅐-⅞])", r"\1 1*", text
-        )  # sin ½x is sin 2x's kin
-        text = re.sub("[¼-¾⅐-⅞]", lambda match: f" ({match[0]})", text)
-        if re.search(r"√ *[\w.]+ *[-+−]", text):
-            raise InputError("√a + b can be read in two ways. Write √(a + b) or √(a) + b.")
-        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
-        text = _without_decimal_comma(text).replace("**", "^").replace("√", " sqrt ")
-        self.tokens = ["", *reversed(_TOKEN.findall(text))]
+        self.tokens = ["", *reversed(tokens_of(text))]
         self.names, self.values, self.time, self.depth = names, values, time, 0
 
     @property
@@ -155,32 +174,30 @@ class Parser:
             del self.tokens[-3:]
         return found
 
+    def is_state(self, token: str) -> bool:
+        x = self.names.get(token)
+        return x is not None and x.varies and x is not self.time
+
+    def is_index(self, token: str) -> bool:
+        """Only a lattice has them."""
+        return False
+
+    def check_bracket(self, name: str, check: Callable[[str, arguments.Bracket], None]) -> None:
+        """Lets `check` refuse a bracket ahead that may be something else than a factor."""
+        tokens = arguments.leading_bracket(self.tokens) if self.ahead in ("(", "[") else []
+        if len(tokens) > 2 and not any(map(self.is_differential, tokens)):
+            bracket = arguments.Bracket(
+                tokens, is_state=self.is_state, is_index=self.is_index, is_function=self.is_function
+            )
+            check(name, bracket)
+
     def named(self, name: str) -> Formula:
-        """Brackets after a name mean a product, unless they hold a time."""
-        x = self.names[name]
-        if self.time is None or self.ahead not in ("(", "[") or x is self.time:
-            return x
-        if self.take_time_argument():
-            if x.varies:
-                return x
-            raise InputError(
-                f"{name} is a constant. Write {name}*t, or its formula in t in its place."
-            )
-        depths = itertools.accumulate(
-            (t in ("(", "[")) - (t in (")", "]")) for t in reversed(self.tokens)
-        )
-        inside = [
-            t
-            for t, _ in zip(reversed(self.tokens), itertools.takewhile(bool, depths), strict=False)
-        ]
-        varying = {self.names[t] for t in inside if t in self.names and self.names[t].varies}
-        if x.varies and varying == {self.time} and not any(map(self.is_differential, inside)):
-            raise InputError(
-                f"{name}(...) at another time is a delay, and delays are not solved here. For a "
-                f"product write {name}*(...). Otherwise use StochasticDelayDiffEq.jl, or replace "
-                "the delay by a chain of variables."
-            )
-        return x
+        """A variable or a parameter. After x(t), a further bracket can only be a factor."""
+        if not self.is_state(name):
+            self.check_bracket(name, arguments.check_after_constant)
+        elif not self.take_time_argument():
+            self.check_bracket(name, arguments.check_after_variable)
+        return self.names[name]
 
     def whole(self) -> Formula:
         result = self.sum()
@@ -198,6 +215,7 @@ class Parser:
             "=": "'=' is out of place. Give the right-hand side alone.",
             "[": "only a name declared as x[i] takes an index. For a product write *.",
             "%": "percent is not read. Write 0.05 for 5%.",
+            "'": "primes are not read. Give x' a variable of its own, as in dx = v dt.",
             "|": "bars are not read. Write abs(x).",
             "\\": "LaTeX commands are not read. Write sin(x), alpha or a/b, without backslashes.",
         }
@@ -269,6 +287,8 @@ class Parser:
             return self.call(name)
         if name in self.names:
             return self.named(name)
+        if name == "e":  # e(t) may be a signal that was never defined
+            self.check_bracket(name, arguments.check_after_constant)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
         raise InputError(self.unknown(name))

@@ -79,3 +79,8 @@ def as_text(expression: Any) -> str:
         .replace("Max(", "max(")
         .replace("Min(", "min(")
     )
+
+
+def as_factor(expression: Any) -> str:
+    """In brackets if it is a sum, so that a factor may follow."""
+    return f"({as_text(expression)})" if expression.is_Add else as_text(expression)

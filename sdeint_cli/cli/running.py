@@ -133,7 +133,7 @@ def validate(specs: Sequence[str], settings: Sequence[str]) -> None:
             )
         )
         for note in experiments[0].notes:
-            click.echo(f"note: {note}", err=True)
+            click.echo(printable(f"note: {note}"), err=True)
         for text in dict.fromkeys(text for each in experiments for text in each.cautions):
             click.echo(printable(f"warning: {text}"), err=True)
 

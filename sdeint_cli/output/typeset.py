@@ -1,12 +1,13 @@
 """A formula's text as MathML, which browsers set without scripts or downloads.
 
-Nothing is simplified, so the reader sees what was typed. Every piece of text is escaped.
+Nothing is simplified, so the reader sees the text as it is. Every piece of text is escaped.
 """
 
 import re
 import unicodedata
 from html import escape
 
+from sdeint_cli.algebra.noises import NOISE
 from sdeint_cli.algebra.parser import FUNCTIONS
 
 _TOKEN = re.compile(r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
@@ -80,7 +81,7 @@ class _Setter:
             return (
                 inside if token == "{" else f"<mrow><mo>{token}</mo>{inside}<mo>{end}</mo></mrow>"
             ), inside
-        if token in self.differentials or re.fullmatch(r"dt|d[WB](_?[0-9]+|_t)?", token):
+        if token in self.differentials or token == "dt" or NOISE.fullmatch(token):
             text = f'<mrow><mi mathvariant="normal">d</mi>{_name(token[1:])}</mrow>'
         elif self.is_indexed and token == "sum" and self.tokens[-3::2] == [",", "("]:
             index, self.tokens[-3:] = self.tokens[-2], ["("]

@@ -1,17 +1,19 @@
 """An experiment in plain lines: its equation, and how it will be solved."""
 
-import re
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
-from sdeint_cli.algebra.formula import nodes
+from sdeint_cli.algebra.formula import ZERO, Formula, nodes
+from sdeint_cli.algebra.printing import ELLIPSIS, factor_text, formula_text, joined
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
-from sdeint_cli.spec.models import ProblemSpec
 from sdeint_cli.spec.reference import ClosedForm, FineGrid, Means
 
-_MOST_NODES, _MOST_LINES = 400, 12  # of a converted equation that is still worth reading
+_MOST_NODES = 400  # of a converted equation that is still worth reading
+_MOST_ITEMS = 12  # of equations, terms or names in full
 
 
 def _tuple(items: Iterable[object]) -> str:
@@ -22,50 +24,63 @@ def _assignments(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in values.items())
 
 
-def _term(coefficient: str, differential: str) -> str:
-    depth, is_sum = 0, coefficient.startswith("-")
-    for c in coefficient:
-        depth += (c in "([{") - (c in ")]}")
-        is_sum |= not depth and c in "+-"
-    text = f"({coefficient})" if is_sum else "" if coefficient == "1" else coefficient
-    return f"{text} {differential}".strip()
+def _shortened(items: Sequence[str], most: int = _MOST_ITEMS) -> Sequence[str]:
+    return items if len(items) <= most else [*items[:2], ELLIPSIS, items[-1]]
 
 
-def _line(name: str, drift: str, noise: Sequence[str], circle: bool) -> str:
-    dW = [f"{'∘' * circle}dW{j + 1 if len(noise) > 1 else ''}" for j in range(len(noise))]
-    terms = [_term(c, d) for c, d in zip([drift, *noise], ["dt", *dW], strict=True) if c != "0"]
-    return f"d{name} = {' + '.join(terms) or '0'}"
+def _names(experiment: Experiment) -> tuple[str, ...]:
+    """The variables, and after them the time."""
+    return (*experiment.problem.variables[: experiment.equation.d], "t")
+
+
+def _rows(experiment: Experiment) -> list[int | None]:
+    """The variables to show: all of a few, else the ends of each x[i]. None marks a gap."""
+    names = _names(experiment)[:-1]
+    rows: list[int | None] = []
+    for _, group in itertools.groupby(range(len(names)), lambda i: names[i].partition("[")[0]):
+        sites = list(group)
+        rows += sites if len(sites) <= 4 else [*sites[:2], None, sites[-1]]
+    return rows if len(rows) <= _MOST_ITEMS else [0, 1, None, len(names) - 1]
+
+
+def _line(name: str, terms: Iterable[tuple[str, str]]) -> str:
+    """From pairs of a factor and its differential."""
+    signs = {"1": "", "-1": "-"}
+    texts = [signs.get(factor, f"{factor} ") + d for factor, d in terms if factor != "0"]
+    return f"d{name} = {joined(_shortened(texts)) if texts else 0}"
+
+
+def _differentials(experiment: Experiment, is_circled: bool) -> list[str]:
+    return ["dt", *("∘" * is_circled + noise.name for noise in experiment.coefficients.noises)]
+
+
+def _lines(experiment: Experiment, terms: Sequence[tuple[Sequence[Formula], str]]) -> list[str]:
+    """The equations of the variables that are shown, from each field with its differential."""
+    names = _names(experiment)
+
+    def line(i: int) -> str:
+        present = [(field[i], d) for field, d in terms if field[i] is not ZERO]
+        return _line(names[i], ((factor_text(x, names), d) for x, d in present))
+
+    return [ELLIPSIS if i is None else line(i) for i in _rows(experiment)]
+
+
+def _field(experiment: Experiment, field: Sequence[Formula]) -> str:
+    names = _names(experiment)
+    rows = _rows(experiment)
+    return _tuple(ELLIPSIS if i is None else formula_text(field[i], names) for i in rows)
 
 
 def formulas(experiment: Experiment) -> list[str]:
-    """The equation as it was typed, one formula to a line."""
-    spec, sde = experiment.spec.problem, experiment.equation
+    """The equation as it was understood, one formula to a line."""
+    spec = experiment.spec.problem
     assert spec
-    names, mu = sde.problem.variables, f"({spec.lam} dt + {spec.sigma} ∘dW)".replace("(1 dt", "(dt")
-    if spec.equations:
-        return spec.equations
-    if is_lattice := bool(sde.problem.lattice.families):
-        names = tuple(spec.variables or ())
-    if spec.drift:
-        rows: list[Any] = spec.diffusion or ["0"] * sde.d
-        if spec.noise == "diagonal" and is_lattice:
-            lines = zip(names, spec.drift, rows, strict=False)
-            circle = spec.calculus == "stratonovich"
-            return [re.sub("dW$", f"dW_{x}", _line(x, a, [b], circle)) for x, a, b in lines]
-        if spec.noise == "diagonal":
-            rows = [[x if i == j else "0" for j in range(sde.d)] for i, x in enumerate(rows)]
-        elif len(rows) > sde.d:
-            rows = [rows]
-        noises = [row if isinstance(row, list) else [row] for row in rows]
-        circle = spec.calculus == "stratonovich"
-        return [_line(*parts, circle) for parts in zip(names, spec.drift, noises, strict=False)]
-    if spec.f:
-        return [f"d{x} = {_term(f, mu)}" for x, f in zip(names, spec.f, strict=False)]
-    if not spec.noise_hamiltonians:
-        return [f"dX = B ∇H {mu}", f"H = {spec.hamiltonian}"]
-    listed = list(enumerate([spec.hamiltonian, *spec.noise_hamiltonians]))
-    head = _line("X", "B ∇H_0", [f"B ∇H_{j}" for j, _ in listed[1:]], True)
-    return [head, *(f"H_{j} = {text}" for j, text in listed)]
+    sde, read, names = experiment.equation, experiment.coefficients, _names(experiment)
+    differentials = _differentials(experiment, is_circled=read.calculus == "stratonovich")
+    lines = _lines(experiment, list(zip([read.drift, *read.columns], differentials, strict=True)))
+    if sde.problem.H is not None:
+        lines.append(f"H = {formula_text(sde.problem.H, names)}")
+    return lines
 
 
 def stratonovich_form(experiment: Experiment) -> list[str]:
@@ -73,58 +88,93 @@ def stratonovich_form(experiment: Experiment) -> list[str]:
     sde = experiment.equation
     if (
         sde.ito_drift in ((), sde.fields[0])
-        or sde.d > _MOST_LINES
+        or sde.d > _MOST_ITEMS
         or len(nodes(nonzero(sde.fields))) > _MOST_NODES
     ):
         return []
-    from sdeint_cli.algebra.symbolic import as_text, stratonovich
+    from sdeint_cli.algebra.symbolic import as_factor, stratonovich
 
     names = sde.problem.variables
     drift, columns = stratonovich(sde.ito_drift, sde.fields[1:], sde.correlation, names)
+    differentials = _differentials(experiment, is_circled=True)
     rows = zip(names[: sde.d], drift, *columns, strict=False)
-    return [_line(name, as_text(a), list(map(as_text, b)), True) for name, a, *b in rows]
+    return [
+        _line(name, zip(map(as_factor, row), differentials, strict=True)) for name, *row in rows
+    ]
 
 
-def _single_integrand(sde: SingleIntegrand, spec: ProblemSpec) -> list[str]:
-    sigmas = [f"{float(x):.15g}" for x in sde.sigmas]
-    noise = {"λ": f"{float(sde.lam):.15g}", "σ": _tuple(sigmas) if sigmas[1:] else sigmas[0]}
-    names = sde.problem.variables
-    if is_lattice := bool(sde.problem.lattice.families) and len(names) > _MOST_LINES:
-        names = (*names[:2], "...", names[-1])
-    lines = [f"dX = f(X)(λ dt + σ∘dW), X = {_tuple(names)}, {_assignments(noise)}"]
-    if spec.hamiltonian is not None:
-        return [*lines, f"f = B∇H, H = {spec.hamiltonian}"]
-    if spec.f is not None:
-        return [*lines, f"f = {_tuple(spec.f)}"]
-    if is_lattice:
-        return lines
-    from sdeint_cli.algebra.symbolic import as_text, to_sympy
+def _number(value: Fraction) -> str:
+    return f"{float(value):.15g}"
 
-    return [*lines, f"f = {_tuple(map(as_text, to_sympy(sde.problem.f, sde.problem.variables)))}"]
+
+def _single_integrand(experiment: Experiment, sde: SingleIntegrand) -> list[str]:
+    names = _names(experiment)
+    sigmas = _shortened(list(map(_number, sde.sigmas)))
+    rates = {"λ": _number(sde.lam), "σ": _tuple(sigmas) if sigmas[1:] else sigmas[0]}
+    shown = _tuple(ELLIPSIS if i is None else names[i] for i in _rows(experiment))
+    head = f"dX = f(X)(λ dt + σ∘dW), X = {shown}, {_assignments(rates)}"
+    if sde.problem.H is not None:
+        return [head, f"f = B∇H, H = {formula_text(sde.problem.H, names)}"]
+    return [head, f"f = {_field(experiment, experiment.f or sde.problem.f)}"]
+
+
+def _structure(experiment: Experiment) -> str:
+    problem = experiment.problem
+    rows = range(experiment.equation.d)
+    fields = (
+        ELLIPSIS if i is None else _field(experiment, [problem.B.get((i, j), ZERO) for j in rows])
+        for i in _rows(experiment)
+    )
+    return _tuple(fields)
+
+
+def _noises(experiment: Experiment) -> str:
+    if not experiment.equation.is_noisy:
+        return "no noise"
+    names = [noise.name for noise in experiment.coefficients.noises]
+    if len(names) == 1:
+        return f"1 noise: {names[0]}"
+    kind = "correlated" if experiment.equation.correlation else "independent"
+    return f"{len(names):,} {kind} noises: {', '.join(_shortened(names, most=8))}"
+
+
+def _start(experiment: Experiment) -> str:
+    """By name where a list would hide which variable has which value."""
+    spec = experiment.spec.problem
+    assert spec and spec.x0
+    if isinstance(spec.x0, dict):
+        return _assignments(spec.x0)
+    names = _names(experiment)[:-1]
+    if spec.equations and 1 < len(spec.x0) == len(names):
+        pairs = zip(names, spec.x0, strict=True)
+        return ", ".join(_shortened([f"{name} = {value}" for name, value in pairs]))
+    return f"x0 = {_tuple(_shortened(spec.x0))}"
 
 
 def equation(experiment: Experiment) -> list[str]:
+    """The header of a run: the equation as it was understood, its noises and its constants."""
     spec, sde = experiment.spec.problem, experiment.equation
     assert spec
     calculus = {"ito": " (Itô)", "stratonovich": " (Stratonovich)", None: ""}[spec.calculus]
-    typed = [line + calculus for line in formulas(experiment)]
+    lines = [x + calculus * x.startswith("d") for x in formulas(experiment)]
     if isinstance(sde, SingleIntegrand):
         is_derived = spec.equations or spec.drift or spec.noise_hamiltonians
-        typed = _single_integrand(sde, spec) + [f"from {x}" for x in typed if is_derived]
+        sources = ["from " * x.startswith("d") + x for x in lines if not x.startswith("H")]
+        lines = _single_integrand(experiment, sde) + (sources if is_derived else [])
     if spec.structure:
-        typed.append(f"B = {'canonical' if len(spec.structure) == 1 else _tuple(spec.structure)}")
+        lines.append(f"B = {'canonical' if len(spec.structure) == 1 else _structure(experiment)}")
+    lines.append(_noises(experiment))
     if rho := spec.correlation:
-        typed.append(f"correlation: {_tuple(rho) if rho[1:] else rho[0][0]}")
+        lines.append(f"correlation: {_tuple(rho) if rho[1:] else rho[0][0]}")
     if spec.parameters:
-        typed.append(_assignments(spec.parameters))
+        lines.append(_assignments(spec.parameters))
     if spec.indices:
         ranges = ", ".join(f"{name} in {ends}" for name, ends in spec.indices.items())
-        typed.append(ranges + f", with a {spec.boundary} boundary" * bool(spec.boundary))
+        lines.append(ranges + f", with a {spec.boundary} boundary" * bool(spec.boundary))
     if spec.cutoff != "false":
-        typed.append(f"cutoff: {spec.cutoff}")
-    x0 = _assignments(spec.x0) if isinstance(spec.x0, dict) else f"x0 = {_tuple(spec.x0 or [])}"
-    typed.append(f"{x0}, t from {experiment.spec.t0} to {experiment.spec.t_end}")
-    return typed + [f"{name} when {text}" for name, text in experiment.spec.stop_when.items()]
+        lines.append(f"cutoff: {spec.cutoff}")
+    lines.append(f"{_start(experiment)}, t from {experiment.spec.t0} to {experiment.spec.t_end}")
+    return lines + [f"{name} when {text}" for name, text in experiment.spec.stop_when.items()]
 
 
 def approach(experiment: Experiment) -> list[str]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.differentials import TIME, Equations, RightSide
+from sdeint_cli.algebra.differentials import Equations, RightSide
 from sdeint_cli.algebra.formula import ZERO, Formula, constant_value, lift
-from sdeint_cli.algebra.lattice import Site
+from sdeint_cli.algebra.noises import Noise, check_powers, numbered, ordered
 from sdeint_cli.algebra.sparse import Sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
@@ -16,9 +16,16 @@ from sdeint_cli.spec.formulas import Formulas
 
 
 class Coefficients(NamedTuple):
+    """dX = drift dt + Σ columns[j] dW_j, in the calculus in which it was typed."""
+
     drift: Field
     columns: Sequence[Column]  # one for each noise, and at least one
     calculus: str | None
+    named: tuple[Noise, ...] = ()  # the noise of each column, if the equation names them
+
+    @property
+    def noises(self) -> tuple[Noise, ...]:
+        return self.named or numbered(len(self.columns))
 
 
 def from_equations(formulas: Formulas) -> Coefficients:
@@ -32,32 +39,30 @@ def from_equations(formulas: Formulas) -> Coefficients:
                 failed.remove(i)
     if formulas.time is None and "t" in formulas.variables:
         findings.add("dt = ... would define the time. Rename that variable.", "equations")
-    fields: dict[tuple[str, Site], dict[int, Formula]] = {}
-    for row, (_, side) in enumerate(sides):
-        for (name, site, _), x in side.items():
-            entries = fields.setdefault((name, site), {})
+    fields: dict[Noise | None, dict[int, Formula]] = {}
+    for row, (_, side) in sorted(enumerate(sides), key=lambda item: item[1][0]):  # as typed
+        for differential, x in side.items():
+            entries = fields.setdefault(differential.noise, {})
             entries[row] = lift(entries.get(row, ZERO) + x)
-    drift = tuple(Sparse(d, fields.pop((TIME, ()), {})))
-    used = {name for name, site in fields if not site}
-    if not (used <= {"dW"} or used == {f"dW{j + 1}" for j in range(len(used))}) and not failed:
-        listed = ", ".join(sorted(used)[:9])
-        message = f"has the noises {listed}. Use dW alone, or dW1, dW2, ... without gaps."
-        findings.add(message, "equations")
-    if len(fields) > limits.NOISES:
+    drift = tuple(Sparse(d, fields.get(None, {})))
+    noises = ordered([noise for noise in fields if noise])
+    if len(noises) > limits.NOISES:
         raise InputError(f"more than {limits.NOISES:,} noises. Use fewer.", "equations")
-    order = sorted(fields, key=lambda key: (bool(key[1]), int(key[0][2:] or 0), key[1]))
-    columns = [Sparse(d, fields[key]) for key in order] or [Sparse(d, {})]
+    if not failed:
+        with findings.at("equations"):
+            check_powers(noises, reader.raised)
+    columns = [Sparse(d, dict(sorted(fields[x].items()))) for x in noises] or [Sparse(d, {})]
     calculus = spec.calculus
     if any(x.is_circled for _, side in sides for x in side):
         if calculus == "ito":
             findings.add("is ito, but ∘dW says Stratonovich. Remove one of the two.", "calculus")
         for i, side in sides if calculus is None else []:
-            unmarked = [x for key, x in side.items() if key.name != TIME and not key.is_circled]
+            unmarked = [x for key, x in side.items() if key.noise and not key.is_circled]
             if variables_in(unmarked) - {formulas.d}:
                 message = "has ∘ before some dW only. Add the others, or `calculus: stratonovich`."
                 findings.add(message, "equations", i)
         calculus = "stratonovich"
-    return Coefficients(drift, columns, calculus)
+    return Coefficients(drift, columns, calculus, named=tuple(noises))
 
 
 def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:

@@ -59,6 +59,17 @@ def _keyword(choices: Any) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def _boundary(value: Any) -> str:
+    word = fold(_text(value))
+    if word not in get_args(Boundary):
+        raise InputError(
+            f"unknown value {quote(word)}. On a lattice, `periodic` or `zero` says what x[i] is "
+            "beyond the range of i. Neither confines the value of a variable: reflecting walls "
+            "are not solved here, and `stop_when` gives an absorbing one."
+        )
+    return word
+
+
 def _as_list(value: Any) -> list[Any]:
     if isinstance(value, str) and re.fullmatch(r"[^()[]*,(?![0-9])[^()]*", value):
         raise InputError(f"a list needs brackets. Write {quote(f'[{value}]')}.")
@@ -144,7 +155,7 @@ class ProblemSpec(Section):
     variables: Several[Text] | None = _key("The names of the state's components.")
     parameters: dict[str, Text] = _key("Named constants.", {})
     indices: dict[str, Text] = _key("The range of each index in x[i], such as 1..N.", {})
-    boundary: Annotated[Boundary, _keyword(Boundary)] | None = _key(
+    boundary: Annotated[Boundary, BeforeValidator(_boundary)] | None = _key(
         "What x[i] is beyond its range."
     )
     f: Several[Text] | None = _key("The field, one formula for each variable.")

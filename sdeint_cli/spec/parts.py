@@ -65,7 +65,7 @@ def load_problem(source: str) -> Problem:
     key = ("problem",) if "problem" in _keys(given.data) else ()
 
     def build(spec: ProblemSpec) -> Problem:
-        equation = problem.build(completed(spec, findings), findings)
+        equation = problem.build(completed(spec, findings), findings).equation
         if not (findings or isinstance(equation, SingleIntegrand)):
             findings.add("is not single-integrand, so it has no B-series in one field. Give `f`.")
         built = equation.problem

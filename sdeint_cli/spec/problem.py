@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import slopes, variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, variable
@@ -17,6 +18,7 @@ from sdeint_cli.problems.identities import unproved, vanishes
 from sdeint_cli.problems.problem import (
     Claim,
     Column,
+    Field,
     Problem,
     canonical_structure,
 )
@@ -44,9 +46,17 @@ _CONFLICTS = {
 }
 
 
+class Built(NamedTuple):
+    """The equation that is solved, and its parts as they were read, before any conversion."""
+
+    equation: Equation
+    coefficients: Coefficients
+    f: Field  # without a cutoff; empty unless `f` or `hamiltonian` is given
+
+
 def build(
     spec: ProblemSpec, findings: Findings, t0: Fraction = Fraction(0), span: float = 0
-) -> Equation:
+) -> Built:
     """The equation of a completed spec. If there are findings, only its names can be trusted."""
     return _Builder(spec, findings, t0, span).build()
 
@@ -66,7 +76,7 @@ class _Builder:
         self.hamiltonians: tuple[Formula, ...] = ()
         self.ratios = Fraction(1), Fraction(0)  # λ and σ, if they are typed
 
-    def build(self) -> Equation:
+    def build(self) -> Built:
         spec, formulas, findings = self.spec, self.formulas, self.findings
         for key, message in _CONFLICTS[self.form].items():
             if getattr(spec, key) is not None:
@@ -83,10 +93,14 @@ class _Builder:
         ]
         problem = replace(problem, invariants=invariants, splitting=tuple(parts))
         equation = Equation(problem=problem, fields=())
-        for stage in (lambda _: self.classified(problem, typed), self.checked, self.completed):
+        for stage in (
+            lambda _: self.classified(problem, typed),
+            self.checked,
+            lambda checked: self.completed(checked, typed),
+        ):
             with findings.at():
                 equation = equation if findings else stage(equation)
-        return equation
+        return Built(equation=equation, coefficients=typed, f=problem.f)
 
     def with_field(self, problem: Problem) -> Problem:
         spec = self.spec
@@ -170,7 +184,9 @@ class _Builder:
 
     def classified(self, problem: Problem, typed: Coefficients) -> Equation:
         """Single-integrand if that is certain. In doubt, the general way is always right."""
-        (a, b, calculus), (lam, sigma) = typed, self.ratios
+        a, b = typed.drift, typed.columns
+        calculus = typed.calculus
+        lam, sigma = self.ratios
         everything = [*a, *nonzero(b), *problem.invariants.values(), *sum(problem.splitting, ())]
         is_clocked = self.d in variables_in([*everything, *self.hamiltonians])
         if self.form == "f" and not is_clocked:
@@ -248,7 +264,7 @@ class _Builder:
         stated = (*problem.claims, *self.claims(problem, fields, is_single))
         return equation.with_problem(replace(problem, invariants=invariants, claims=stated))
 
-    def completed(self, equation: Equation) -> Equation:
+    def completed(self, equation: Equation, typed: Coefficients) -> Equation:
         with self.findings.at("cutoff"):
             if (problem := self.cut_off(equation.problem)) is not equation.problem:
                 if not isinstance(equation, SingleIntegrand):
@@ -256,7 +272,8 @@ class _Builder:
                 equation = equation.with_problem(problem)
         if self.spec.solution is None:
             return equation
-        return replace(equation, solution=solution(self.formulas, equation, self.t0, self.span))
+        exact = solution(self.formulas, equation, typed.noises, self.t0, self.span)
+        return replace(equation, solution=exact)
 
     def claims(
         self, problem: Problem, fields: Sequence[Column], is_single: bool

@@ -18,9 +18,9 @@ from sdeint_cli.integrators.integrator import Integrator, integrator
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.problem import Problem
-from sdeint_cli.spec import method, problem
+from sdeint_cli.spec import doubts, method, problem
 from sdeint_cli.spec import reference as references
-from sdeint_cli.spec.built_in import completed
+from sdeint_cli.spec.built_in import completed, own_observables
 from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
@@ -111,7 +111,7 @@ class Resolver:
     def __init__(self, spec: Spec, stem: str, folder: Path, findings: Findings) -> None:
         self.spec, self.stem, self.folder, self.findings = spec, stem, folder, findings
         self.filled: dict[str, Any] = {}
-        self.equation: Equation | None = None
+        self.built: problem.Built | None = None
         file = spec.increments.file
         self.has_area = not file or has_area(folder / file)
         self.sound: Equation | None = None  # the equation, if nothing is wrong with it
@@ -159,24 +159,31 @@ class Resolver:
         self.check_expect(list(methods))
         if spec.target_error and parse_number(spec.target_error) <= 0:
             self.findings.add("is not positive. Give an error such as 1e-8.", "target_error")
-        if self.findings or self.sound is None:
+        if self.findings or self.built is None:
             return None
         filled = spec.model_copy(update=self.filled)
+        review = doubts.Review(given=spec, filled=filled, built=self.built)
+        review.refuse_idle_keys(self.findings)
+        if self.findings:
+            return None
         return Experiment(
-            filled,
-            name,
-            self.sound,
-            methods,
-            steps,
-            t0,
-            t_end,
-            samples,
-            reference,
-            observables,
-            self.profiles,
-            stop_when,
-            increments,
-            tuple(warnings),
+            spec=filled,
+            name=name,
+            equation=self.built.equation,
+            methods=methods,
+            step_sizes=steps,
+            t0=t0,
+            t_end=t_end,
+            samples=samples,
+            reference=reference,
+            observables=observables,
+            profiles=self.profiles,
+            stop_when=stop_when,
+            increments=increments,
+            unchecked=tuple(warnings),
+            coefficients=self.built.coefficients,
+            f=self.built.f,
+            doubts=tuple(review.notes()),
         )
 
     @property
@@ -197,7 +204,8 @@ class Resolver:
         inner = Findings()
         with inner.at():
             spec = self.filled["problem"] = completed(self.spec.problem, inner)
-            self.equation = equation = problem.build(spec, inner, t0, float(self.span or 0))
+            self.built = problem.build(spec, inner, t0, float(self.span or 0))
+            equation = self.built.equation
             is_column = spec.diffusion and not spec.has_flat_diffusion and equation.noises == 1
             if (
                 is_column
@@ -273,11 +281,14 @@ class Resolver:
 
     def observables(self, reference: Reference) -> dict[str, Formula]:
         found: dict[str, Formula] = {}
-        if self.equation is None or self.spec.study not in STUDY_KEYS["observables"]:
+        if self.built is None or self.spec.study not in STUDY_KEYS["observables"]:
             return found
-        equation, scope, texts = self.equation, _scope(self.equation), self.spec.observables
+        assert self.spec.problem
+        equation = self.built.equation
+        scope = _scope(equation)
+        texts = self.spec.observables
         known = list(reference.values) if isinstance(reference, Means) else None
-        usual = _usual_observables(equation)
+        usual = own_observables(self.spec.problem) or _usual_observables(equation)
         texts = self.filled["observables"] = known or usual if texts is None else texts
         if usual and not 0 < len(texts) <= limits.OBSERVABLES:
             self.findings.add(f"give 1 to {limits.OBSERVABLES:,} formulas.", "observables")

@@ -1,10 +1,12 @@
 """The `solution` of a problem."""
 
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
+from sdeint_cli.algebra.noises import Noise
 from sdeint_cli.algebra.parser import Parser, reading
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
@@ -29,17 +31,30 @@ class _SolutionParser(Parser):
         return variable(self.first + len(self.integrands) - 1)
 
 
-def solution(formulas: Formulas, equation: Equation, t0: Fraction, span: float) -> Solution | None:
+def _processes(noises: Sequence[Noise]) -> dict[str, Formula]:
+    """Each noise's process by its own name; W and B also serve wherever they leave no doubt."""
+    names: dict[str, Formula] = {}
+    labels = [noise.label for noise in noises]
+    for j, noise in enumerate(noises):
+        spellings = [noise]
+        if len(noises) == 1:
+            spellings += [Noise(letter, label) for letter in "WB" for label in ("", "1")]
+        elif noise.label and labels.count(noise.label) == 1:
+            spellings += [Noise(letter, noise.label) for letter in "WB"]
+        names |= {name: variable(j) for x in spellings for name in x.process_names()}
+    return names
+
+
+def solution(
+    formulas: Formulas, equation: Equation, noises: Sequence[Noise], t0: Fraction, span: float
+) -> Solution | None:
     if formulas.lattice.ranges:
         raise InputError(
             "is not read with `indices`. Leave it out; a finer grid serves.", "solution"
         )
     texts, m = formulas.sized(formulas.spec.solution, "solution"), equation.noises
     k = sum(len(re.findall(r"\bintegral\s*\(", text)) for text in texts)
-    names = {"t": variable(m + k), "t0": lift(t0)}
-    for j in range(m):
-        numbers = [f"{j + 1}", f"_{j + 1}", *([""] if m == 1 else [])]
-        names |= {f"{w}{n}{t}": variable(j) for w in "WB" for n in numbers for t in ("", "_t")}
+    names = {"t": variable(m + k), "t0": lift(t0)} | _processes(noises)
     starts = start_parameters(equation.problem)
     for j, (name, x0) in enumerate(zip(formulas.variables, equation.problem.x0, strict=False)):
         names |= dict.fromkeys([f"{name}0", f"{name}_0"], starts.get(j, lift(x0)))

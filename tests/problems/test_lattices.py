@@ -100,3 +100,18 @@ def test_a_condition_on_any_site():
 def test_bad_lattices(change, words):
     problem = RING | {"equations": "dx[i] = x[i+1] dt + dW[i]", "x0": {"x[i]": 0}} | change
     assert words in refusal(problem={k: x for k, x in problem.items() if x}, methods="rk4")
+
+
+def test_extremes_over_the_sites_against_the_saved_paths():
+    keys = {"observables": ["max(i, x[i])", "min(i, x[i]^2)"], "save": "paths"}
+    folder = ask("dx[i] = dW[i]", {"x[i]": 0}, 0.5, 1, 50, {"indices": {"i": "1..7"}}, **keys)
+    x = folder.paths("rk4")["x"][:, -1]
+    expected = [x.max(axis=1).mean(), (x**2).min(axis=1).mean()]
+    assert folder.column("statistics", "mean", t=1) == pytest.approx(expected, rel=1e-12)
+
+
+def test_kuramoto_shows_its_synchrony():
+    folder = simulate({"name": "kuramoto", "parameters": {"N": 6}}, "heun", 0.5, 1, 20)
+    theta = folder.paths("heun")["x"][:, -1]
+    r = abs(np.exp(1j * theta).mean(axis=1))
+    assert folder.column("statistics", "mean", t=1) == pytest.approx([r.mean()], rel=1e-12)

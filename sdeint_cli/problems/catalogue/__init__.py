@@ -1,4 +1,7 @@
-"""The built-in problems: YAML files in the format of a spec's `problem`."""
+"""The built-in problems: YAML files in the format of a spec's `problem`.
+
+A file may also have `observables`, which then are the default in a study of that problem.
+"""
 
 from pathlib import Path
 

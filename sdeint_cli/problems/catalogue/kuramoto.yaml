@@ -9,3 +9,5 @@ indices: {i: 1..N}
 equations:
   - dtheta[i] = (omega[i] + K/N*sum(j, sin(theta[j] - theta[i]))) dt + sqrt(2*D) dW[i]
 x0: {"theta[i]": "uniform(0, 2*pi)"}
+observables:  # the synchrony r: 1 if all phases agree, and near 0 if they are spread out
+  - sqrt(sum(i, cos(theta[i]))^2 + sum(i, sin(theta[i]))^2)/N
