@@ -29,14 +29,24 @@ def load(key: str) -> bytes | None:
     return None
 
 
+def _write_whole(path: Path, content: bytes) -> None:
+    """Renamed into place, so a concurrent run sees all of the file or none."""
+    # With this suffix, even the draft of a killed run is cleared out in its turn.
+    descriptor, draft = tempfile.mkstemp(dir=path.parent, suffix=".kernel")
+    try:
+        with open(descriptor, "wb") as file:
+            file.write(content)
+        os.replace(draft, path)
+    except BaseException:
+        Path(draft).unlink(missing_ok=True)
+        raise
+
+
 def store(key: str, code: bytes) -> None:
     with contextlib.suppress(OSError):
         if folder := _folder():
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Renamed into place, so a concurrent run sees all of the file or none.
-            with tempfile.NamedTemporaryFile(dir=folder, suffix=".kernel", delete=False) as file:
-                file.write(_checksum(key, code) + code)
-            os.replace(file.name, folder / f"{key}.kernel")
+            _write_whole(folder / f"{key}.kernel", _checksum(key, code) + code)
             files = list(folder.glob("*.kernel"))
             if len(files) > _MOST_FILES:
                 for old in sorted(files, key=os.path.getmtime)[: _MOST_FILES // 4]:

@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import math
 import os
+import platform
 import threading
 import time
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import numpy as np
 
 from sdeint_cli.errors import RunError
 from sdeint_cli.jit import cache as disk
+from sdeint_cli.jit.allocator import keep_freed_memory
 from sdeint_cli.jit.machine import Kind, Value
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
@@ -28,9 +30,7 @@ _KINDS: dict[str, Kind] = {"f": "real", "i": "bits", "u": "bits"}
 _LOCK = threading.RLock()
 _LOADED: dict[str, tuple[Any, int]] = {}
 
-# glibc returns freed arrays to the system, and every block would fault its pages in anew. Once
-# it has seen an array this large freed, it keeps the memory of all smaller ones for reuse.
-np.empty(31 << 20, dtype=np.uint8)
+keep_freed_memory()
 
 
 @dataclass
@@ -92,10 +92,24 @@ def _machine_code(ir: str, in_order: bool) -> bytes:
         llvm.set_option("", "-enable-misched=true")
 
 
+def _check_execution() -> None:
+    """Where memory cannot be made executable, calling a kernel would crash the process."""
+    try:
+        llvm.check_jit_execution()
+    except OSError as error:
+        raise RunError(
+            f"the machine {platform.node()} gives this process no executable memory "
+            f"({os.strerror(error.errno or 0)}), so the compiled equations cannot run. Ask its "
+            "administrator to allow that (`execmem` in SELinux, `MemoryDenyWriteExecute=no` in "
+            "systemd), or use another machine."
+        ) from None
+
+
 def _load(ir: str, in_order: bool) -> int:
     identity = (ir, in_order, target(), llvm.get_process_triple(), llvmlite.__version__)
     key = hashlib.sha256(f"{identity}{llvm.llvm_version_info}".encode()).hexdigest()
     if key not in _LOADED:
+        _check_execution()
         code = disk.load(key)
         if code is None:
             code = _machine_code(ir, in_order)
