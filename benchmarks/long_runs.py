@@ -3,11 +3,13 @@
 import json
 import os
 import pickle
+import resource
 import signal
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -27,6 +29,10 @@ LONG = SPEC | {"method": "EPs3", "step_sizes": "2^-7 .. 2^-11", "samples": 2_000
 QUANTILES = {"study": "simulate", "step_sizes": "2^-6", "quantiles": [0.001, 0.5, 0.999]}
 QUANTILES |= {"problem": {"equations": "dx = (x - x^3) dt + 0.7 dW", "x0": "normal(0, 1)"}}
 PATHS = {"study": "simulate", "save": "paths", "step_sizes": "2^-3"}
+
+NOISY = SPEC | {"problem": "heston", "samples": 2048}
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+LOCAL |= {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 def start(folder: Path, spec: dict, *options: str) -> subprocess.Popen:
@@ -107,14 +113,7 @@ def per_task() -> Iterator[list[str]]:
         "bytes out for a task; back for a chunk",
         f"{len(pickle.dumps(sent)):,}; {len(pickle.dumps(returned)):,}",
     ]
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "n_workers": 2,
-        "threads_per_worker": 1,
-    }
-    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**local) as workers, distributed.Client(workers) as client:
+    with distributed.LocalCluster(2, **LOCAL) as workers, distributed.Client(workers) as client:
         begun = time.process_time()
         for _ in range(10):
             futures = [client.submit(len, sent, pure=False) for _ in range(100)]
@@ -123,6 +122,34 @@ def per_task() -> Iterator[list[str]]:
             "CPU time of scheduler and client for a task",
             f"{time.process_time() - begun:.2f} ms",
         ]
+
+
+def cost_of_a_chunk(spec: dict) -> tuple[float, int]:
+    """CPU seconds and page faults of this thread, once the kernels are compiled."""
+    workload = Workload(load(spec))
+    compute(workload, range(1), None, Job())
+    faults = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+    begun = time.thread_time()
+    compute(workload, range(1, 2), None, Job())
+    seconds = time.thread_time() - begun
+    return seconds, resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - faults
+
+
+def worker_beside_thread() -> Iterator[list[str]]:
+    """The worker has Dask's default settings, as one that a user starts."""
+    with (
+        distributed.LocalCluster(1, **LOCAL) as workers,
+        distributed.Client(workers) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        pools = {"a thread": thread, "a Dask worker": client.get_executor(pure=False)}
+        costs: dict[str, list] = {name: [] for name in pools}
+        for _ in range(7):
+            for name, pool in pools.items():
+                costs[name].append(pool.submit(cost_of_a_chunk, NOISY).result())
+    for name, rounds in costs.items():
+        seconds, faults = zip(*rounds, strict=True)
+        yield [name, spread(seconds, "ms", 1e3), f"{median(faults):,}"]
 
 
 def interruption(folder: Path) -> Iterator[list[str]]:
@@ -138,10 +165,13 @@ def interruption(folder: Path) -> Iterator[list[str]]:
 
 
 def main() -> None:
+    note = setting("sdeint-cli", "distributed")
+    heading = ["one chunk of `heston` on", "CPU time", "page faults"]
+    publish("long-runs.md", [heading, *worker_beside_thread()], note, "worker")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rows = [*memory(folder), *interruption(folder), *cluster(folder), *per_task()]
-    publish("long-runs.md", [["quantity", "measured"], *rows], setting("sdeint-cli", "distributed"))
+    publish("long-runs.md", [["quantity", "measured"], *rows], note)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ from sdeint_cli.spec.load import load
 from sdeint_cli.studies.base import Part
 from sdeint_cli.studies.workload import Workload
 
+_log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 5
 # Dask gives a task up when four workers have died with it, whoever is to blame. It is handed in
 # this many times, which pre-emption hardly outlasts, but a task that kills every worker does.
@@ -97,11 +98,14 @@ def _check_worker(name: str, theirs: str, ours: str) -> None:
 
 class _DaskTask:
     def __init__(self, cluster: "Cluster", arguments: tuple) -> None:
-        self.cluster, self.arguments, self.job, self.attempts = cluster, arguments, Job(), 0
+        self.cluster = cluster
+        self.arguments = arguments
+        self.job = Job()
+        self._given_up = 0  # how often by Dask
         self._submit()
 
     def _submit(self) -> None:
-        self.future, self.attempts = self.cluster.start(self.arguments), self.attempts + 1
+        self.future = self.cluster.start(self.arguments)
         self._fetched: Future[list] | None = None
 
     def _fetch(self, fetched: Future[list]) -> None:
@@ -119,10 +123,14 @@ class _DaskTask:
             threading.Thread(target=self._fetch, args=[self._fetched], daemon=True).start()
         if not wait([self._fetched], timeout).done:
             self.cluster.check_alive()
+            if self.future.key in self.cluster.stranded:  # Dask would leave it there for ever
+                self.cancel()
+                self._submit()
             raise TimeoutError
         error = self._fetched.exception()
         if isinstance(error, KilledWorker):
-            if self.attempts == _MOST_ATTEMPTS:
+            self._given_up += 1
+            if self._given_up == _MOST_ATTEMPTS:
                 raise _lost("every worker dies on one task, perhaps for lack of memory")
             self._submit()
             raise TimeoutError
@@ -146,29 +154,67 @@ def _lost(cause: object) -> RunError:
 
 
 class Cluster:
+    """A pool of Dask workers, which may join, leave or be paused for lack of memory."""
+
     def __init__(self, client: Any, patience: float) -> None:
-        self._client, self._patience, self._threads = client, patience, 1
-        self._looked, self._last_worker = -math.inf, monotonic()
+        self._client = client
+        self._patience = patience
+        self._threads = 1
+        self._looked = -math.inf
+        self._stalled_since: float | None = None
+        self._told_of_pause = False
+        self.stranded: set[str] = set()  # the keys of tasks that wait on a paused worker
 
     @property
     def window(self) -> int:
         return 3 * self._threads
 
+    def _ask(self, question: str) -> Any:
+        try:
+            return self._client.sync(getattr(self._client.scheduler, question), callback_timeout=10)
+        except Exception as error:
+            raise _lost(error) from None
+
+    def _paused(self) -> dict[str, bool]:
+        """For each paused worker, whether it is still finishing a task."""
+        return {
+            address: bool(worker["metrics"].get("task_counts", {}).get("executing"))
+            for address, worker in self._ask("identity")["workers"].items()
+            if worker["status"] == "paused"
+        }
+
     def check_alive(self) -> None:
-        """Follows a cluster that grows or shrinks, and gives up on one without workers."""
+        """Follows a cluster that grows or shrinks, and gives up on one that cannot work."""
         if monotonic() - self._looked < 2:
             return
         self._looked = monotonic()
-        try:
-            threads = sum(
-                self._client.sync(self._client.scheduler.ncores, callback_timeout=10).values()
+        running = self._ask("ncores_running")
+        paused = self._paused() if running != self._ask("ncores") else {}
+        self._threads = sum(running.values()) or self._threads
+        self.stranded = self._waiting_on(paused) if running and paused else set()
+        if paused and not running and not self._told_of_pause:
+            self._told_of_pause = True
+            _log.warning("Dask has paused every worker for lack of memory. Waiting for one.")
+        # The end of a task may free the memory that its worker was paused for.
+        if running or any(paused.values()):
+            self._stalled_since = None
+            return
+        self._stalled_since = self._stalled_since or self._looked
+        if self._looked - self._stalled_since >= self._patience:
+            raise self._stalled(is_paused=bool(paused))
+
+    def _waiting_on(self, paused: dict[str, bool]) -> set[str]:
+        idle = {address for address, is_busy in paused.items() if not is_busy}
+        held = self._ask("processing")
+        return {key for address in idle for key in held.get(address, ())}
+
+    def _stalled(self, is_paused: bool) -> RunError:
+        if is_paused:
+            return _lost(
+                f"every worker has been paused for lack of memory for {self._patience:g} s; "
+                "restart them with a higher --memory-limit, or give a local cluster fewer --workers"
             )
-        except Exception as error:
-            raise _lost(error) from None
-        if threads:
-            self._threads, self._last_worker = threads, self._looked
-        elif self._looked - self._last_worker > self._patience:
-            raise _lost(f"no worker for {self._patience:g} s; start some, or raise --wait")
+        return _lost(f"no worker for {self._patience:g} s; start some, or raise --wait")
 
     def chunks_per_task(self, workload: Workload) -> int:
         self.check_alive()

@@ -163,6 +163,61 @@ def test_a_task_outlives_its_workers_unless_it_kills_them_all(spawn, monkeypatch
     assert started >= 5 if status else Folder("results/spec").numbers() == expected
 
 
+def test_paused_workers_end_the_run_until_one_has_more_memory(spawn):
+    expected, cluster = run(samples=32).numbers(), Cluster(spawn)
+    cluster.dask("worker", cluster.address, "--no-nanny", "--memory-limit", "10MB")
+    command = "run", "spec.yaml", "--no-plots", "--scheduler", cluster.address, "--wait", 0
+    with distributed.Client(cluster.address, set_as_default=False) as other:
+        wait_for(lambda: statuses(other) == ["paused"], cluster.scheduler)
+        failed = cli(*command, status=1).stderr
+        assert "paused for lack of memory" in failed
+        assert "--memory-limit" in failed
+        cluster.worker()
+        wait_for(lambda: "running" in statuses(other), cluster.scheduler)
+    cli(*command)
+    assert Folder("results/spec").numbers() == expected
+
+
+def statuses(client):
+    return [worker["status"] for worker in client.scheduler_info()["workers"].values()]
+
+
+def test_a_paused_worker_finishes_its_task_and_loses_those_that_wait(spawn, monkeypatch):
+    def pause(dask_worker):
+        dask_worker.status = distributed.Status.paused
+
+    def block():
+        while not Path("go").exists():
+            time.sleep(0.01)
+
+    def executing():
+        workers = other.scheduler_info()["workers"].values()
+        return any(worker["metrics"]["task_counts"].get("executing") for worker in workers)
+
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING", "False")  # it helps by luck
+    expected, cluster = run(samples=32).numbers(), Cluster(spawn)
+    unwatched = "--memory-limit", "0"  # so that Dask does not resume the worker
+    cluster.dask("worker", cluster.address, "--nthreads", "1", "--no-nanny", *unwatched)
+    with distributed.Client(cluster.address, set_as_default=False) as other:
+        blocker = other.submit(block)
+        wait_for(executing, cluster.scheduler)
+        options = "--no-plots", "--scheduler", cluster.address, "--wait", "0"
+        command = [*COMMAND, "run", "spec.yaml", *options]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as client:
+            try:
+                wait_for(lambda: sum(map(len, other.processing().values())) == 2, client)
+                other.run(pause)
+                assert "paused every worker" in client.stderr.readline()
+                cluster.worker()
+                wait_for(lambda: "running" in statuses(other), client)
+                Path("go").touch()
+                blocker.result()
+                assert client.wait(60) == 0
+            finally:
+                client.kill()
+    assert Folder("results/spec").numbers() == expected
+
+
 def test_an_unreachable_scheduler():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
