@@ -1,5 +1,6 @@
 """The one short table that sums up a result, for the terminal, the report and a sweep."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from sdeint_cli.outcome import Row
 from sdeint_cli.output.tables import iterate_table, read_table
 
+STILL_RUNNING = "still_running"  # a column that is worked out for display, and never stored
 _FIXED = ("order", "ci_low", "ci_high")
 
 
@@ -37,7 +39,32 @@ def headline_tables(folder: Path, summary: dict[str, Any]) -> dict[str, list[Row
             last = {(r["method"], r["observable"], r.get("quantile")): r for r in rows}
             first[name] = list(last.values())
         tables = first | tables
+    for name in tables.keys() & {"passage", "sweep"}:
+        tables[name] = _with_running_share(tables[name])
     return tables
+
+
+def _with_running_share(rows: list[Row]) -> list[Row]:
+    """Beside each `mean_time`, the share of paths that it leaves out because they still run.
+
+    That is 1 minus the chances of all events, for the same method and combination of a sweep.
+    If all paths have stopped, the column is left out.
+    """
+
+    def run_of(row: Row) -> tuple[str, str]:
+        return row.get("folder", ""), row["method"]
+
+    if not rows or "mean_time" not in rows[0]:
+        return rows
+    chances: dict[tuple[str, str], list[float]] = {}
+    for row in rows:
+        if row["probability"] is not None:
+            chances.setdefault(run_of(row), []).append(row["probability"])
+    # Rounded, as chances that make up the whole add to 1 only up to round-off.
+    shares = {run: max(0.0, round(1 - math.fsum(each), 14)) for run, each in chances.items()}
+    if not any(shares.values()):
+        return rows
+    return [row | {STILL_RUNNING: shares.get(run_of(row))} for row in rows]
 
 
 def shown(name: str, rows: Sequence[Row]) -> list[list[str]]:

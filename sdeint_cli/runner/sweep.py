@@ -9,7 +9,7 @@ from sdeint_cli.outcome import Row
 from sdeint_cli.output import record, workspace
 from sdeint_cli.output.arrays import file_name
 from sdeint_cli.output.folder import draw_if_missing, illustrate, redraw_into
-from sdeint_cli.output.headline import headline_tables
+from sdeint_cli.output.headline import STILL_RUNNING, headline_tables
 from sdeint_cli.output.tables import write_table
 from sdeint_cli.runner import provenance
 from sdeint_cli.runner.execute import Finished, execute, stored_results, writing
@@ -112,4 +112,7 @@ def _assemble(
 def _rows(combination: Combination, folder: Path, summary: dict[str, Any]) -> list[Row]:
     status = "unmet" if summary["unmet"] else "done"
     table = next(iter(headline_tables(folder, summary).values())) or [{}]
-    return [row | combination.values | {"folder": folder.name, "status": status} for row in table]
+    own = combination.values | {"folder": folder.name, "status": status}
+    if len({row.get("method") for row in table}) > 1:
+        own.pop("method", None)  # a swept list of methods must not hide which row is whose
+    return [{key: x for key, x in row.items() if key != STILL_RUNNING} | own for row in table]

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdeint_cli.outcome import Row
-from sdeint_cli.output.figures import style
-from sdeint_cli.output.tables import grouped, read_table
+from sdeint_cli.output.figures import style, sweep_axis
+from sdeint_cli.output.headline import STILL_RUNNING, headline_tables
+from sdeint_cli.output.tables import grouped
 
 # The value to plot for each study, and the columns that tell its panels apart.
 _VALUES = {
@@ -19,50 +21,79 @@ _VALUES = {
     "defect": ("property",),
     "seconds": ("target_error",),
 }
-_MOST_LABELS = 30
+_MOST_SERIES = 21
 
 
 def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
-    rows = [row for row in read_table(folder, "sweep") if row["status"] != "failed"]
+    rows = [row for row in headline_tables(folder, summary)["sweep"] if row["status"] != "failed"]
     value = next((name for name in _VALUES if rows and name in rows[0]), None)
     if value is None:
         return
-    keys = summary["keys"]
-    places = {row["folder"]: ", ".join(row[key] for key in keys) for row in rows}
-    position = {name: i for i, name in enumerate(places)}
-    methods = list(grouped(rows, "method"))
-    titled: dict[tuple[str, str], list[Row]] = {}
+    axis = sweep_axis.choose(rows, summary["keys"])
+    others = [key for key in summary["keys"] if key not in axis.keys]
+    others = [key for key in others if len(grouped(rows, key)) > 1]
+    rows = [row | {"series": _series(row, others)} for row in rows if row["method"]]
+    if not rows:
+        return
+    series = list(grouped(rows, "series"))
+    shown = series[:_MOST_SERIES]
+    tables = _panel_tables(rows, value)
+    figure, panels = style.panels(len(tables), *axis.panel_size())
+    for axes, ((title, column), table) in zip(panels, tables.items(), strict=False):
+        _draw_series(axes, table, column, axis, shown)
+        axes.set(title=title, ylabel=column.replace("_", " "))
+        axes.set_yscale("log" if column in ("defect", "seconds") else "linear")
+        axis.draw(axes)
+    if len(shown) < len(series):
+        panels[0].plot([], [], linestyle="", label=f"{len(series) - len(shown)} more in sweep.csv")
+    style.legend_below(figure, panels[0])
+    yield "sweep", figure
+
+
+def _series(row: Row, keys: list[str]) -> str:
+    """The legend's entry: the method, and the values of the keys that are not on the axis."""
+    words = [style.text(row["method"])]
+    for key in keys:
+        if row[key] != row["method"]:
+            words.append(f"{style.text(key.split('.')[-1])} = {style.text(row[key])}")
+    return ", ".join(words)
+
+
+def _panel_tables(rows: list[Row], value: str) -> dict[tuple[str, str], list[Row]]:
+    """The rows of each panel, by its title and the column that it shows."""
+    tables: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         words = (style.symbol(str(row[column])) for column in _VALUES[value] if row[column])
         title = " ".join(words).replace("mean_square", "mean-square")
-        titled.setdefault((title, value), []).append(row)
+        tables.setdefault((title, value), []).append(row)
         if value == "probability":
             ends = {end: row[f"time_{end}"] for end in ("ci_low", "ci_high")}
-            titled.setdefault((title, "mean_time"), []).append(row | ends)
-    labels = [style.text(text, 24) for text in places.values()]
-    upright = sum(len(label) + 2 for label in labels) > 36
-    width = max(3.4, 0.2 * min(len(labels), _MOST_LABELS) + 0.8)
-    figure, panels = style.panels(len(titled), width, 3 + upright * 0.07 * max(map(len, labels)))
-    for axes, ((title, value), table) in zip(panels, titled.items(), strict=False):
-        for i, method in enumerate(methods):
-            own, look = [row for row in table if row["method"] == method], style.look(i)
-            x = np.array([position[row["folder"]] for row in own]) + 0.3 * (
-                (i + 0.5) / len(methods) - 0.5
-            )
-            y, low, high = (
-                np.array([row.get(c) for row in own], dtype=float)
-                for c in (value, "ci_low", "ci_high")
-            )
-            axes.plot(x, y, linestyle="", label=style.text(method), **look)
-            axes.vlines(x, low, high, color=look["color"], linewidth=0.9)
-        every = -(-len(labels) // _MOST_LABELS)
-        axes.set_xticks(range(0, len(labels), every), labels[::every], rotation=90 * upright)
-        axes.set(
-            title=title, ylabel=value.replace("_", " "), xlabel=style.text(", ".join(keys), 44)
-        )
-        axes.set(
-            xlim=(-0.5, len(labels) - 0.5),
-            yscale="log" if value in ("defect", "seconds") else "linear",
-        )
-    style.legend_below(figure, panels[0])
-    yield "sweep", figure
+            tables.setdefault((title, "mean_time"), []).append(row | ends)
+    return tables
+
+
+def _draw_series(
+    axes: Axes, table: list[Row], column: str, axis: sweep_axis.Axis, series: list[str]
+) -> None:
+    by_series = grouped(table, "series")
+    left_out: list[float] = []
+    for i, label in enumerate(series):
+        shift = (i + 0.5) / len(series) - 0.5
+        rows = sorted(by_series.get(label, []), key=lambda row: axis.place(row, 0))
+        x = np.array([axis.place(row, shift) for row in rows])
+        y = style.column(rows, column)
+        look = style.look(i)
+        dashes = style.line_look(i)["linestyle"] if axis.joins_points else ""
+        axes.plot(x, y, linestyle=dashes, label=label, **look)
+        if "ci_low" in table[0]:
+            ends = style.column(rows, "ci_low"), style.column(rows, "ci_high")
+            axes.vlines(x, *ends, color=look["color"], linewidth=0.9)
+        if column == "mean_time" and STILL_RUNNING in table[0]:
+            running = style.column(rows, STILL_RUNNING)
+            partial = (running > 0) & np.isfinite(y)
+            axes.plot(x[partial], y[partial], linestyle="", markerfacecolor="white", **look)
+            left_out.extend(running[partial])
+    if left_out:
+        share = f"{100 * max(left_out):.3g}%"
+        note = f"open marks leave out paths that\nstill run at t_end (up to {share})"
+        axes.annotate(note, (0.5, 0), xycoords=axes.xaxis.label, ha="center", va="top", fontsize=9)
