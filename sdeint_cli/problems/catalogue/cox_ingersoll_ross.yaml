@@ -1,4 +1,5 @@
 description: Short rate of interest (Cox, Ingersoll and Ross, 1985)
+# doi:10.2307/1911242
 equations:
   - dr = k*(theta - r) dt + xi*sqrt(max(r, 0)) dW
 calculus: ito

@@ -1,4 +1,5 @@
 description: Stochastic Ginzburg–Landau equation, with its closed form (Kloeden and Platen, 1992)
+# doi:10.1007/978-3-662-12616-5
 equations:
   - dx = ((alpha + sigma^2/2)*x - x^3) dt + sigma*x dW
 calculus: ito

@@ -1,4 +1,5 @@
 description: A price S with the stochastic variance v (Heston, 1993)
+# doi:10.1093/rfs/6.2.327
 equations:
   - dS = r*S dt + sqrt(max(v, 0))*S dW1
   - dv = k*(theta - v) dt + xi*sqrt(max(v, 0)) dW2
