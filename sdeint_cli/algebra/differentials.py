@@ -254,10 +254,11 @@ class _EquationParser(IndexedParser):
                 f"write {stem}[{','.join(indices)}]; for a shared one, write {stem}."
             )
         factor = re.fullmatch(r"(?:[0-9]+|t)_?(\D.*)", label)
-        if factor and factor[1] in self.names and label not in self.names:
+        has_factor = factor and (factor[1] in self.names or self.is_function(factor[1]))
+        if (has_factor or re.search("dt$|d[WB]", label)) and label not in self.names:
             raise InputError(
-                f"{stem}_{label} may be a noise of its own or a product with {factor[1]}. Put * "
-                "before the factor, or give the noise another label."
+                f"{stem}_{label} may be a noise of its own or a product. Put * before each "
+                "factor, or give the noise another label."
             )
         if label == "H" and not self.is_state(label):
             raise InputError(

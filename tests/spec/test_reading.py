@@ -94,7 +94,8 @@ def test_a_solution_names_each_process_as_the_equation_does():
 
 
 @pytest.mark.parametrize(
-    "right", ["dW^2", "dW + dW^1", "dB + dW²", "dB^H", "dW^k", "dW_1x", "dW(2)", "dW(t - 1)"]
+    "right",
+    ["dW^2", "dW + dW^1", "dB + dW²", "dB^H", "dW^k", "dW_1x", "dW_tdt", "dW(2)", "dW(t - 1)"],
 )
 def test_a_noise_with_two_readings_is_refused(right):
     message = refused(f"dx = {right}", {"parameters": {"k": 1}})
