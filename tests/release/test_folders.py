@@ -118,17 +118,10 @@ def test_a_folder_of_the_third_release_equals_its_rerun(name):
         assert_same_results(other, THIRD / name)
 
 
-MIXED_BINS = pytest.mark.xfail(
-    reason="one method's bins start at 0, and are drawn on the other's logarithmic axis",
-    raises=RuntimeWarning,
-    strict=True,
-)
-
-
 @pytest.mark.parametrize(
     ("name", "figure"),
     [
-        pytest.param("areas", "paths", marks=MIXED_BINS),
+        ("areas", "paths"),
         ("scheme", "mean_square"),
         ("stops", "passage"),
         ("quantiles", "quantiles"),

@@ -22,7 +22,8 @@ def _bars(axes: Axes, series: dict[str, list[Row]], totals: dict[str, int]) -> N
     """Densities, each of the share of its total. Far tails are named, not drawn."""
     first = next(iter(series.values()))
     low, high, count = (column(first, name) for name in ("low", "high", "count"))
-    is_log = len(low) > 3 and low[0] > 0 and np.allclose(high / low, high[0] / low[0])
+    are_positive = all(rows[0]["low"] > 0 for rows in series.values())
+    is_log = len(low) > 3 and are_positive and np.allclose(high / low, high[0] / low[0])
     is_log = is_log and high[-1] > 100 * low[0]
     near = is_log | (high - low <= 4 * np.nanmin(high - low))
     view = low[near].min(), high[near].max()
