@@ -80,5 +80,15 @@ def degree(formulas: Iterable[Formula]) -> float:
     return max(found.values(), default=0)
 
 
+def divisors(formulas: Iterable[Formula]) -> list[Formula]:
+    """The factors of denominators. Where one changes its sign, the formulas may have a pole."""
+    varying = [x for x in nodes(formulas) if x.varies]
+    left = [x.args[1] for x in varying if x.op == "div"]
+    left += [apply("cos", x.args[0]) for x in varying if x.op == "tan"]
+    parts = nodes(left, is_leaf=lambda x: x.op not in ("mul", "abs"))
+    of_one_sign = ("mul", "abs", "sqrt", "pow", "exp", "cosh")
+    return [x for x in parts if x.varies and x.op not in of_one_sign]
+
+
 def variables_in(formulas: Iterable[Formula]) -> set[int]:
     return {x.value for x in nodes(formulas) if x.op == "variable"}

@@ -2,7 +2,8 @@
 
 It starts from F = 0, where every stage is at y as it is for Δμ = 0. It gives up unless each
 correction is at most half the one before and det(I − g') stays positive, as it is at Δμ = 0.
-Those two tests keep it from settling on another branch of solutions.
+Those two tests keep it from settling on another branch of solutions. A correction that leads
+beyond a pole of f is halved until it does not; near a pole, the next ones may then grow.
 """
 
 import math
@@ -11,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
+from sdeint_cli.engine.poles import Poles
 from sdeint_cli.jit.extended import leading
 from sdeint_cli.jit.machine import Buffer, Machine, Value, select
 from sdeint_cli.jit.reals import Reals, Variable
@@ -48,14 +50,26 @@ def _solve_linear(machine: Machine, M: Buffer, n: int) -> Value:
 
 
 def newton(
-    reals: Reals, g: MaskedMap, guess: Vector, size: Vector, dmu: Value, lanes: Value
+    reals: Reals,
+    g: MaskedMap,
+    guess: Vector,
+    size: Vector,
+    dmu: Value,
+    lanes: Value,
+    poles: Poles,
+    keeps_side: Value,
 ) -> tuple[Vector, Value]:
-    """The solution in the given lanes, and the mask of those where it was found."""
+    """The solution in the given lanes, and the mask of those where it was found.
+
+    In the lanes `keeps_side`, it stays on its own side of the poles that g reports to `poles`.
+    """
     machine, n = reals.machine, guess.size
     F, residual = (Variable(reals, np.zeros(guess.shape, dtype=object)) for _ in range(2))
     running, solved = machine.cell(lanes), machine.cell(machine.constant(False, "mask"))
     last_error, last_length = (machine.cell(machine.constant(math.inf)) for _ in range(2))
     count = machine.cell(machine.constant(0))
+    last_allowed = Variable(reals, np.zeros(guess.shape, dtype=object))
+    barred = machine.cell(machine.constant(False, "mask"))
     M = machine.buffer(n * (n + 1))
     for _ in machine.while_(running.get):
         now, active = F.get(), running.get()
@@ -70,6 +84,7 @@ def newton(
             r = moved - g(moved, active)
             for _ in machine.when(column < 0):
                 residual.set(r)
+                barred.set(active & keeps_side & poles.crossed.get())
             for _ in machine.when(column >= 0):
                 for i, change in enumerate((r - residual.get()).ravel()):
                     M[i * (n + 1) + column] = leading(change) * inverse[i] * (1 / _DIFFERENCE)
@@ -77,15 +92,20 @@ def newton(
             M[i * (n + 1) + n] = leading(r_i) * inverse[i]
         regular = _solve_linear(machine, M, n)
         relative = vector(M[i * (n + 1) + n] for i in range(n))
-        F.set(now - (relative * scale).reshape(now.shape), where=active)
+        retreats, advances = barred.get(), active & ~barred.get()
+        F.set(now - (relative * scale).reshape(now.shape), where=advances)
+        F.set((now + last_allowed.get()) / 2, where=retreats)
+        last_allowed.set(now, where=advances)
         error, length = abs(relative).sum(), abs(relative * scale).sum()
         at_round_off = length <= total * (256 * reals.eps)
         # Once the large components are settled, the small ones may still improve.
         falling = (length < last_length.get()) | (at_round_off & (error < last_error.get()))
+        falling = falling | (keeps_side & poles.near.get() & ~at_round_off)
         stalled = ~(falling & (count.get() < MOST_ITERATIONS))
         done = (error <= reals.eps) | (stalled & at_round_off & (error <= reals.eps * 2.0**20))
-        solved.set(solved.get() | (active & done & regular))
-        running.set(active & regular & ~done & ~stalled)
+        solved.set(solved.get() | (advances & done & regular))
+        goes_on = advances & regular & ~done & ~stalled
+        running.set(goes_on | (retreats & (count.get() < MOST_ITERATIONS)))
         last_error.set(error / 2)
         last_length.set(length / 2)
         count.set(count.get() + 1)

@@ -14,6 +14,7 @@ from sdeint_cli.algebra.series import taylor_coefficients
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.fixed_point import fixed_point
 from sdeint_cli.engine.newton import newton
+from sdeint_cli.engine.poles import Poles
 from sdeint_cli.engine.subflow import subflow
 from sdeint_cli.jit.machine import Value, is_finite, select
 from sdeint_cli.jit.reals import Reals, Variable, rounded
@@ -42,6 +43,7 @@ class LaneODE:
         zero = self.machine.constant(0)
         self.cause, self.used_newton, self.evaluations = (self.machine.cell(zero) for _ in range(3))
         self.halving_may_help = False
+        self._poles: Poles | None = None  # while an implicit equation is solved
 
     @contextmanager
     def only(self, lanes: Value) -> Iterator[None]:
@@ -62,12 +64,18 @@ class LaneODE:
     def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector:
         return evaluate(formulas, y, self.constant)
 
+    def visit(self, y: Vector) -> None:
+        if self._poles:
+            self._poles.visit(y)
+
     def f(self, y: Vector) -> Vector:
         self.count(1)
+        self.visit(y)
         return self.evaluate(self.problem.f, y)
 
     def grad_H(self, y: Vector) -> Vector:
         self.count(1)
+        self.visit(y)
         return self.evaluate(self.problem.grad_H, y)
 
     def B_times(self, y: Vector, g: Vector) -> Vector:
@@ -154,24 +162,42 @@ class LaneODE:
         dmu: Value,
         rows: slice | None,
     ) -> Vector:
+        poles = Poles(self.problem, self.machine, self.constant, self.start)
+
         def masked(F: Vector, lanes: Value) -> Vector:
+            outer, self._poles = self._poles, poles
+            poles.begin(lanes)
             with self.only(lanes):
-                return g(F)
+                result = g(F)
+            self._poles = outer
+            return result
 
         reals = self.reals.plain
         is_cheap = not reals.extended and guess.size <= 32 and degree(self.problem.f) < math.inf
         F, solved = fixed_point(
             reals, masked, guess, size, dmu, self.active, UNCHECKED if is_cheap else 0
         )
-        if self.careful and guess.size <= _MOST_NEWTON_UNKNOWNS:
-            best, found, hard = Variable(reals, F), self.machine.cell(solved), self.active & ~solved
-            for _ in self.machine.when(hard):
-                # No solver can beat the rounding of f, which may be far above that of y.
-                blurred = size + dmu * self.noise()[rows] if rows else size
-                root, rescued = newton(reals, masked, guess, blurred, dmu, hard)
-                best.set(root, where=rescued)
-                found.set(solved | rescued)
-                self.used_newton.set(select(rescued, 1, self.used_newton.get()))
+        if not self.careful:
+            self.reject(~solved | poles.crossed.get(), Cause.NO_SOLUTION)
+            return F
+        if guess.size <= _MOST_NEWTON_UNKNOWNS:
+            best, found = Variable(reals, F), self.machine.cell(solved)
+            hard = self.machine.cell(self.active & (~solved | poles.crossed.get()))
+            # A root on this side of the poles comes first. Failing that, any will do, since a
+            # denominator may also vanish where f is finite, as x/sin(x) is at 0.
+            for attempt in self.machine.range(0, 1 + bool(poles.divisors)):
+                for _ in self.machine.when(hard.get()):
+                    # No solver can beat the rounding of f, which may be far above that of y.
+                    blurred = size + dmu * self.noise()[rows] if rows else size
+                    lanes = hard.get()
+                    keeps_side = select(attempt.equals(0), lanes, False)
+                    root, rescued = newton(
+                        reals, masked, guess, blurred, dmu, lanes, poles, keeps_side
+                    )
+                    best.set(root, where=rescued)
+                    found.set(found.get() | rescued)
+                    self.used_newton.set(select(rescued, 1, self.used_newton.get()))
+                hard.set(hard.get() & ~found.get())
             F, solved = best.get(), found.get()
         self.reject(~solved, Cause.NO_SOLUTION)
         return F

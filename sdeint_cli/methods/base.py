@@ -31,6 +31,9 @@ class ODE(Protocol):
     def count(self, evaluations: Scalar) -> None:
         """Note work that did not go through `f` or `grad_H`."""
 
+    def visit(self, y: Vector) -> None:
+        """Note a point at which f is taken in another way than by `f` or `grad_H`."""
+
     def solve(
         self,
         g: Callable[[Vector], Vector],

@@ -4,19 +4,20 @@ Each kink is sought along each of its variables, from x0 and from a few points a
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.calculus import variables_in
+from sdeint_cli.algebra.calculus import divisors, variables_in
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.problem import Column, Field, Problem
 
 _LENGTHS = 2.0 ** np.arange(-100, 101)
 _FAR, _NEAR = 2.0**-16, 2.0**-32  # distances from an edge, as shares of the way there
-_MOST_KINKS, _MOST_VARIABLES = 64, 4
+_MOST_KINKS, _MOST_POLES, _MOST_VARIABLES = 64, 16, 4
 
 
 class Edge(NamedTuple):
@@ -38,9 +39,13 @@ def _edges(problem: Problem, formulas: Sequence[Formula], starts: np.ndarray) ->
     if problem.d > limits.DENSE_DIMENSION:  # a lattice repeats a few kinks many times
         found = found[:2] + found[2 :: len(found) // 4 + 1]
     for g in found[:_MOST_KINKS]:
-        for j in sorted(variables_in([g]))[:_MOST_VARIABLES]:
-            for start in starts.T:
-                yield from filter(None, (_crossing(problem, g, start, j, sign) for sign in (-1, 1)))
+        yield from _zeros(problem, g, starts)
+
+
+def _zeros(problem: Problem, g: Formula, starts: np.ndarray) -> Iterator[Edge]:
+    for j in sorted(variables_in([g]))[:_MOST_VARIABLES]:
+        for start in starts.T:
+            yield from filter(None, (_crossing(problem, g, start, j, sign) for sign in (-1, 1)))
 
 
 def _crossing(problem: Problem, g: Formula, start: np.ndarray, j: int, sign: int) -> Edge | None:
@@ -75,6 +80,25 @@ def has_jump(problem: Problem, formulas: Sequence[Formula], clock: int | None = 
                 and (abs(c - d) > np.maximum(0.9 * abs(a - b), 1e-12 * abs(c))).any()
             ):
                 return True
+    return False
+
+
+@lru_cache(maxsize=4)
+def poles(problem: Problem) -> list[Formula]:
+    """The denominators at whose zero f is infinite, unlike sin(x)/x or x·(1/x)."""
+    candidates = divisors(problem.f)
+    tried = candidates[:: len(candidates) // _MOST_POLES + 1]
+    with np.errstate(all="ignore"):
+        found = {g for g in tried if _is_pole(problem, g)}
+    # A lattice repeats a few denominators many times.
+    return [g for g in candidates if g in found or (found and g not in tried)]
+
+
+def _is_pole(problem: Problem, g: Formula) -> bool:
+    for edge in _zeros(problem, g, _starts(problem)[:, :2]):
+        far, near = abs(problem.floats(problem.f, edge.at(_FAR, _NEAR))).T
+        if (near > 100 * far).any():
+            return True
     return False
 
 

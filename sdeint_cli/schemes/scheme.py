@@ -45,7 +45,9 @@ class Scheme(Method):
             return at(change, y)
 
         def slope(F: Vector) -> Vector:
-            return at(stage or change, y + dmu * F) / dmu
+            unknown = y + dmu * F
+            ode.visit(unknown)
+            return at(stage or change, unknown) / dmu
 
         found = dmu * ode.solve(slope, slope(0 * y), y, dmu)
         return at(change, y + found) if stage else found
