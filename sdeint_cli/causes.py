@@ -13,6 +13,7 @@ class Cause(IntEnum):
     DOMAIN = 6
     UNRESOLVED = 7
     START = 8
+    UNCHECKED = 9
 
     def __str__(self) -> str:
         return {
@@ -24,4 +25,5 @@ class Cause(IntEnum):
             Cause.DOMAIN: "the exact solution left the domain where f is smooth",
             Cause.UNRESOLVED: "the exact flow was too costly to follow this far",
             Cause.START: "its random start is not a finite real number",
+            Cause.UNCHECKED: "the reference failed with twice its step, so its error is unknown",
         }[self]

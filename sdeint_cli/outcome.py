@@ -61,6 +61,7 @@ class Outcome:
     solver: list[Row] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
     unmet: list[Notice] = field(default_factory=list)  # each makes the exit status 1
+    equation_loses_paths: bool = False  # and not the step size, which then is not to be blamed
 
     def warn(self, *causes: str) -> None:
         self.warnings += map(Notice, causes)

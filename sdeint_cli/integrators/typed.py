@@ -11,6 +11,7 @@ from sdeint_cli.integrators.paths import Orders
 from sdeint_cli.integrators.pieces import STEP, Piece
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.functions import FunctionProblem
+from sdeint_cli.problems.roughness import Flaw
 from sdeint_cli.schemes import consistency, notation
 from sdeint_cli.schemes.coefficients import Coefficients
 from sdeint_cli.schemes.scheme import NOISES, Scheme
@@ -21,6 +22,8 @@ def fitted(scheme: Scheme, equation: Equation) -> tuple[Scheme, Piece, Orders, b
     problem = equation.problem
     if isinstance(problem, FunctionProblem) and not problem.externals:
         raise InputError("a scheme needs formulas, or `drift` and `diffusion`. Give those.")
+    if scheme.is_ito and not equation.ito_drift:
+        _refuse_a_jump(scheme, equation)
     c = Coefficients(equation, scheme.is_ito)
     step = notation.read(scheme.lines, c)
     consistency.check(scheme.lines, step, c)
@@ -50,6 +53,17 @@ def fitted(scheme: Scheme, equation: Equation) -> tuple[Scheme, Piece, Orders, b
         )
     bound = replace(scheme, step=step, inputs=tuple(inputs), remarks=remarks)
     return bound, Piece(ode, ONE, rates), orders, any(x is not ZERO for x in inputs[1 + c.m :])
+
+
+def _refuse_a_jump(scheme: Scheme, equation: Equation) -> None:
+    """Where b jumps, Itô's drift exceeds Stratonovich's by more than b'b/2."""
+    for place in equation.pilot_places:
+        if place.flaw is Flaw.JUMP:
+            raise InputError(
+                f"{scheme.name} needs Itô's form, and this Stratonovich equation has none, since "
+                f"{place.text(equation.problem)}. {equation.remedy_for_a_jump} If your "
+                "source means Itô's calculus, write `calculus: ito` and no ∘."
+            )
 
 
 def cautions(scheme: Scheme, equation: Equation, h: Fraction) -> Iterator[str]:

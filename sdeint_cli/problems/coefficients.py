@@ -1,7 +1,7 @@
 """An SDE whose drift and diffusion are Python functions of (t, x)."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,6 @@ from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.functions import FunctionProblem, OverPaths, over_paths
 from sdeint_cli.problems.kinds import Kind
-from sdeint_cli.problems.tracing import has_kink
 
 Coefficient = Callable[[Any, np.ndarray], Any]
 
@@ -21,18 +20,10 @@ Coefficient = Callable[[Any, np.ndarray], Any]
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionEquation(Equation):
     guess: Kind
-    edges_met: list[bool] = field(default_factory=list)  # filled while the paths are computed
 
     @cached_property
     def kind(self) -> Kind:
         return self.guess
-
-    def cautions(self) -> Iterator[str]:
-        if self.edges_met:
-            yield (
-                "the diffusion is cut off on some paths, and Itô's form may be converted wrongly "
-                'there. Give formulas, or use method={"name": ..., "path": "maruyama"}.'
-            )
 
 
 def noises_of(diffusion: Any, t0: float, x0: np.ndarray, noise: str | None) -> tuple[int, int]:
@@ -97,17 +88,12 @@ def from_coefficients(
     def diffusion(y: np.ndarray) -> np.ndarray:
         return typed(y) if axes == 2 else typed(y)[:, None] * (1.0 * pattern[..., None])
 
-    at_start, edges_met = diffusion(start[:, None]), list[bool]()
+    at_start = diffusion(start[:, None])
     # A step moves x by about √h·b, so a small share of that suits any units.
     rho, epsilon = base.mixing @ base.mixing.T, 1e-4 * float(h) ** 0.5
 
     def correction(y: np.ndarray) -> np.ndarray:
         values, total = diffusion(y), np.zeros((d, y.shape[1]), y.dtype)
-        if y.dtype == object:
-            if has_kink(values):
-                raise TypeError("it may be cut off, which only its values can show")
-        elif ((values == 0) & (at_start != 0)).any():
-            edges_met[:] = [True]
         for j in range(m):
             move = np.vstack([epsilon * (values * rho[j][:, None]).sum(axis=1), 0 * y[-1]])
             total += diffusion(y + move)[:, j] - diffusion(y - move)[:, j]
@@ -150,7 +136,7 @@ def from_coefficients(
         correlation=base.correlation,
         is_clocked=True,
         guess=_guess(diffusion, start, axes == 1),
-        edges_met=edges_met,
+        span=base.span,
     )
 
 

@@ -13,10 +13,13 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula, lift, variable
 from sdeint_cli.algebra.sparse import nonzero, sparse
+from sdeint_cli.problems import pilot
 from sdeint_cli.problems.correlation import Correlation, mixing
 from sdeint_cli.problems.edges import has_jump, reachable_root
+from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.kinds import Kind, kind_of
 from sdeint_cli.problems.problem import Column, Field, Problem
+from sdeint_cli.problems.roughness import RoughPlace
 
 if TYPE_CHECKING:
     from sdeint_cli.problems.solution import Solution
@@ -50,11 +53,37 @@ class Equation:
         )
 
     @cached_property
+    def typed_form(self) -> TypedForm:
+        return TypedForm(
+            problem=self.problem,
+            a=self.problem.as_formulas(self.ito_drift or self.fields[0]),
+            b=[sparse(x).mapped(self.problem.as_formulas) for x in self.fields[1:]],
+            is_ito=bool(self.ito_drift),
+            mixing=self.mixing if self.correlation else None,
+            is_clocked=self.is_clocked,
+        )
+
+    @cached_property
+    def pilot_places(self) -> list[RoughPlace]:
+        """The jumps and roots of the diffusion that a few trial paths meet."""
+        return pilot.rough_places(self.typed_form, self.span)
+
+    @cached_property
     def rough_edge(self) -> str | None:
-        """Why Stratonovich's form may not be the same process as the Itô equation typed."""
-        problem, b = self.problem, self.fields[1:]
+        """Why Stratonovich's form may not be the same process as the Itô equation typed.
+
+        This guess chooses the default path. Each run checks it on the paths that it walks.
+        """
         if not self.ito_drift:
             return None
+        if self.edge_near_x0:
+            return self.edge_near_x0
+        return next((place.text(self.problem) for place in self.pilot_places), None)
+
+    @cached_property
+    def edge_near_x0(self) -> str | None:
+        """What the formulas of an Itô equation show along each variable, without any paths."""
+        problem, b = self.problem, self.fields[1:]
         if has_jump(problem, nonzero(b), self.d):
             return "the diffusion or its slope has a jump"
         times = float(problem.x0[-1]) + np.linspace(0, self.span, 9) if self.is_clocked else ()
@@ -62,9 +91,16 @@ class Equation:
         return name and f"{name} can reach an edge where the diffusion is infinitely steep"
 
     @property
+    def remedy_for_a_jump(self) -> str:
+        """Of the diffusion, in Stratonovich's calculus."""
+        if self.has_one_curve and not self.problem.has_functions:
+            return "Use the method `flow`, which follows the jump."
+        return "Smooth the jump, as with tanh(x/0.1) for sign(x), and use steps that resolve that."
+
+    @property
     def names(self) -> dict[str, Formula]:
         """What an observable may refer to."""
-        energy = {"H": self.hamiltonians[0]} if self.hamiltonians else {}
+        energy = {"H": self.problem.H} if self.hamiltonians and self.problem.H else {}
         return {"t": variable(self.d), **energy, **self.problem.invariants, **self.problem.names}
 
     @property

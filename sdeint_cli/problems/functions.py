@@ -1,18 +1,19 @@
 """A problem given by Python functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from sdeint_cli.algebra.calculus import rounding_scales
-from sdeint_cli.algebra.formula import ZERO, Formula, lift, opaque
+from sdeint_cli.algebra.floats import Floats
+from sdeint_cli.algebra.formula import ZERO, Formula, Substitution, evaluate, lift, opaque
 from sdeint_cli.errors import InputError, SpecError
 from sdeint_cli.problems.effects import has_effects
 from sdeint_cli.problems.identities import points_near, unproved
-from sdeint_cli.problems.problem import Field, Problem, canonical_structure
+from sdeint_cli.problems.problem import Field, Problem, canonical_structure, sparse_product
 from sdeint_cli.problems.tracing import traced
 
 Function = Callable[[np.ndarray], Any]
@@ -77,6 +78,36 @@ class FunctionProblem(Problem):
     @property
     def grad_H(self) -> Field:
         return self.f
+
+    def _source(self, x: Formula) -> tuple[OverPaths, tuple[int, ...]]:
+        """The function behind a placeholder, and the placeholder's place in its result."""
+        if self.externals:
+            return self.externals[x]
+        return self.field_function or self._hamiltonian_field, (x.value,)
+
+    def _hamiltonian_field(self, points: np.ndarray) -> np.ndarray:
+        assert self.gradient_function
+        gradient = self.gradient_function(points)
+        if self.structure_function:
+            return (self.structure_function(points) * gradient).sum(axis=1)
+        entries = ((index, float(self.constant(x))) for index, x in self.B.items())
+        return np.array(np.broadcast_arrays(*sparse_product(entries, gradient), gradient[0])[:-1])
+
+    def as_formulas(self, formulas: Iterable[Formula]) -> list[Formula]:
+        def trace(x: Formula, _: list) -> Formula:
+            function, index = self._source(x)
+            return self.traces[function][index] if function in self.traces else x
+
+        return list(map(lift, evaluate(formulas, Substitution(), lift, trace)))
+
+    def called(self, points: np.ndarray) -> Callable[[Formula, list], Floats]:
+        once = cache(lambda function: function(points))
+
+        def value(x: Formula, _: list) -> Floats:
+            function, index = self._source(x)
+            return Floats(once(function)[index])
+
+        return value
 
 
 def _filled(result: Any, shape: tuple[int, ...], n: int, kind: Any = float) -> np.ndarray:
@@ -190,7 +221,7 @@ def from_functions(
     shared: dict[str, Any] = {
         key: getattr(base, key) for key in ("variables", "parameters", "x0", "start")
     }
-    shared["f"] = (opaque(d),) * d
+    shared["f"] = tuple(opaque(d, i) for i in range(d))
     if f is not None:
         function = over_paths(f, (d,), x0, "f", vectorized)
         return FunctionProblem(**shared, field_function=function, given=(function,))

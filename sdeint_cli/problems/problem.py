@@ -1,6 +1,6 @@
 """The ODE y' = f(y) that a method is given, and what is known about it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -52,6 +52,10 @@ class Problem:
     @property
     def d(self) -> int:
         return len(self.variables)
+
+    def as_formulas(self, formulas: Iterable[Formula]) -> list[Formula]:
+        """With the formulas of traced Python functions in the place of those functions."""
+        return list(formulas)
 
     @property
     def names(self) -> dict[str, Formula]:
@@ -110,13 +114,17 @@ class Problem:
             point = [precise.to_decimal(x) for x in (self.x0 if y is None else y)]
             return evaluate(formulas, point, self.constant)
 
+    def called(self, points: np.ndarray) -> Callable[[Formula, list], Floats] | None:
+        """What gives the value of each Python function at these points."""
+        return None
+
     def floats(self, formulas: Iterable[Formula], points: np.ndarray) -> np.ndarray:
         """The formulas at points (d, n), in doubles."""
 
         def constant(x: Formula) -> Floats:
             return Floats(np.full(points.shape[1], float(self.constant(x))))
 
-        found = evaluate(formulas, list(map(Floats, points)), constant)
+        found = evaluate(formulas, list(map(Floats, points)), constant, self.called(points))
         return np.array([x.array for x in found]).reshape(-1, points.shape[1])
 
     @cached_property

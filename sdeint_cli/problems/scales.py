@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import gradient
+from sdeint_cli.algebra.calculus import gradient, slopes
 from sdeint_cli.algebra.formula import ZERO
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import Column, Problem
 
 _LENGTHS = 2.0 ** np.arange(-160, 161)
 _BOTH_WAYS = np.concatenate([_LENGTHS, -_LENGTHS])
@@ -72,6 +72,16 @@ def _curved(jacobian: _Jacobian, time: float) -> np.ndarray:
         for change in np.nan_to_num(changes, nan=np.inf).reshape(-1, len(_BOTH_WAYS)):
             units.append(_first(change > min(1, change.max()) / 2) * (change.max() > 1e-9))
     return np.array(units)
+
+
+def fastest_rate(problem: Problem, field: Column) -> float:
+    """The largest |eigenvalue| of the field's Jacobian at x0."""
+    jacobian = np.zeros((problem.d, problem.d))
+    entries = {(i, j): x for i, row in enumerate(field) for j, x in slopes(row).items()}
+    values = problem.floats(entries.values(), problem.x0_parts[0][:, None])[:, 0]
+    for index, value in zip(entries, values, strict=True):
+        jacobian[index] = value if np.isfinite(value) else 0
+    return float(abs(np.linalg.eigvals(jacobian)).max())
 
 
 def is_full_rank(matrix: np.ndarray, tolerance: float = 1e-13) -> bool:

@@ -93,6 +93,7 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
         sigmas=tuple(sigmas),
         correlation=equation.correlation,
         ito_drift=a if any(sigmas) else (),
+        span=equation.span,
     )
 
 

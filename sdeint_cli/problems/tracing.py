@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sdeint_cli.algebra.formula import Formula, lift, nodes, variable
+from sdeint_cli.algebra.formula import Formula, lift, variable
 from sdeint_cli.algebra.numbers import apply, vector
 from sdeint_cli.algebra.parser import FUNCTIONS
 
@@ -139,10 +139,6 @@ for _name, _operations in _BINARY.items():
     setattr(Symbol, f"__r{_name}__", _reflected(_arithmetic(*_operations)))
 for _name, _operations in _METHODS.items():
     setattr(Symbol, _name, _arithmetic(*_operations))
-
-
-def has_kink(values: np.ndarray) -> bool:
-    return any(x.op == "abs" for x in nodes(map(_formula, values.flat)))
 
 
 def traced(function: Callable[[np.ndarray], np.ndarray], x0: np.ndarray) -> np.ndarray | None:

@@ -190,7 +190,7 @@ class _Builder:
         everything = [*a, *nonzero(b), *problem.invariants.values(), *sum(problem.splitting, ())]
         is_clocked = self.d in variables_in([*everything, *self.hamiltonians])
         if self.form == "f" and not is_clocked:
-            return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,))
+            return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,), span=self.span)
         correlation = coefficients.correlation(self.formulas, len(b))
         with self.findings.at("correlation"):
             mixing(problem, correlation, len(b) * bool(correlation))

@@ -8,14 +8,18 @@ from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.bseries.tableau import typed_precisions
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators.integrator import Integrator, integrator
-from sdeint_cli.integrators.paths import Orders
+from sdeint_cli.integrators.paths import PATHS, Orders
 from sdeint_cli.methods import registry
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.kinds import Kind
+from sdeint_cli.problems.scales import fastest_rate
 from sdeint_cli.problems.solution import Solution
 from sdeint_cli.spec import method
 from sdeint_cli.spec.document import fold
 from sdeint_cli.spec.models import MethodSpec, ReferenceSpec
+
+_STABLE_UP_TO = {"rk4": 2.78, "dop853": 6.3}  # h|λ| for y' = λy with λ < 0
+_MOST_RELAXATIONS = 1e6  # an explicit reference for more would take many minutes unasked
 
 
 @dataclass(frozen=True)
@@ -96,5 +100,22 @@ def build(
         )
     else:  # so that its error is a tenth of that of an equally good method, or less
         order = fine.orders.mean_square if fine.orders else 2
-        text = str(h := finest / (64 if order < 1 else 16 if order < 1.5 else 8))
+        h = finest / (64 if order < 1 else 16 if order < 1.5 else 8)
+        h = _stable_step(fine, h)
+        text = str(h)
     return FineGrid(fine, h), ReferenceSpec.model_construct(method=chosen, step_size=text)
+
+
+def _stable_step(fine: Integrator, h: Fraction) -> Fraction:
+    """h, or a smaller step if the check at 2h would be unstable at x0. The run checks the rest."""
+    equation = fine.equation
+    reach = _STABLE_UP_TO.get(fine.method.name)
+    if not reach or equation.d > limits.DENSE_DIMENSION:
+        return h
+    rate = fastest_rate(equation.problem, equation.typed_form.a)
+    longest_piece = max(segment.time for segment in PATHS[fine.path].segments)
+    if 2 * h * longest_piece * rate <= reach or equation.span * rate > _MOST_RELAXATIONS:
+        return h
+    while 2 * h * rate > 1:
+        h /= 2
+    return h

@@ -14,6 +14,7 @@ from sdeint_cli.studies.base import Chunk, Part, Study, Summary
 from sdeint_cli.studies.drift import Drift
 from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.events import RUNNING
+from sdeint_cli.studies.rough_places import RoughPlaces
 from sdeint_cli.studies.stopping import Walk
 
 
@@ -31,11 +32,13 @@ class PathsInMemory(Study):
         has_area = self.saved.k == 1 and ensemble.runs[0].integrator.needs_area
         self.area = np.empty((shape[0], self.saved.steps, equation.noises)) if has_area else None
 
+        self.rough = RoughPlaces(ensemble.runs)
         self.stop_time = np.full(experiment.samples, np.nan)
         self.event = np.full(experiment.samples, RUNNING)
 
     def compute(self, chunk: Chunk, part: Part) -> None:
-        audit, walks = resolution.Resolution(self.ensemble, chunk.samples, part), list[Walk]()
+        audit = resolution.Resolution(self.ensemble, self.rough, chunk.samples, part)
+        walks = list[Walk]()
         these = slice(chunk.samples.start, chunk.samples.stop)
         for stretch in self.drift.watch(self.ensemble.watch(chunk.samples, part, walks), part):
             audit.see(stretch)
@@ -57,7 +60,8 @@ class PathsInMemory(Study):
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         self.drift.merge(total, part)
         resolution.merge(total, part)
+        self.rough.merge(total, part)
 
     def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
         self.drift.finish(total, outcome)
-        outcome.warn(*resolution.warnings(self.ensemble, total))
+        outcome.warn(*resolution.warnings(self.ensemble, self.rough, total, outcome))

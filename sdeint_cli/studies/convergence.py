@@ -20,6 +20,8 @@ from sdeint_cli.studies.discrete import LawError
 from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.paired import Differences, PairedStudy
 
+_CLEARLY_ABOVE = 0.1
+
 
 class Convergence(PairedStudy):
     def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
@@ -37,10 +39,11 @@ class Convergence(PairedStudy):
         if experiment.has_mean_square:
             floor = found.rounding.mean_square + found.reference_error.mean_square
             outcome.details["reference_error"] = finite(floor)
-        self.report_reference(found, outcome)
+        self.report_reference(total, found, outcome)
         errors: list[Row] = []
         orders: list[Row] = []
         doubted = defaultdict[str, list[str]](list)
+        surprising: list[str] = []
         for label, integrator in experiment.methods.items():
             for metric, observable, line in self._lines(label, found):
                 name = {"method": label, "metric": metric, "observable": observable}
@@ -48,11 +51,18 @@ class Convergence(PairedStudy):
                 order, expected = line.order(used), self._expected(integrator, metric)
                 errors += [name | point for point in self._points(line, used, order is not None)]
                 orders.append(name | _columns("order", order) | {"expected": expected})
+                if order and expected and order.low > expected + _CLEARLY_ABOVE:
+                    surprising.append(_title(name))
                 is_rounded = bool(integrator.method.remarks)
                 for concern in concerns(experiment, line, used, order, expected, is_rounded):
                     doubted[concern].append(_title(name))
         outcome.tables |= {"errors": errors, "orders": orders}
         outcome.warn(*(f"{_listed(names)}: {concern}" for concern, names in doubted.items()))
+        if surprising:
+            outcome.details.setdefault("remarks", []).append(
+                f"{_listed(surprising)}: the order is above `expected`, which is only a guarantee. "
+                "Either this equation is kinder, or the steps are still too large to show it."
+            )
         outcome.fail(*self._unmet(orders))
 
     def _lines(self, label: str, found: Differences) -> Iterator[tuple[str, str, Line]]:

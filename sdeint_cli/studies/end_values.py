@@ -79,11 +79,14 @@ class EndValues:
                 top = -np.sort(-np.nan_to_num(abs(total["outermost"][run, j] - median)))
             events = np.count_nonzero(top)
             is_switched = any(x.op == "if_positive" for x in nodes([formula]))
-            if is_switched and events < min(tails.FEWEST_EVENTS, n / 4):
-                yield (
-                    f"{text} is {median:g} at t_end on all but {events} of the paths. If other "
-                    "values are rare, its interval is too narrow. More samples are needed."
-                )
+            if events < min(tails.FEWEST_EVENTS, n / 4):
+                # One value on nearly all paths, as at a stop, says nothing about tails either.
+                carries_the_mean = top.sum() / n > 0.01 * abs(median)
+                if is_switched or carries_the_mean:
+                    yield (
+                        f"{text} is {median:g} at t_end on all but {events} of the paths. If other "
+                        "values are rare, its interval is too narrow. More samples are needed."
+                    )
             # Scatter at round-off, as of an invariant, says nothing about tails.
             elif top[0] > 1e-10 * abs(median) and tails.is_heavy(top, n, moments.root[run, -1, j]):
                 yield (

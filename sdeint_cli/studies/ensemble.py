@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli import limits
+from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch, Solver
 from sdeint_cli.engine.functions import FunctionStepper
 from sdeint_cli.engine.stepper import Stepper
@@ -73,6 +74,7 @@ class Ensemble:
         ]
         self.reported = list(self.runs)  # a reference may add to these, whose failures count,
         self.unreported: list[Run] = []  # and to these
+        self.checks: dict[Run, Run] = {}  # for a reference, the run that shows its error
 
     def grid(self, h: Fraction) -> Grid:
         return Grid(self.experiment.t0, self.experiment.t_end, h)
@@ -156,6 +158,8 @@ class Ensemble:
         for i, block in self._walk(runs, samples, 1):
             runs[i].solver.advance(batches[i], block)
             w[i] = block.w[-1].copy() if block.steps.stop == runs[i].grid.steps else block.w[-1]
+        for run, check in self.checks.items():
+            _fail_unchecked(batches[runs.index(run)], batches[runs.index(check)])
         alive = ledger.account(part, samples, batches[: len(exact)], exact)
         exists = [np.isinf(lost.time) for lost in exact]
         for batch in batches[len(exact) :]:
@@ -192,3 +196,11 @@ class Ensemble:
             lives = counts(batch.grid.times(n).searchsorted(ledger.losses(batch, exact[i]).time))
             yield Stretch(i, n, paths, states, before, batch.start, block, lives, lives)
         ledger.account(part, samples, batches, exact)
+
+
+def _fail_unchecked(batch: Batch, check: Batch) -> None:
+    """A path whose check is lost counts as lost itself, at the same time and place."""
+    paths = np.flatnonzero((check.tally("cause") > 0) & (batch.tally("cause") == 0))
+    batch.tally("cause")[paths] = Cause.UNCHECKED
+    batch.tally("survived")[paths] = check.tally("survived")[paths] * (check.grid.h // batch.grid.h)
+    batch.state[..., paths] = check.state[..., paths]

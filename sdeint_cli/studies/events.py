@@ -25,7 +25,7 @@ class Stops(NamedTuple):
     step: np.ndarray  # of the block
     event: np.ndarray
     point: np.ndarray  # (d + 1, paths): the state, then the time
-    is_repelled: np.ndarray  # there, the drift pushes back harder than the noise moves in a step
+    is_repelled: np.ndarray  # there the noise fades, and the drift pushes back harder than it
 
 
 class Events:
@@ -89,7 +89,9 @@ class Events:
                 share += (other.g(points) > 0) & other.is_open(points)
         still = np.zeros((self.equation.noises, len(which)))
         push = side.g(points) - side.g(self._after_euler(points, steps.h, still))
-        is_repelled = by_noise[which] & (push > side.noise(points) * np.sqrt(steps.h))
+        noise = side.noise(points)
+        fades = noise < side.noise(steps.start) / 2
+        is_repelled = by_noise[which] & fades & (push > noise * np.sqrt(steps.h))
         stops = ~is_shut | side.is_met(steps.end)
         return tuple(x[..., stops] for x in (which, share, points, is_repelled))
 

@@ -1,6 +1,6 @@
 """The account of hard steps and lost paths, which every study reports."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +12,38 @@ from sdeint_cli.outcome import Notice, Outcome, Row
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.statistics.intervals import wilson
-from sdeint_cli.studies.base import Part
+from sdeint_cli.studies.base import Part, Summary
 
 Runs = Sequence[tuple[str, Grid]]
 _FAILURE = np.dtype([(name, float) for name in ("run", "sample", "t", "cause")])
+_OF_THE_METHOD = [Cause.NOT_FINITE, Cause.NO_SOLUTION, Cause.UNCHECKED]
+_MOST_CASUALTIES = 16
 
 
-class _Counts(NamedTuple):
+class Counts(NamedTuple):
+    """Of one run."""
+
     failed_paths: int
     newton_steps: int
     halved_steps: int
+
+
+class Casualties(NamedTuple):
+    """The first few paths that a run's method has lost."""
+
+    sample: np.ndarray  # (paths,)
+    state: np.ndarray  # (variables, paths): the last good one
+
+    @classmethod
+    def of(cls, total: Summary, run: int) -> "Casualties":
+        rows = total.get("casualties", np.zeros((0, 2)))
+        rows = rows[rows[:, 0] == run]
+        return cls(sample=rows[:, 1].astype(np.int64), state=rows[:, 2:].T)
+
+
+class Diagnosis(NamedTuple):
+    text: str  # the cause and the remedy
+    is_the_equations: bool  # the fault, which no smaller step would mend
 
 
 def losses(batch: Batch, exact: Lost) -> Lost:
@@ -35,7 +57,7 @@ def account(
     part: Part, samples: range, batches: Sequence[Batch], exact: Sequence[Lost]
 ) -> list[np.ndarray]:
     """Record the failures and solver counts of finished batches. Returns who survived."""
-    counts, records, survivors = [], [], []
+    counts, records, survivors, casualties = [], [], [], []
     for index, batch in enumerate(batches):
         time, cause, _ = losses(batch, exact[index])
         broken = np.isinf(time) & ~np.isfinite(batch.state[0, :, : len(samples)]).all(axis=0)
@@ -43,24 +65,44 @@ def account(
         alive = np.isinf(time)
         failed = np.flatnonzero(~alive)
         hard = (batch.tally(name)[alive].sum() for name in ("newton_steps", "halved_steps"))
-        counts.append(_Counts(len(failed), *hard))
+        counts.append(Counts(len(failed), *hard))
         record = np.empty(len(failed), _FAILURE)
         record["run"], record["sample"] = index, failed + samples.start
         record["t"], record["cause"] = time[failed], cause[failed]
         records.append(record)
         survivors.append(alive)
+        own = failed[np.isin(cause[failed], _OF_THE_METHOD)][:_MOST_CASUALTIES]
+        heads = np.full(len(own), index), own + samples.start
+        casualties.append(np.column_stack([*heads, batch.state[0][:, own].T]))
+    part.summary["casualties"] = np.vstack(casualties)
     part.summary["counts"] = np.array(counts, dtype=np.int64)
     if len(table := np.concatenate(records)):
         part.stream("failures").write(table[table["sample"].argsort(kind="stable")].tobytes())
     return survivors
 
 
+def merge(total: Summary, part: Summary) -> None:
+    total["counts"] = total.get("counts", 0) + part["counts"]
+    rows = np.vstack([total.get("casualties", part["casualties"][:0]), part["casualties"]])
+    by_run = [rows[rows[:, 0] == run][:_MOST_CASUALTIES] for run in range(len(part["counts"]))]
+    total["casualties"] = np.vstack(by_run)
+
+
+def counts_of(total: Summary) -> list[Counts]:
+    return [Counts(*row) for row in total["counts"].tolist()]
+
+
 def report(
-    experiment: Experiment, runs: Runs, counts: np.ndarray, records: Iterable[bytes]
+    experiment: Experiment,
+    runs: Runs,
+    counts: Sequence[Counts],
+    records: Iterable[bytes],
+    diagnose: Callable[[int], Diagnosis | None],
 ) -> Outcome:
+    """`diagnose` tells why the run of some number has lost paths."""
     outcome, n = Outcome(), experiment.samples
     survival: list[Row] = []
-    for (label, grid), count in zip(runs, map(_Counts._make, counts.tolist()), strict=True):
+    for (label, grid), count in zip(runs, counts, strict=True):
         where, failed = {"method": label, "step_size": float(grid.h)}, count.failed_paths
         outcome.solver.append(where | {"steps": n * grid.steps} | count._asdict())
         low, high = wilson(failed, n)
@@ -73,7 +115,9 @@ def report(
     outcome.details["conditional"] = bool(worst["failed"])
     if worst["failed"]:
         outcome.tables["survival"] = survival
-        _report_failures(outcome, worst, experiment.spec.allow_failures)
+        diagnosis = diagnose(survival.index(worst))
+        outcome.equation_loses_paths = bool(diagnosis and diagnosis.is_the_equations)
+        _report_failures(outcome, worst, diagnosis, experiment.spec.allow_failures)
     return outcome
 
 
@@ -85,18 +129,25 @@ def _report_halving(outcome: Outcome) -> None:
             )
             outcome.warn(
                 f"{label} had to cut steps into halves ({counts}), which changes the method "
-                "on those steps. Smaller step sizes avoid it."
+                "on those steps. Smaller step sizes avoid it, if f is smooth there."
             )
 
 
-def _report_failures(outcome: Outcome, worst: Row, allowed: bool) -> None:
+def _report_failures(
+    outcome: Outcome, worst: Row, diagnosis: Diagnosis | None, allowed: bool
+) -> None:
     cause = (
         f"{worst['failed']:,} of {worst['samples']:,} paths failed for {worst['method']} at "
         f"h = {worst['step_size']:g} ({worst['failed_share']:.2%}, 95% interval "
-        f"{worst['ci_low']:.2%} to {worst['ci_high']:.2%}). All results are conditional on "
-        "survival."
+        f"{worst['ci_low']:.2%} to {worst['ci_high']:.2%})."
     )
-    notice = Notice(cause, ("failures", "survival"), None if allowed else "allow_failures")
+    sentences = [cause, diagnosis and diagnosis.text, "All results are conditional on survival."]
+    has_survivors = worst["failed"] < worst["samples"]
+    notice = Notice(
+        cause=" ".join(filter(None, sentences)),
+        tables=("failures", "survival"),
+        accepted_by="allow_failures" if has_survivors and not allowed else None,
+    )
     (outcome.warnings if allowed else outcome.unmet).append(notice)
 
 

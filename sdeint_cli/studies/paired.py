@@ -14,10 +14,12 @@ from sdeint_cli.statistics.groups import Groups, group_count
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary
 from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.references import KnownMeans, reference_of
+from sdeint_cli.studies.rough_places import RoughPlaces
 
 # Squares leave the range of doubles long before errors do, so they are also summed in these units.
 _UNITS = (2.0**-600, 2.0**600)
 _MOVED = 1000  # a component is rounded at most as if it were this many times its distance from x0
+_WATCHED_PATHS, _WATCHED_VALUES = 64, 1 << 18
 
 
 class Sums(NamedTuple):
@@ -66,6 +68,8 @@ class PairedStudy(Study):
         self.d = experiment.equation.d
         # In double-double, or a difference near round-off would be lost in evaluating g.
         self._observe = Evaluator(problem, list(experiment.observables.values()), True, timed=True)
+        checks = [x for run, x in ensemble.checks.items() if run in ensemble.reported]
+        self._rough = RoughPlaces(checks)
 
     def observe(self, state: np.ndarray) -> np.ndarray:
         """(high and low, observables, padded paths) at t_end."""
@@ -91,6 +95,7 @@ class PairedStudy(Study):
                 Y = self._with_observables(ends[run].state, n)
                 entries.append(self._sum(chunk, _difference(Y, X), ends[run].alive & answer.valid))
             own, size = _difference(self._with_observables(answer.check, n), X), abs(X[0])
+            own = np.where(np.isfinite(own), own, size)  # unchecked, so it may be wholly wrong
             # A large component that hardly moves, such as a constant, is hardly rounded either.
             problem = self.experiment.problem
             x0 = ends[run].start[..., :n] if problem.start else problem.x0_parts[..., None]
@@ -98,9 +103,29 @@ class PairedStudy(Study):
             if not self.reference.orders:
                 grown = _MOVED * abs(own[:d] - self.reference.offset)
                 own = np.vstack([np.minimum(abs(own[:d]), grown), abs(own[d:])])
-            entries.append(self._sum(chunk, own, answer.valid & np.isfinite(own).all(axis=0)))
+            entries.append(self._sum(chunk, own, answer.valid))
             entries.append(self._sum(chunk, size, answer.valid))
         part.summary["sums"] = np.array(entries)
+        self._rough.prepare(part)
+        if chunk.number == 0 and any(self._rough.flaws):
+            self._look_at_reference(chunk.samples[:_WATCHED_PATHS], part)
+
+    def _look_at_reference(self, samples: range, part: Part) -> None:
+        """A method that converges to another process shows it by its errors. A reference cannot."""
+        (run,) = self._rough.runs
+        batch = self.ensemble.starts.batch(run.grid, samples)
+        paths = np.arange(len(samples))
+        every = 1 + run.grid.steps * len(samples) * self.d // _WATCHED_VALUES
+        seen: list[tuple[np.ndarray, ...]] = []
+        for _, block in run.driver.walk([run.grid], samples, self.d, run.integrator.needs_area):
+            before = batch.state[None, 0].copy()
+            states = run.solver.advance(batch, block, record=True)[:, 0]
+            x = np.concatenate([before, states])[..., paths]
+            dW = block.increments(paths)[:, : run.driver.noises]
+            kept = np.array(block.steps) % every == 0
+            seen += zip(x[:-1][kept], x[1:][kept], dW[kept], strict=True)
+        before, after, dW = map(np.hstack, zip(*seen, strict=True))
+        self._rough.look(part, 0, before=before, after=after, dW=dW)
 
     def _with_observables(self, state: np.ndarray, n: int) -> np.ndarray:
         observed = self.observe(state)[..., :n]
@@ -114,6 +139,7 @@ class PairedStudy(Study):
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         with np.errstate(all="ignore"):
             Groups(self.experiment.samples, chunk.size).merge(total, chunk.number, part["sums"])
+        self._rough.merge(total, part)
 
     def migrate(self, total: Summary) -> None:
         for key in ("sums", "subtrees"):
@@ -122,8 +148,9 @@ class PairedStudy(Study):
                 scaled = [squares / unit / unit for unit in _UNITS]
             total[key] = np.concatenate([total[key], *scaled], axis=-2)
 
-    def report_reference(self, found: Differences, outcome: Outcome) -> None:
-        if self.reference.orders:
+    def report_reference(self, total: Summary, found: Differences, outcome: Outcome) -> None:
+        outcome.warn(*self._rough.warnings(total, method_key="reference"))
+        if self.reference.orders and any(x.counts.any() for x in found.runs):
             error = found.reference_error.mean_square
             outcome.details["remarks"] = [
                 f"The reference's own mean-square error is about {error:.2g}."

@@ -173,8 +173,8 @@ class Passage:
 def _repelled(count: int, stopped: int) -> Iterator[str]:
     if count > math.sqrt(stopped):
         yield (
-            f"{count:,} paths stop where the drift pushes back harder than the noise moves in a "
-            "step, as at 0 under a root. The chances may be far too large, and smaller steps help "
+            f"{count:,} paths stop where the noise fades and the drift pushes back harder, "
+            "as at 0 under a root. The chances may be far too large, and smaller steps help "
             "only slowly. Move the level to where there is more noise."
         )
 

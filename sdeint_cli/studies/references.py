@@ -63,12 +63,11 @@ class _FineGrid(Reference):
         self.fine, self.coarse = ensemble.make_runs(label, spec.integrator, (spec.h, 2 * spec.h))
         (ensemble.reported if reported else ensemble.unreported).append(self.fine)
         ensemble.unreported.append(self.coarse)
+        ensemble.checks[self.fine] = self.coarse
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
         fine, coarse = ends[self.fine], ends[self.coarse]
-        check = coarse.state.copy()
-        check[..., : len(coarse.alive)][..., ~coarse.alive] = np.nan
-        return Answer(fine.state, check, fine.alive)
+        return Answer(state=fine.state, check=coarse.state, valid=fine.alive)
 
 
 class _ClosedForm(Reference):

@@ -14,10 +14,12 @@ import numpy as np
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.noise.driver import Block
+from sdeint_cli.outcome import Outcome
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.studies.base import Part, Summary
 from sdeint_cli.studies.ensemble import Ensemble
+from sdeint_cli.studies.rough_places import RoughPlaces
 from sdeint_cli.studies.stretch import Stretch
 
 _HELD_VALUES, _FREE_STEPS, _SHARE, _MOST_OUTERMOST = 1 << 18, 1 << 18, 0.03, 8
@@ -41,8 +43,11 @@ def _outliers(values: np.ndarray) -> np.ndarray:
 class Resolution:
     """For one chunk. The summary has, for each run, the bad paths found and the first bad time."""
 
-    def __init__(self, ensemble: Ensemble, samples: range, part: Part) -> None:
+    def __init__(self, ensemble: Ensemble, rough: RoughPlaces, samples: range, part: Part) -> None:
         self.ensemble, self.samples = ensemble, samples
+        self._rough = rough
+        self._part = part
+        rough.prepare(part)
         n, steps = ensemble.experiment.samples, ensemble.finest.steps
         ordinary = min(n, max(32, math.ceil(2 * math.sqrt(n))))
         self._ordinary = ordinary - samples.start  # so many of this chunk's paths, if any
@@ -91,6 +96,8 @@ class Resolution:
             return
         d, grid = self.ensemble.experiment.problem.d, self.ensemble.finest
         (path, n), y, y1, noise = np.split(steps, [2, 2 + d, 2 + 2 * d])
+        dW = noise[: self.ensemble.equation.noises]
+        self._rough.look(self._part, index, before=y, after=y1, dW=dW)
         halves, is_last = self._in_halves(index, y, noise, grid.h), n == grid.steps
         if grid.last_step != grid.h and is_last.any():
             ends = y[:, is_last], noise[:, is_last]
@@ -121,11 +128,19 @@ def merge(total: Summary, part: Summary) -> None:
     total["unresolved"] = np.column_stack([new[:, 0] + old[:, 0], np.minimum(new[:, 1], old[:, 1])])
 
 
-def warnings(ensemble: Ensemble, total: Summary) -> Iterator[str]:
-    is_single = isinstance(ensemble.equation, SingleIntegrand)
-    remedy = "`method: flow`, which is exact, or " * is_single + "a smaller step size"
-    for run, (paths, t) in zip(ensemble.runs, total.get("unresolved", ()), strict=False):
-        if paths:
+def warnings(
+    ensemble: Ensemble, rough: RoughPlaces, total: Summary, outcome: Outcome
+) -> Iterator[str]:
+    """A smaller step is advised only where no cause is known that it would not cure."""
+    yield from rough.warnings(total)
+    if outcome.equation_loses_paths:
+        return
+    equation = ensemble.equation
+    has_flow = isinstance(equation, SingleIntegrand) and not equation.problem.has_functions
+    remedy = "`method: flow`, which is exact, or " * has_flow + "a smaller step size"
+    for index, (paths, t) in enumerate(total.get("unresolved", ())):
+        run = ensemble.runs[index]
+        if paths and not any(rough.met(total, index)):
             yield (
                 f"{run.label}: the steps do not resolve f on at least {paths:,.0f} of the paths, "
                 f"first at t = {t:g}. Two half steps end far from one whole step there, so the "

@@ -22,11 +22,13 @@ from sdeint_cli.studies.ensemble import Ensemble
 from sdeint_cli.studies.observer import MomentsOverTime, Observables, ValuesOverTime
 from sdeint_cli.studies.passage import Passage
 from sdeint_cli.studies.preview import Preview
+from sdeint_cli.studies.rough_places import RoughPlaces
 from sdeint_cli.studies.saved import SavedPaths
 from sdeint_cli.studies.stopping import Walk
 from sdeint_cli.studies.stretch import Stretch
 
 _AUTO_TIMES, _LATTICE_ROWS = 10_000, 200_000
+_MOST_NAMED = 3
 
 
 class Simulate(Study):
@@ -45,6 +47,7 @@ class Simulate(Study):
         self.observables, self.ends = Observables(experiment, self.finest), EndValues(experiment)
         self.distributions = Distributions(experiment, self.finest)
         self.preview = Preview(experiment, self.finest)
+        self.rough = RoughPlaces(ensemble.runs)
         self.passage = Passage(ensemble) if experiment.stop_when else None
         # An observable that reads the time still changes after its path has stopped.
         is_timed = self.equation.d in variables_in(experiment.observables.values())
@@ -91,7 +94,7 @@ class Simulate(Study):
         runs = len(self.runs)
         moments, times = MomentsOverTime(self.observables, self.measured, runs), self.distributions
         values = ValuesOverTime(self.observables, times.times, times.first, runs, len(samples))
-        audit = resolution.Resolution(self.ensemble, samples, part)
+        audit = resolution.Resolution(self.ensemble, self.rough, samples, part)
         self.ends.prepare(part)
         for stretch in self.drift.watch(stretches, part):
             if stretch.skimmed:
@@ -122,7 +125,7 @@ class Simulate(Study):
         return moments
 
     def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
-        for each in (self.drift, resolution, self.ends, self.preview, self.passage):
+        for each in (self.drift, resolution, self.rough, self.ends, self.preview, self.passage):
             if each:
                 each.merge(total, part)
         self.distributions.merge(total, part, is_first=not chunk.number)
@@ -142,17 +145,18 @@ class Simulate(Study):
         outcome.details |= {"times": self.measured.count, "observables": self.observables.count}
         if self.experiment.profiles:
             outcome.details |= {"profiles": self.experiment.profiles, "featured": self._featured()}
-        unresolved = list(resolution.warnings(self.ensemble, total))
-        if not all(np.isfinite(x).all() for x in moments):
-            outcome.warn(
-                "an observable overflows or is undefined on some paths; its entries are empty."
-            )
-        elif not unresolved and (np.isnan(_variance(moments)) & (moments.alive > 1))[:, -1].any():
+        unresolved = list(resolution.warnings(self.ensemble, self.rough, total, outcome))
+        is_explained = bool(unresolved) or outcome.equation_loses_paths
+        if undefined := list(self._undefined(moments)):
+            outcome.warn(*undefined[:_MOST_NAMED])
+        elif not is_explained and (np.isnan(_variance(moments)) & (moments.alive > 1))[:, -1].any():
             outcome.warn(
                 "some variances are beyond the range of doubles, and are left empty. The means "
                 "and their intervals are right. Rescale the observable to get them."
             )
-        outcome.warn(*unresolved, *self.ends.warnings(total, moments))
+        outcome.warn(*unresolved)
+        if not outcome.equation_loses_paths:
+            outcome.warn(*self.ends.warnings(total, moments))
         if spec.save_every == "auto" and self.measured.k > 1 and not self.passage:
             outcome.warn(
                 f"statistics.csv holds one time in {self.measured.k:,}; `save_every: 1` keeps all."
@@ -165,6 +169,19 @@ class Simulate(Study):
         if spec.surfaces:
             formulas = {"H": spec.problem.hamiltonian, **spec.problem.invariants}  # type: ignore[union-attr]
             outcome.details["surfaces"] = {name: formulas[name] for name in spec.surfaces}
+
+    def _undefined(self, moments: Moments) -> Iterator[str]:
+        """At t0 alone, as for an average A/t, an empty entry needs no word."""
+        is_known = np.isfinite(moments.mean) & np.isfinite(moments.root)
+        is_bad = (~is_known & (moments.alive > 0)).any(axis=0)[1:]
+        times = self.finest.times(self.measured.numbers())[1:]
+        for text, bad in zip(self.experiment.observables, is_bad.T, strict=True):
+            if bad.any():
+                yield (
+                    f"{text} overflows or is undefined on some paths, first at "
+                    f"t = {times[bad][0]:g}, so its entries are empty there. Check its roots, "
+                    "logarithms and divisions for the values that the paths take."
+                )
 
     def _featured(self) -> list[str]:
         """For the terminal and figures: of each profile, the first, middle and last site."""

@@ -6,7 +6,7 @@ from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import padded
-from sdeint_cli.noise.normals import STARTS, normals, uniforms
+from sdeint_cli.noise.normals import STARTS, Samples, normals, numbers, uniforms
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
@@ -21,11 +21,11 @@ class Starts:
             self._is_normal = np.array([draw.is_normal for draw in start.draws])
             self._places = np.array([[draw.variable << 24 | draw.number] for draw in start.draws])
 
-    def batch(self, grid: Grid, samples: range) -> Batch:
+    def batch(self, grid: Grid, samples: Samples) -> Batch:
         batch = Batch(self.problem, grid, len(samples))
         if not self.problem.start:
             return batch
-        keys, is_normal = padded(np.arange(samples.start, samples.stop) + STARTS), self._is_normal
+        keys, is_normal = padded(numbers(samples) + STARTS), self._is_normal
         draws = np.zeros((1, 1 + self.extended, len(is_normal), len(keys)))
         if is_normal.any():
             draws[0, 0, is_normal] = normals(self.seed, keys, 2 * self._places[is_normal])

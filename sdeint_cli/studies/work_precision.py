@@ -45,7 +45,7 @@ class WorkPrecision(PairedStudy):
     def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
         found, n = self.differences(total), self.experiment.samples
         floor = found.rounding.mean_square + found.reference_error.mean_square
-        self.report_reference(found, outcome)
+        self.report_reference(total, found, outcome)
         rows: list[Row] = []
         for run, sums, (seconds, evaluations) in zip(
             self.ensemble.runs, found.runs, total["costs"], strict=True

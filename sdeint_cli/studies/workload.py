@@ -1,13 +1,14 @@
 """An experiment as the runner sees it: chunks to compute, merge and turn into an outcome."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.outcome import Outcome
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies import ledger
+from sdeint_cli.studies import ledger, post_mortem
 from sdeint_cli.studies.base import Chunk, Part, Study, Summary, read_pieces
 from sdeint_cli.studies.convergence import Convergence
 from sdeint_cli.studies.ensemble import Ensemble
@@ -60,15 +61,22 @@ class Workload:
         self.study.compute(self.chunk(number), part)
 
     def merge(self, total: Summary, number: int, part: Summary) -> None:
-        total["counts"] = total.get("counts", 0) + part["counts"]
+        ledger.merge(total, part)
         self.study.merge(total, self.chunk(number), part)
 
     def finish(self, total: Summary, streams: Mapping[str, Path]) -> Outcome:
         runs = [(run.label, run.grid) for run in self.ensemble.reported]
         failures = read_pieces(streams.get("failures"))
-        outcome = ledger.report(self.experiment, runs, total["counts"], failures)
+        diagnose = partial(self._diagnose, total)
+        outcome = ledger.report(self.experiment, runs, ledger.counts_of(total), failures, diagnose)
         self.study.finish(total, streams, outcome)
         return outcome
+
+    def _diagnose(self, total: Summary, index: int) -> ledger.Diagnosis | None:
+        lost = ledger.Casualties.of(total, index)
+        if not len(lost.sample):
+            return None
+        return post_mortem.diagnose(self.ensemble, self.ensemble.reported[index], lost)
 
     def in_memory(self) -> Outcome:
         """All chunks in turn, on this thread. What would go to streams is dropped."""
