@@ -11,7 +11,7 @@ from sdeint_cli.errors import NumericalWarning, RunError, SpecError
 if TYPE_CHECKING:
     from sdeint_cli.api import Result, Solution, run, solve
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["NumericalWarning", "Result", "RunError", "Solution", "SpecError", "run", "solve"]
 
 

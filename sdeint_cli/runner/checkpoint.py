@@ -15,10 +15,11 @@ import numpy as np
 from sdeint_cli.errors import SpecError
 from sdeint_cli.output import lock, workspace
 from sdeint_cli.output.record import FORMAT_VERSION
-from sdeint_cli.runner import corrections
 from sdeint_cli.runner.provenance import Stamp
 from sdeint_cli.studies.base import Part, Summary, read_pieces
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.upgrades import corrections
+from sdeint_cli.upgrades.stored import Stored
 
 _SECONDS = 2.0
 
@@ -62,7 +63,7 @@ class Checkpoint:
         with np.load(io.BytesIO(stored[32:])) as archive:
             total = dict(archive)
         header, workload = json.loads(total.pop("header").item()), self.workload
-        earlier = self.stamp.recognise(header)
+        earlier = Stamp.stored(workload.experiment, header)
         newer = earlier and earlier.numerics > self.stamp.numerics
         if newer or header["format_version"] > FORMAT_VERSION:
             message = "is from a newer sdeint-cli. Upgrade, or start afresh with --force."
@@ -78,10 +79,10 @@ class Checkpoint:
                 raise ValueError("wrong checksum")
         if earlier.numerics == 1:
             workload.study.migrate(total)
+        if earlier.numerics < self.stamp.numerics:
             streams = {name: self._stream(name) for name in header["streams"]}
-            if wrong := corrections.find(
-                workload, lambda t: workload.finish(total, streams).tables[t]
-            ):
+            work = Stored(workload, table=lambda x: workload.finish(total, streams).tables[x])
+            if wrong := corrections.find(work, earlier.numerics):
                 return f"The checkpoint is discarded: {wrong}"
         workload.chunk_size = header.get("chunk_size", workload.first_chunk_size)
         self.total, self._streams, self.stamp = total, header["streams"], self.stamp.after(earlier)

@@ -16,12 +16,14 @@ from sdeint_cli.outcome import Outcome
 from sdeint_cli.output import record, workspace
 from sdeint_cli.output.folder import draw_if_missing, illustrate, write_outcome
 from sdeint_cli.output.tables import iterate_table
-from sdeint_cli.runner import corrections, describe, estimate, provenance
+from sdeint_cli.runner import describe, estimate, provenance
 from sdeint_cli.runner.checkpoint import Checkpoint
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool, run_chunks
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.upgrades import corrections
+from sdeint_cli.upgrades.stored import Stored
 
 
 @dataclass
@@ -47,14 +49,13 @@ def writing(folder: Path) -> Iterator[Path]:
 def stored_results(experiment: Experiment, folder: Path, options: Options) -> Finished:
     """Whether the folder has this experiment's results already, with what to tell the user."""
     record.find_summary(folder)  # a newer format is refused before any work
-    now = provenance.Stamp.of(experiment)
-    stamp = None if options.force else now.recognise(record.whole_run(folder))
+    stamp = None if options.force else provenance.Stamp.stored(experiment, record.whole_run(folder))
     if not stamp:
         return Finished(folder)
     notes = []
-    if stamp.numerics < now.numerics:
-        tables = partial(iterate_table, folder)
-        if wrong := stamp.numerics == 1 and corrections.find(Workload(experiment), tables):
+    if stamp.numerics < provenance.NUMERICS:
+        stored = Stored(Workload(experiment), table=partial(iterate_table, folder))
+        if wrong := corrections.find(stored, stamp.numerics):
             return Finished(folder, notes=[f"The stored results are recomputed: {wrong}"])
         notes.append("An earlier version, with fewer warnings and tables, computed these results.")
     return Finished(folder, reused=True, notes=notes)

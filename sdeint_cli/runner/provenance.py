@@ -1,10 +1,8 @@
 """What a result was computed with, and whether stored work belongs to an experiment."""
 
-import hashlib
 import importlib.metadata
-import itertools
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +13,11 @@ import numpy as np
 import sdeint_cli
 from sdeint_cli.jit.compiler import target
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.upgrades import fingerprints
 
-# Raised by hand with every change of a computed bit; tests/test_release.py notices if it is not.
-# A change beyond round-off must also be listed in corrections.py.
-NUMERICS = 3
+# Raised by hand with every change of a computed bit; a test notices if it is not.
+# A change beyond round-off must also be listed in upgrades/corrections.py.
+NUMERICS = 4
 
 
 def numerics_of_machine() -> str:
@@ -43,22 +42,17 @@ class Stamp:
         everyone = dict.fromkeys([*earlier.computed_by, *self.computed_by])
         return Stamp(self.fingerprint, self.numerics, tuple(everyone))
 
-    def recognise(self, stored: Mapping[str, Any]) -> "Stamp | None":
-        """The stamp in a stored record, if that is for the same experiment."""
-        found, version = stored.get("fingerprint"), stored.get("numerics")
-        if found == self.fingerprint and isinstance(version, int):
-            return Stamp(found, version, tuple(map(str, stored.get("computed_by") or ())))
-        for machine in _machines_of_numerics_1() if found and version is None else ():
-            if hashlib.sha256(repr((self.fingerprint, machine)).encode()).hexdigest() == found:
-                return Stamp(self.fingerprint, 1, (machine,))
+    @classmethod
+    def stored(cls, experiment: Experiment, record: Mapping[str, Any]) -> "Stamp | None":
+        """The stamp in a stored record, if that is for this experiment."""
+        found = str(record.get("fingerprint") or "")
+        version = record.get("numerics")
+        for own in fingerprints.of_experiment(experiment) if found else ():
+            if found == own and isinstance(version, int):
+                return cls(own, version, tuple(map(str, record.get("computed_by") or ())))
+            if version is None and (machine := fingerprints.machine_of_first_release(own, found)):
+                return cls(own, 1, (machine,))
         return None
-
-
-def _machines_of_numerics_1() -> Iterator[str]:
-    """Release 0.1.0 stored only a hash of spec and machine together, so machines are tried."""
-    releases = [f"2.{minor}.{patch}" for minor in range(12) for patch in range(15)]
-    for numpy, fma in itertools.product([np.__version__, *releases], ("with", "without")):
-        yield f"sdeint-cli 0.1.0+29fe756d07a9 and NumPy {numpy} on a CPU {fma} FMA"
 
 
 def environment() -> dict[str, Any]:

@@ -113,9 +113,9 @@ class Experiment:
         """The spec as plain data, which gives the same numbers when it is run."""
         return _short(self.spec.model_dump(by_alias=True, exclude=self._unread))
 
-    def digest(self) -> str:
-        """Changes with anything that the user gave."""
-        given = json.dumps([self.data(), self.increments and self.increments.digest])
+    def digest(self, data: dict[str, Any] | None = None) -> str:
+        """Changes with anything that the user gave. `data` takes the place of the spec's own."""
+        given = json.dumps([data or self.data(), self.increments and self.increments.digest])
         return hashlib.sha256(given.encode()).hexdigest()
 
 

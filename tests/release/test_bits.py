@@ -12,7 +12,7 @@ from sdeint_cli.runner import provenance
 pytestmark = pytest.mark.skipif(not target().has_fma, reason="the bits are those of CPUs with FMA")
 
 # Add a line for each new version of the numerics, and never change one.
-BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029"}
+BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029", 4: "1e8e5e33c8c86029"}
 
 
 def test_the_bits_change_only_with_the_version_of_the_numerics():
@@ -126,6 +126,7 @@ BITS_BY_KIND = {
         "fine reference": "4c9576773d43849d",
     },
 }
+BITS_BY_KIND[4] = BITS_BY_KIND[3]
 
 
 def digest(folder):

@@ -1,4 +1,4 @@
-description: Duffing–van der Pol oscillator with a noisy stiffness (Schenk-Hoppé, 1996)
+description: Duffing–van der Pol oscillator with a noisy stiffness
 equations:
   - dx = y dt
   - dy = (alpha*x + beta*y - x^3 - x^2*y) dt + sigma*x dW

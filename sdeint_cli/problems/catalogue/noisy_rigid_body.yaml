@@ -1,4 +1,4 @@
-description: Rigid body with a noise on each term of its energy (Bréhier, Cohen and Jahnke, 2023)
+description: Rigid body with a noise on each term of its energy
 variables: [x1, x2, x3]
 parameters: {I1: 0.345, I2: 0.653, I3: 1, s1: 0.2, s2: 0.3, s3: 0.4}
 hamiltonian: (x1^2/I1 + x2^2/I2 + x3^2/I3)/2
