@@ -1,6 +1,7 @@
 """Whether the bracket after a name is a factor, as in x(1 - x), or an argument, as in x(0).
 
 The rule: it is a factor unless it could be an argument, a time or an index. Then it is refused.
+A lone factor, as in k(x), has always been a product. It stays one, and spec/doubts.py warns of it.
 """
 
 import re
@@ -64,6 +65,12 @@ class Bracket:
     def is_list(self) -> bool:
         return any(token == "," for _, token in outermost(self.inside))
 
+    @property
+    def is_lone_factor(self) -> bool:
+        """As in k(x) or k(2). Nobody multiplies by writing k(0), and k(t) is a function."""
+        is_lone = self.tokens[0] == "(" and len(self.inside) == 1
+        return is_lone and self.inside[0] != "t" and not re.fullmatch("[0.]+", self.inside[0])
+
     def could_be_argument(self) -> bool:
         """As in sigma(x), k(2) or a(t, x). A product would not need these brackets."""
         return len(self.inside) == 1 or self.is_list
@@ -110,7 +117,7 @@ class Bracket:
 def check_after_constant(name: str, bracket: Bracket) -> None:
     if bracket.tokens[0] == "[" and (bracket.could_be_argument() or bracket.could_be_index()):
         raise bracket.refusal(name, _no_index(name))
-    if bracket.could_be_argument():
+    if bracket.could_be_argument() and not bracket.is_lone_factor:
         raise bracket.refusal(
             name,
             f"a function's value, but {name} is no function: write {name} alone, or the "
@@ -119,6 +126,8 @@ def check_after_constant(name: str, bracket: Bracket) -> None:
 
 
 def check_after_variable(name: str, bracket: Bracket) -> None:
+    if bracket.is_lone_factor and bracket.is_state(bracket.inside[0]):
+        return
     is_time = bracket.could_be_time()
     if "t" in bracket.inside and is_time and len(bracket.inside) > 1 and not bracket.is_list:
         raise bracket.refusal(

@@ -22,6 +22,7 @@ _WORD = re.compile(r"[0-9.]+(?:[eE][-+]?[0-9]+)?|([^\W\d]\w*)")
 # An e that is no base of a power, no argument of a logarithm and no part of a number.
 _LONE_E = re.compile(r"(?<![\w.])(?<!log\()(?<!ln\()[0-9.]*+e(?!\w| *\^|[-+][0-9])")
 _POWER_OF_E = re.compile(r"(?<![^\W\d])e *\^ *(?:[({][-0-9.* ]*+|-?)[^\W\d]")  # e^x, but not e^2
+_LONE_FACTOR = re.compile(r"([^\W\d]\w*+)(\[[^][]*+\])? *\( *([\w.]++) *\)")
 # What a parameter of such a name was probably meant to set.
 _KEYS = {
     "sigma": "sigma",
@@ -103,6 +104,17 @@ class Review:
                 "problem",
                 "indices",
             )
+
+    def warnings(self) -> Iterator[str]:
+        """Where the other reading would give other numbers."""
+        names = {*self._defined, "t", "e", "pi", "π"}
+        for name, site, factor in dict.fromkeys(_LONE_FACTOR.findall(self._text)):
+            if name in names and name.lower() not in FUNCTIONS and factor != "t":
+                yield (
+                    f"{name}{site}({factor}) is read as the product {name}{site}*{factor}; write "
+                    f"that to leave no doubt. If {name} is meant as a function, put its formula "
+                    "in its place."
+                )
 
     def notes(self) -> Iterator[str]:
         yield from self._idle_parameters()

@@ -33,6 +33,7 @@ _REQUIRED = {
     "step_sizes": "step_sizes: 2^-5 .. 2^-9",
     "t_end": "t_end: 1",
 }
+_MOST_DOUBTS = 3
 _ASKING_FOR_FILES = ("save", "surfaces", "stop_when", "quantiles")
 _EXPECT_STUDIES = {
     "mean_square": ("convergence",),
@@ -180,7 +181,7 @@ class Resolver:
             profiles=self.profiles,
             stop_when=stop_when,
             increments=increments,
-            unchecked=tuple(warnings),
+            unchecked=(*warnings, *itertools.islice(review.warnings(), _MOST_DOUBTS)),
             coefficients=self.built.coefficients,
             f=self.built.f,
             doubts=tuple(review.notes()),

@@ -133,14 +133,15 @@ def warnings(
 ) -> Iterator[str]:
     """A smaller step is advised only where no cause is known that it would not cure."""
     yield from rough.warnings(total)
-    if outcome.equation_loses_paths:
-        return
     equation = ensemble.equation
     has_flow = isinstance(equation, SingleIntegrand) and not equation.problem.has_functions
-    remedy = "`method: flow`, which is exact, or " * has_flow + "a smaller step size"
+    remedies = ["`method: flow`, which is exact"] if has_flow else []
+    if not outcome.equation_loses_paths:
+        remedies.append("a smaller step size")
+    remedy = ", or ".join(remedies)
     for index, (paths, t) in enumerate(total.get("unresolved", ())):
         run = ensemble.runs[index]
-        if paths and not any(rough.met(total, index)):
+        if paths and remedy and not any(rough.met(total, index)):
             yield (
                 f"{run.label}: the steps do not resolve f on at least {paths:,.0f} of the paths, "
                 f"first at t = {t:g}. Two half steps end far from one whole step there, so the "

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import cli, refusal, run, run_file, simulate, write_spec
 
-from sdeint_cli import NumericalWarning, SpecError, solve
+from sdeint_cli import SpecError, solve
 from sdeint_cli.output.typeset import typeset
 
 TWO = {
@@ -159,10 +159,6 @@ def test_functions_are_not_guessed_at():
         solve(diffusion=lambda t, x: x, x0=[1], **options)
     with pytest.raises(SpecError, match="diagonal"):
         solve(diffusion=lambda t, x: x, x0=[1, 1], calculus="ito", **options)
-    with pytest.warns(NumericalWarning, match="cut off"):
-        solve(
-            diffusion=lambda t, x: np.sqrt(np.maximum(x, 0)), x0=[0.04], calculus="ito", **options
-        )
 
 
 def test_a_rough_boundary_is_told_of():

@@ -104,7 +104,7 @@ def test_a_noise_with_two_readings_is_refused(right):
 
 CONSTANTS = {"parameters": {"k": 3, "T": 5, "t0": 7}}
 DOUBTFUL = "x(0);x(1/2);x(-1);x(T);x(t0);x(T/2);x(T - 1);x(t - 1);x(t - x);x(max(t - 1, 0))"
-DOUBTFUL += ";k(2);k(x);k(t);k[-1];e(t);t(0)"
+DOUBTFUL += ";k(0);k(t);k[-1];e(t);t(0)"
 
 
 @pytest.mark.parametrize("text", DOUBTFUL.split(";"))
@@ -121,9 +121,17 @@ def test_a_bracket_that_could_be_an_argument_is_refused_and_the_remedy_works(tex
     assert len({*remedied.observables.values()}) == 1
 
 
+@pytest.mark.parametrize("text", ["k(2)", "k(x)", "2k (T)", "x(x)"])
+def test_a_lone_factor_stays_a_product_with_a_warning(text):
+    product = text.replace("(", "*(")
+    doubtful, plain = (read("dx = dW", CONSTANTS, observables=[x]) for x in (text, product))
+    assert doubtful.observables[text] is plain.observables[product]
+    assert "is read as the product" in doubtful.cautions[0] and not plain.cautions
+
+
 def test_the_rule_for_brackets_holds_in_every_key():
     assert "two ways" in refused("dx = dW", CONSTANTS | {"x0": "k(0)"})
-    assert "two ways" in refused("dx = dW", {"parameters": {"a": 1, "b": "a(2)"}})
+    assert "two ways" in refused("dx = dW", {"parameters": {"a": 1, "b": "a(0)"}})
     assert "two ways" in refused("dx = dW", {"solution": "2 + W(1)"})
     assert "no function" in refused("dx = k(t, x) dt", CONSTANTS)
 
