@@ -79,7 +79,7 @@ class Book:
         for j, r in ((0, 1), (1, 0)):
             Rp, Rm = (self.b(t + h, x + a * h + s * b[:, j] * root)[:, j] for s in (1, -1))
             Up, Um = (self.b(t, x + s * b[:, r] * root)[:, j] for s in (1, -1))
-            V = 6**0.5 * (dW[r] * H[j] - dW[j] * H[r])
+            V = 6**0.5 * (dW[j] * H[r] - dW[r] * H[j])  # not the book's; see test_one_step.py
             y += (Rp + Rm + Up + Um) * dW[j] / 4
             y += ((Rp - Rm) * (dW[j] ** 2 - h) + (Up - Um) * (dW[j] * dW[r] + V)) / (4 * root)
         return y
