@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import ito_correction, variables_in
+from sdeint_cli.algebra.calculus import degree, ito_correction, variables_in
 from sdeint_cli.algebra.formula import (
     ZERO,
     Formula,
@@ -97,7 +97,9 @@ class Coefficients:
     def generator(self, g: Formula) -> Formula:
         """L⁰g: ∂g/∂t + g'a, and in Itô's calculus also ½ Σ g''(b_j, b_j)."""
         total, free = self.along(g, self.a), self.size + 1
-        for b in (self.b[j].entries for j in self.moving([g]) if self.is_ito):
+        if not self.is_ito or degree([g]) <= 1:
+            return total
+        for b in (self.b[j].entries for j in self.moving([g])):
             # Held as variables of their own, the directions are not differentiated.
             held = Sparse(self.n, {i: variable(free + i) for i in b})
             second = ito_correction(ito_correction([g], held), held)

@@ -14,6 +14,7 @@ from sdeint_cli.algebra.parser import FUNCTIONS, Parser, normal_name, reading
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.problems.problem import Field
 from sdeint_cli.schemes.coefficients import Coefficients
+from sdeint_cli.schemes.forecast import Forecast
 from sdeint_cli.schemes.tensors import (
     COMPONENT,
     Index,
@@ -51,6 +52,8 @@ def read(lines: Sequence[str], c: Coefficients) -> Step:
     later = {unicodedata.normalize("NFKC", left).strip() for left, _, _ in sides}
     stage: Field = ()
     calls = set[tuple]()
+    forecast = Forecast(lines, c)
+    forecast.check_calls()
     for number, (line, (left, equals, right)) in enumerate(zip(lines, sides, strict=True)):
         try:
             with reading(line):
@@ -60,7 +63,7 @@ def read(lines: Sequence[str], c: Coefficients) -> Step:
                     raise InputError(f"{quote(name)} has a meaning already. Choose another name.")
                 if (name == "x_new") != (number == len(lines) - 1):
                     raise InputError("the last line must set x_new, and no other line may.")
-                reader = _Reader(right, c, values, later)
+                reader = _Reader(right, c, values, later, forecast, number)
                 is_stage = name not in values and name in reader.tokens
                 uses_x_new = any(re.search(r"\bx_new\b", side[2]) for side in sides)
                 if is_stage and (stage or uses_x_new):
@@ -127,11 +130,20 @@ class _Reader(Parser):
     """The grammar of formulas, in which each variable stands for a tensor."""
 
     def __init__(
-        self, text: str, c: Coefficients, values: dict[str, Tensor], later: set[str]
+        self,
+        text: str,
+        c: Coefficients,
+        values: dict[str, Tensor],
+        later: set[str],
+        forecast: Forecast,
+        line: int,
     ) -> None:
         super().__init__(text, {}, {}, None)
         self.c, self.known, self.later, self.tensors = c, values, later, list[Tensor]()
         self.calls, self.in_sum = set[tuple](), False
+        self.forecast = forecast
+        # How many derivatives will be taken of what is being read.
+        self.derivatives = forecast.derivatives_after[line]
 
     def stand_in(self, x: Tensor) -> Formula:
         self.tensors.append(x)
@@ -167,11 +179,14 @@ class _Reader(Parser):
         if not self.take("("):
             raise InputError(f"{name} is a function. Write {name}(x).")
         outer, self.in_sum = self.in_sum, name == "sum"
+        is_derivative = name in ("L", "L0")
+        self.derivatives += is_derivative
         args = [self.value(self.sum())]
         while self.take(","):
             args.append(self.value(self.sum()))
         self.close("(")
         self.in_sum = outer
+        self.derivatives -= is_derivative
         counts = {"a": (1, 2), "b": (1, 2), "dot": (2,)}.get(name, (1,))
         if len(args) not in counts:
             wanted = " or ".join(map(str, counts))
@@ -183,6 +198,10 @@ class _Reader(Parser):
                 raise InputError("what stands in sum(...) has no such noise. Remove the sum.")
             return self.stand_in(replace(args[0].summed(axes), random=frozenset()))
         result = self.called(name, axis, args)
+        if is_derivative:
+            self.forecast.check_derivative(
+                args[0].entries.values(), result.entries.values(), more=self.derivatives
+            )
         if name not in ("norm", "dot"):
             self.calls.add((name, *result.entries.values()))
         return self.stand_in(result)

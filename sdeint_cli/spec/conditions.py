@@ -16,8 +16,17 @@ _SIGNS = {">=": "≥", "<=": "≤", "=>": "≥", "=<": "≤", "⩾": "≥", "⩽
 _RELATIONS = ("≥", "≤", ">", "<")
 
 
+def _check_count(sides: int) -> None:
+    if sides > limits.SIDES:
+        raise InputError(
+            f"it has more than {limits.SIDES} sides to watch. Use fewer comparisons, and an index "
+            "on one side of `and` only."
+        )
+
+
 class _ConditionParser(IndexedParser):
     problem: Problem
+    side_count = 0  # `and` and `or` keep every side, so these are counted before they are joined
 
     def _is_word(self, *words: str) -> bool:
         return self.ahead.casefold() in words and self.ahead not in self.names
@@ -54,6 +63,8 @@ class _ConditionParser(IndexedParser):
             if g.varies and all(x is ZERO for x in slopes(g).values()):
                 raise InputError("it changes only by jumps. Compare what is inside, as in x > 1.")
             found.append(faces(self.problem, Side(g, sign in "<>")))
+            self.side_count += len(found[-1])
+            _check_count(self.side_count)
             left = right
         if self.ahead in ("=", "!", "≠"):
             raise InputError("say from which side the level is reached, with >= or <=.")
@@ -77,19 +88,16 @@ def _read(text: str, scope: Scope, problem: Problem, at: Indices) -> list[Side]:
 
 def condition(text: str, scope: Scope, problem: Problem) -> list[Side]:
     """Sides of which any one stops a path. With a free index, any site does."""
-    sites = [found for _, found in scope.lattice.instances(partial(_read, text, scope, problem))]
-    sides = [side for found in sites for side in found]
-    if len(sites) > 1 and len(sides) > MOST_SIDES:  # like sides have like units
-        groups: dict[tuple, list[Side]] = {}
-        for found in sites:
-            for k, side in enumerate(found):
-                groups.setdefault((k, side.guard), []).append(side._replace(guard=None))
-        sides = [joined(x, False)._replace(guard=guard) for (_, guard), x in groups.items()]
-    if len(sides) > limits.SIDES:
-        raise InputError(
-            f"it has more than {limits.SIDES} sides to watch. Use fewer comparisons, and an index "
-            "on one side of `and` only."
-        )
+    sides: list[Side] = []
+    alike: dict[tuple, list[Side]] = {}  # sides that differ only in their site have like units
+    for _, found in scope.lattice.instances(partial(_read, text, scope, problem)):
+        sides += found
+        for k, side in enumerate(found):
+            alike.setdefault((k, side.guard), []).append(side._replace(guard=None))
+        _check_count(len(alike))
+    has_several_sites = len(sides) > len(found)
+    if has_several_sites and len(sides) > MOST_SIDES:
+        sides = [joined(x, False)._replace(guard=guard) for (_, guard), x in alike.items()]
     if not any(side.g.varies for side in sides):
         raise InputError("depends on neither the state nor the time. Compare a variable.")
     return sides

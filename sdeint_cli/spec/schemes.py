@@ -44,6 +44,9 @@ def typed(spec: MethodSpec, name: str) -> Scheme:
         )
     if len(spec.scheme or []) > limits.SCHEME_LINES:
         raise InputError(f"has more than {limits.SCHEME_LINES} lines. Use fewer.", "scheme")
+    if sum(map(len, spec.scheme or [])) > limits.SCHEME_CHARACTERS:
+        most = limits.SCHEME_CHARACTERS
+        raise InputError(f"has more than {most:,} characters. Shorten it.", "scheme")
     noise: str = spec.noise or "general"
     orders = {noise: _orders(spec.order, "order")} if spec.order else {}
     for kind, given in spec.order_for.items():
@@ -64,8 +67,10 @@ def _orders(spec: OrderSpec, *key: str) -> tuple[float, float]:
 def include_files(spec: document.Document) -> None:
     """Put each file's content in its place, so that the spec alone says what was run."""
     methods, reference = spec.data.get("methods"), spec.data.get("reference")
-    for i, method in enumerate(methods if isinstance(methods, list) else []):
-        _include(spec, method, ("methods", i))
+    # Too many methods are refused later, so their files need not be read.
+    if isinstance(methods, list) and len(methods) <= limits.METHODS:
+        for i, method in enumerate(methods):
+            _include(spec, method, ("methods", i))
     if isinstance(reference, dict):
         _include(spec, reference.get("method"), ("reference", "method"))
 

@@ -113,12 +113,13 @@ def quadrature(m):
 
 
 def from_1(formulas):
-    return [re.sub("[txy]", r"(\g<0> - 1)", text) for text in formulas]
+    return [re.sub("[stxy]", r"(\g<0> - 1)", text) for text in formulas]
 
 
 def steps(lines, drift, columns):
-    """The scheme's change of (x, y) at each node of the quadrature, from t = x = y = 1."""
-    problem = {"variables": ["x", "y"], "x0": [1, 1], "calculus": "ito", "drift": from_1(drift)}
+    """The scheme's change of (x, y) at each node of the quadrature. All variables start at 1."""
+    problem = {"variables": ["x", "y", "s"][: len(drift)], "x0": [1] * len(drift)}
+    problem |= {"calculus": "ito", "drift": from_1(drift)}
     problem["diffusion"] = [from_1(row) for row in zip(*columns, strict=True)]
     spec = {"study": "simulate", "problem": problem, "methods": "EM", "step_size": 1, "t_end": 1}
     equation = load(spec).equation
@@ -194,6 +195,39 @@ def test_a_wrong_term_costs_order(name, right, wrong, noise, left):
     assert orders(lines, DRIFT, NOISE[noise][1]) == left
 
 
+def clock_gap(lines, noise, also_in_b):
+    """How much a step changes if the time is replaced by a variable s with ds = dt."""
+    columns = NOISE[noise][1]
+    clocked_drift = [a.replace("t", "s") for a in DRIFT]
+    clocked = [[b.replace("t", "s") if also_in_b else b for b in column] for column in columns]
+    with_s = steps(lines, [*clocked_drift, "1"], [[*column, "0"] for column in clocked])
+    return abs(with_s - steps(lines, DRIFT, columns)).max()
+
+
+@pytest.mark.parametrize(
+    ("name", "noise", "also_in_b"),
+    [
+        ("euler_maruyama", "single", True),
+        ("implicit_euler", "single", True),
+        ("milstein", "single", True),
+        ("ito_taylor", "single", True),
+        ("sriw1", "single", True),
+        ("platen_weak2", "general", True),
+        # These three take b at times of their own.
+        ("platen", "single", False),
+        ("sra1", "additive", False),
+        ("shark", "additive", False),
+    ],
+)
+def test_the_time_is_stepped_like_a_variable(name, noise, also_in_b):
+    """This fixes the times of the stages, where the order leaves them free."""
+    assert clock_gap(built_in(scheme_files()[name]).lines, noise, also_in_b) < 1e-45
+
+
+def test_a_stage_at_the_wrong_time_is_noticed():
+    assert clock_gap(["x_new = x + a(t + h, x)*h + b(x)*dW"], "single", True) > H**2
+
+
 @pytest.mark.parametrize(
     ("a", "b", "factor"),
     [
@@ -242,7 +276,14 @@ def test_implicit_euler_follows_a_stiff_solution():
     assert paths["x"][0, :, 0] == pytest.approx(np.sin(paths["t"]), abs=1e-8)
 
 
+def test_a_tamed_step_takes_a_and_b_at_its_start():
+    """Both vanish there, so nothing may move."""
+    problem = {"equations": "dx = (t - 1) dt + (t - 1) dW", "x0": 2}
+    paths = simulate(problem, "tamed_euler", 0.25, 1.25, t0=1).paths("tamed_euler")
+    assert paths["x"].ravel().tolist() == [2, 2]
+
+
 def test_a_tamed_step_along_a_huge_drift_has_length_1():
-    problem = {"equations": ["dx = 3e12 dt + 1e-12 dW", "dy = -4e12 dt"], "x0": [0, 0]}
+    problem = {"equations": ["dx = 3e12*(1 + t) dt + 1e-12 dW", "dy = -4e12 dt"], "x0": [0, 0]}
     paths = simulate(problem, "tamed_euler", 0.25, 0.25).paths("tamed_euler")
     assert paths["x"][0, -1] == pytest.approx([0.6, -0.8], abs=1e-10)

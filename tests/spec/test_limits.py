@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 from support import SMALL, cli, refusal, run, scalar, write_spec
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.formula import parameter, variable
+from sdeint_cli.algebra.formula import nodes, parameter, variable
 from sdeint_cli.algebra.parser import parse
 from sdeint_cli.errors import InputError, SpecError
 from sdeint_cli.examples import example_files
+from sdeint_cli.schemes.coefficients import Coefficients
+from sdeint_cli.spec import conditions, document
 from sdeint_cli.spec.load import load
 from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, ProblemSpec, Spec
 
@@ -85,6 +87,102 @@ def test_a_kernel_past_the_limit(monkeypatch):
     assert "more than 400,000 instructions" in refusal(problem=problem, methods="taylor30")
     monkeypatch.setattr(limits, "KERNEL_INSTRUCTIONS", 500)
     assert "500 instructions" in cli("run", write_spec(methods="EPs8"), status=1).stderr
+
+
+def count_calls(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+
+    def counted(*args):
+        calls.append(args)
+        return function(*args)
+
+    monkeypatch.setattr(owner, name, counted)
+    return calls
+
+
+CURVED = {"equations": "dx = sin(x) dt + cos(x) dW", "calculus": "ito", "x0": 0.5}
+RING = {"equations": "dx[i] = -x[i] dt + dW[i]", "x0": 0}
+RING |= {"indices": {"i": "1..100"}, "boundary": "periodic"}
+SHORT = {"study": "simulate", "methods": "heun", "step_sizes": 0.1, "t_end": 0.1}
+
+
+def repeated(line, times, problem=CURVED):
+    """A spec whose scheme is Euler–Maruyama, with a tiny term that this line builds."""
+    lines = ["y = a(x)", *[line] * times, "x_new = x + a(x)*h + b(x)*dW + y*h^3"]
+    return SHORT | {"problem": problem, "methods": [{"calculus": "ito", "scheme": lines}]}
+
+
+@pytest.mark.parametrize(
+    ("line", "times"),
+    [
+        ("y = L0(y)", 8),
+        ("y = L0(y)", 98),
+        ("y = L0((x + L0({y})))", 6),
+        ("y = " + "L0(" * 50 + "y" + ")" * 50, 1),
+        ("y = L(y)", 98),
+    ],
+    ids=range(5),
+)
+def test_deep_derivatives_are_refused_while_they_are_small(monkeypatch, line, times):
+    calls = count_calls(monkeypatch, Coefficients, "along")
+    assert "Nest L and L0 less deeply" in refusal(**repeated(line, times))
+    assert 0 < len(nodes(g for _, g, _ in calls)) < 10_000
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        repeated("y = L0(y)", 5),
+        repeated("y = L0(y)", 98, CURVED | {"equations": "dx = -x dt + x dW"}),
+        repeated("y = L0(a(x)) + L0(L0(a(x)))", 98),
+    ],
+)
+def test_derivatives_that_stay_small_are_taken(keys):
+    assert load(keys).methods
+
+
+def test_calls_of_a_long_drift_are_counted_before_any_is_made(monkeypatch):
+    calls = count_calls(monkeypatch, Coefficients, "at")
+    drift = " + ".join(f"sin({n}*x)" for n in range(1, 100))
+    problem = CURVED | {"equations": f"dx = ({drift}) dt + dW"}
+    line = "y = " + "a(" * 50 + "y" + ")" * 50
+    assert "Use fewer calls" in refusal(**repeated(line, 50, problem))
+    assert not calls
+
+
+def test_a_long_scheme():
+    assert "more than 100 lines" in refusal(**repeated("y = y", 99))
+    assert "200,000 characters" in refusal(**repeated("y = y" + " + y" * 10_000, 5))
+
+
+def test_the_files_of_too_many_methods_are_not_read(monkeypatch):
+    calls = count_calls(monkeypatch, document, "read")
+    Path("mine.yaml").write_text("b: [1]\nA: [[0]]")
+    assert "more than 50 methods" in refusal(methods=[{"file": "mine.yaml"} for _ in range(51)])
+    assert {path.name for (path,) in calls} & {"spec.yaml", "mine.yaml"} == {"spec.yaml"}
+
+
+@pytest.mark.parametrize(
+    ("problem", "text"),
+    [
+        (CURVED, " and ".join(f"x > {n}" for n in range(1, 34))),
+        (CURVED, " and ".join(f"x > {n}" for n in range(1, 300))),
+        (CURVED, " or ".join(f"(x > {n} and abs(x) < {n + 1})" for n in range(1, 300))),
+        (CURVED, " < ".join(f"x + {n}*t" for n in range(300))),
+        (RING, " and ".join(f"x[i] > {n}" for n in range(1, 300))),
+        (RING, "x[i] > 1 and x[i+1] > 1"),
+    ],
+    ids=range(6),
+)
+def test_a_condition_is_read_no_further_than_its_limit(monkeypatch, problem, text):
+    calls = count_calls(monkeypatch, conditions, "faces")
+    assert "more than 32 sides" in refusal(**SHORT, problem=problem, stop_when=text)
+    assert len(calls) <= 40
+
+
+def test_a_condition_at_its_limit():
+    text = " and ".join(f"x > {n}" for n in range(1, 33))
+    assert len(load(SHORT | {"problem": CURVED, "stop_when": text}).stop_when["stop"]) == 32
 
 
 def test_labels_stay_text():
