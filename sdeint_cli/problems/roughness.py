@@ -174,21 +174,26 @@ def _lingers(form: TypedForm, magnifier: Magnifier, roots: Segments, tau: float)
     def r(points: np.ndarray) -> np.ndarray:
         return abs(magnifier.values(points, roots.formula))
 
+    def dimension(x: np.ndarray) -> np.ndarray:
+        m, n = len(form.b), x.shape[1]
+        nudges = form.correlated(np.eye(m)) * math.sqrt(tau)
+        copies = np.tile(x, 2 * m)
+        kicked = copies + form.kick(copies, np.hstack([nudges, -nudges]).repeat(n, axis=1))
+        up, down = np.split(r(kicked.reshape(len(x), 2 * m, n)), 2)
+        here = r(x)
+        mean_change = r(x + tau * form.drift(x)) - here + (up - 2 * here + down).sum(axis=0) / 2
+        variance = np.square((up - down) / 2).sum(axis=0)
+        return 1 + 2 * here * mean_change / variance
+
     ends = roots.start, roots.start + roots.move
     is_first = np.nan_to_num(r(ends[0])) > np.nan_to_num(r(ends[1]))
     x = np.where(is_first, *ends)
-    m, n = len(form.b), x.shape[1]
-    nudges = form.correlated(np.eye(m)) * math.sqrt(tau)
-    copies = np.tile(x, 2 * m)
-    kicked = copies + form.kick(copies, np.hstack([nudges, -nudges]).repeat(n, axis=1))
-    up, down = np.split(r(kicked.reshape(len(x), 2 * m, n)), 2)
-    here = r(x)
-    mean_change = r(x + tau * form.drift(x)) - here + (up - 2 * here + down).sum(axis=0) / 2
-    variance = np.square((up - down) / 2).sum(axis=0)
-    dimension = 1 + 2 * here * mean_change / variance
+    away = np.where(is_first, -1, 1) * roots.move
+    # With noise on both sides, as for √|x|, a drift that leads away on one carries paths through.
+    leads_through = dimension(x - 2 * away) >= 1.05
     # A root that sits on top of other noise, as in 1 + √|x|, keeps no path away.
-    away = np.where(is_first, -8, 8) * roots.move
-    return (dimension < 1.05) | (here > 0.7 * r(x + away))
+    is_on_top = r(x) > 0.7 * r(x + 8 * away)
+    return ((dimension(x) < 1.05) & ~leads_through) | is_on_top
 
 
 def pole_of_drift(form: TypedForm, before: np.ndarray, after: np.ndarray) -> list[RoughPlace]:

@@ -12,6 +12,7 @@ from sdeint_cli.algebra.printing import formula_text
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.grid import Grid
+from sdeint_cli.problems.problem import Problem
 from sdeint_cli.problems.roughness import Magnifier
 from sdeint_cli.studies.ensemble import Ensemble, Run
 from sdeint_cli.studies.ledger import Casualties, Diagnosis
@@ -41,7 +42,7 @@ def diagnose(ensemble: Ensemble, run: Run, lost: Casualties) -> Diagnosis:
         undefined = _undefined_part(form, lost.state, h)
         if undefined is not None and undefined.op in (*_ROOTS, "opaque"):
             return _under_a_root(form, undefined)
-        found = _by_smaller_steps(ensemble, run, lost)
+        found = _by_smaller_steps(ensemble, run, lost, undefined)
     if undefined is None:
         return found
     where = formula_text(undefined, form.problem.variables)
@@ -105,7 +106,9 @@ def _under_a_root(form: TypedForm, part: Formula) -> Diagnosis:
     return Diagnosis(text=text, is_the_equations=True)
 
 
-def _by_smaller_steps(ensemble: Ensemble, run: Run, lost: Casualties) -> Diagnosis:
+def _by_smaller_steps(
+    ensemble: Ensemble, run: Run, lost: Casualties, undefined: Formula | None
+) -> Diagnosis:
     """A method's fault goes away with smaller steps. A true blow-up stays, at the same time."""
     is_reference = run not in ensemble.runs
     trials: list[_Retrial] = []
@@ -120,11 +123,18 @@ def _by_smaller_steps(ensemble: Ensemble, run: Run, lost: Casualties) -> Diagnos
                 f"survive. Use {remedy}, or a smaller step size."
             )
             return Diagnosis(text=text, is_the_equations=False)
-    if len(trials) > 1 and (j := _exploding_variable(ensemble, *trials[-2:])) is not None:
-        return _blow_up(ensemble, trials[-1], j)
+    if len(trials) > 1:
+        coarse, fine = trials[-2:]
+        if undefined is not None and _is_on_time(coarse, fine).mean() >= 0.5:
+            return _at_an_edge(ensemble.equation.typed_form, fine, undefined)
+        if (j := _exploding_variable(ensemble, coarse, fine)) is not None:
+            if _noise_outgrows_drift(ensemble.equation.typed_form, fine, j):
+                return _far_out_and_back(ensemble, fine, j)
+            return _blow_up(ensemble, fine, j)
     tried = f"They are still lost with h = {float(trials[-1].grid.h):.3g}. " if trials else ""
-    text = f"{tried}Try a smaller step size, or implicit_euler if the equation is stiff."
-    return Diagnosis(text=text, is_the_equations=False)
+    is_explicit = run.integrator.method.is_explicit
+    other = ", or implicit_euler if the equation is stiff" if is_explicit else ""
+    return Diagnosis(text=f"{tried}Try a smaller step size{other}.", is_the_equations=False)
 
 
 def _finer_grids(ensemble: Ensemble, run: Run) -> Iterator[Grid]:
@@ -154,25 +164,69 @@ def _walk_again(ensemble: Ensemble, run: Run, grid: Grid, samples: np.ndarray) -
     return _Retrial(grid=grid, time=time, state=batch.state[0, :, : len(samples)])
 
 
+def _is_on_time(coarse: _Retrial, fine: _Retrial) -> np.ndarray:
+    """For each path that the finer steps lose: whether the coarser ones lose it at that time."""
+    still_lost = np.isfinite(fine.time)
+    time = fine.time[still_lost]
+    allowed = 0.02 * (time - float(fine.grid.t0)) + 8 * float(coarse.grid.h)
+    return abs(coarse.time[still_lost] - time) <= allowed
+
+
+def _at_an_edge(form: TypedForm, trial: _Retrial, part: Formula) -> Diagnosis:
+    argument = formula_text(part.args[0], form.problem.variables)
+    text = (
+        f"The equation itself reaches that edge: with h = {float(trial.grid.h):.3g} they are still "
+        "lost, at the same times. No step size helps, as the model must say what happens there. "
+        f"Keep {argument} inside the domain with max or min. Or stop the paths before the edge "
+        "with `stop_when`, and use euler_maruyama, whose steps look no further."
+    )
+    return Diagnosis(text=text, is_the_equations=True)
+
+
 def _exploding_variable(ensemble: Ensemble, coarse: _Retrial, fine: _Retrial) -> int | None:
     """The variable that leaves for infinity, if the equation itself takes it there."""
     still_lost = np.flatnonzero(np.isfinite(fine.time))
-    state, time = fine.state[:, still_lost], fine.time[still_lost]
-    allowed = 0.02 * (time - float(fine.grid.t0)) + 8 * float(coarse.grid.h)
-    is_on_time = abs(coarse.time[still_lost] - time) <= allowed
+    state = fine.state[:, still_lost]
     largest = abs(state[: ensemble.equation.d]).argmax(axis=0)
     paths = np.arange(len(still_lost))
     is_far = abs(state[largest, paths]) > 100 * abs(ensemble.equation.problem.x0_parts[0, largest])
     # An unstable method overshoots against the drift.
     push = ensemble.equation.typed_form.drift(state) * np.sign(state)
-    explodes = is_on_time & is_far & ~(push[largest, paths] < 0)
+    explodes = _is_on_time(coarse, fine) & is_far & ~(push[largest, paths] < 0)
     return int(largest[explodes.argmax()]) if explodes.mean() >= 0.5 else None
+
+
+def _high_level(problem: Problem, j: int) -> float:
+    return 10.0 ** math.ceil(2 + math.log10(max(1, abs(float(problem.x0[j])))))
+
+
+def _noise_outgrows_drift(form: TypedForm, trial: _Retrial, j: int) -> bool:
+    """Far out, log|x| of an Itô equation has the drift (2xa − b²)/2x². If that is negative, x
+    comes back.
+    """
+    if not form.is_ito:
+        return False
+    points = trial.state[:, np.isfinite(trial.time)]
+    points[j] = np.copysign(_high_level(form.problem, j), points[j])
+    noises = form.correlated(np.eye(len(form.b))).T
+    variance = sum(form.noise_term(points, dW[:, None])[j] ** 2 for dW in noises)
+    return bool((2 * points[j] * form.drift(points)[j] < variance).all())
+
+
+def _far_out_and_back(ensemble: Ensemble, trial: _Retrial, j: int) -> Diagnosis:
+    name = ensemble.equation.problem.variables[j]
+    text = (
+        f"The noise grows so fast that it throws {name} far out and back, which even steps of "
+        f"h = {float(trial.grid.h):.3g} cannot follow. Use Itô's formula to write the equation "
+        f"for a variable that stays small, such as 1/{name}."
+    )
+    return Diagnosis(text=text, is_the_equations=True)
 
 
 def _blow_up(ensemble: Ensemble, trial: _Retrial, j: int) -> Diagnosis:
     problem = ensemble.equation.problem
-    level = 10.0 ** math.ceil(2 + math.log10(max(1, abs(float(problem.x0[j])))))
-    stop = f"`stop_when: abs({problem.variables[j]}) >= {level:g}`"
+    stop = f"`stop_when: abs({problem.variables[j]}) >= {_high_level(problem, j):g}`"
+    stop = f"formulas and {stop}" if problem.has_functions else stop
     text = (
         f"The equation itself may blow up: with h = {float(trial.grid.h):.3g} they are still lost, "
         f"at the same times, from t = {trial.time.min():.3g} on. Then no step size helps, and a "

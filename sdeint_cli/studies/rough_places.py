@@ -25,11 +25,9 @@ def harmful_flaws(integrator: Integrator) -> set[Flaw]:
     if roughness.can_have_poles(form) and integrator.orders:
         found.add(Flaw.POLE)
     is_warned_of = is_converted and equation.rough_edge
-    if roughness.can_be_rough(form) and not is_warned_of:
-        if is_converted:
-            found |= {Flaw.JUMP, Flaw.ROOT}
-        elif not (form.is_ito or is_exact):
-            found.add(Flaw.JUMP)
+    is_safe = not is_converted and (form.is_ito or is_exact)
+    if roughness.can_be_rough(form) and not (is_warned_of or is_safe):
+        found |= {Flaw.JUMP, Flaw.ROOT}
     return found
 
 

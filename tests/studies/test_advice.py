@@ -139,3 +139,23 @@ def test_an_order_above_the_expected_one_is_explained(drift, is_kinder):
     (row,) = folder.rows("orders", metric="mean_square")
     assert (row["order"] > 1.9) == is_kinder
     assert bool(re.search("mean-square.*only a guarantee", folder.result.stdout)) == is_kinder
+
+
+def test_noise_that_throws_paths_far_out_is_no_blow_up():
+    """1/x is a Bessel process of dimension 3, which never reaches 0."""
+    text = ask("dx = x^2 dW", 1, 2**-8, 1, 4000, ITO, status=1).result.stderr
+    assert "blow up" not in text and "such as 1/x" in text
+    advised = ask("dy = 1/y dt - dW", 1, 2**-8, 1, 4000, ITO, "implicit_euler", observables="1/y")
+    row = last(advised, "1/y")
+    assert row["ci_low"] < math.erf(0.5**0.5) < row["ci_high"]
+    assert (
+        "itself may blow up"
+        in ask("dx = x^4 dt + x^2 dW", 1, 2**-8, 1, 50, ITO, status=1).result.stderr
+    )
+
+
+def test_an_edge_that_the_equation_reaches_is_not_blamed_on_the_steps():
+    given = "dx = -log(x) dt + dW", 0.1, 2**-8, 1, 500
+    text = ask(*given, methods="heun", status=1).result.stderr
+    assert "itself reaches that edge" in text and "smaller step" not in text
+    assert ask(*given, methods="euler_maruyama", stop_when="x <= 0.001").rows("failures") == []

@@ -192,3 +192,13 @@ def test_functions_get_the_same_default_as_formulas(name, recwarn):
 def test_functions_are_checked_on_the_walked_paths(name, without_pilot):
     with pytest.warns(sdeint_cli.NumericalWarning, match="and paths get there"):
         solved(name, samples=200)
+
+
+def test_a_stratonovich_root_at_which_paths_may_stay_or_leave():
+    """sin W solves the first, and so does a path that stays at 1. The drift of the second leads
+    away from its root, which leaves one solution.
+    """
+    assert (
+        "several solutions" in ask("dx = sqrt(max(1 - x^2, 0))∘dW", 0, 2**-8, 1, 500).result.stderr
+    )
+    assert "several" not in ask("dx = dt + 2*sqrt(abs(x))∘dW", 0, 2**-8, 1, 500).result.stderr
