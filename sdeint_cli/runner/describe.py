@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from sdeint_cli.algebra.formula import ZERO, Formula, nodes
+from sdeint_cli.algebra.parser import normal_name
 from sdeint_cli.algebra.printing import ELLIPSIS, factor_text, formula_text, joined
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.equation import SingleIntegrand
@@ -107,12 +108,22 @@ def _number(value: Fraction) -> str:
     return f"{float(value):.15g}"
 
 
+def _own_symbol(letter: str, experiment: Experiment) -> str:
+    """With a prime, which no name can have, if the user has taken the letter."""
+    spec = experiment.spec.problem
+    assert spec
+    names = (*spec.parameters, *_names(experiment))
+    stems = {normal_name(name.partition("[")[0]) for name in names}
+    return f"{letter}′" if letter in stems else letter
+
+
 def _single_integrand(experiment: Experiment, sde: SingleIntegrand) -> list[str]:
     names = _names(experiment)
     sigmas = _shortened(list(map(_number, sde.sigmas)))
-    rates = {"λ": _number(sde.lam), "σ": _tuple(sigmas) if sigmas[1:] else sigmas[0]}
+    lam, sigma = _own_symbol("λ", experiment), _own_symbol("σ", experiment)
+    rates = {lam: _number(sde.lam), sigma: _tuple(sigmas) if sigmas[1:] else sigmas[0]}
     shown = _tuple(ELLIPSIS if i is None else names[i] for i in _rows(experiment))
-    head = f"dX = f(X)(λ dt + σ∘dW), X = {shown}, {_assignments(rates)}"
+    head = f"dX = f(X)({lam} dt + {sigma}∘dW), X = {shown}, {_assignments(rates)}"
     if sde.problem.H is not None:
         return [head, f"f = B∇H, H = {formula_text(sde.problem.H, names)}"]
     return [head, f"f = {_field(experiment, experiment.f or sde.problem.f)}"]
