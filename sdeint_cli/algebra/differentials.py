@@ -124,7 +124,8 @@ class _EquationParser(IndexedParser):
         self._own = {*self.lattice.families, *self.lattice.ranges}
         if "o" not in self.names and "o" not in self._own:
             self.tokens = ["∘" if token == "o" else token for token in self.tokens]
-        self.tokens = [x for token in self.tokens for x in reversed(self._unjoined(token))]
+        # Early, since a factor ends at a differential, also at that of xdt.
+        self.tokens = [x for token in self.tokens for x in reversed(self.unjoined(token))]
         self.met: list[Differential] = []
         self._equations, self._circled = equations, False
 
@@ -146,26 +147,6 @@ class _EquationParser(IndexedParser):
     def _moves(self, token: str) -> bool:
         """Whether it is the differential of one of the variables."""
         return self.is_state(token[1:]) or self.is_state(token[1:].removesuffix("_t"))
-
-    def _unjoined(self, token: str) -> list[str]:
-        """αX as α X, a12y as a12 y, and xdt as x dt, if no other reading exists.
-
-        A Latin word stays whole: `mu` is more likely a forgotten parameter than m times u.
-        """
-
-        def readings(text: str) -> list[list[str]]:
-            if not text or self.is_differential(text):
-                return [[text] if text else []]
-            heads = (text[:n] for n in range(1, len(text) + 1) if text[:n] in self.names)
-            return [[x, *rest] for x in heads for rest in readings(text[len(x) :])]
-
-        is_new = 1 < len(token) <= 12 and token not in self.names and token not in self._own
-        found = readings(token) if is_new else []
-        if len(found) != 1 or not token:
-            return [token]
-        letters = "".join(factors := [x for x in found[0] if not self.is_differential(x)])
-        is_word = len(factors) > 1 and re.fullmatch("[A-Za-z][a-z]+", letters)
-        return [token] if is_word else found[0]
 
     def signed(self) -> Formula:
         if not self.take("∘"):

@@ -142,6 +142,7 @@ class Scope(NamedTuple):
     values: Mapping[str, Fraction]
     time: Formula | None
     lattice: Lattice
+    parameters: frozenset[str] = frozenset()  # with those that are not defined yet
 
     def parse(self, text: str, at: Indices) -> Formula:
         with reading(text):
@@ -166,6 +167,7 @@ class IndexedParser(Parser):
     def __init__(self, text: str, scope: Scope, at: Indices) -> None:
         super().__init__(text, scope.names, scope.values, scope.time)
         self.lattice, self.at = scope.lattice, dict(at)
+        self._parameters = scope.parameters
         # While a sum is separated: its index, and the tokens that each stand-in replaces.
         self._open, self._held = "", list[tuple[str, ...]]()
         if at:
@@ -177,6 +179,10 @@ class IndexedParser(Parser):
 
     def is_index(self, token: str) -> bool:
         return token in self.at or token in self.lattice.ranges or token == self._open != ""
+
+    def is_declared(self, token: str) -> bool:
+        groups = self.names, self._parameters, self.lattice.families, self.lattice.ranges
+        return any(token in group for group in groups)
 
     def bracket(self, start: int = 0) -> list[str]:
         """The tokens, last first, from here to the end of the bracket that opens at `start`."""
@@ -365,7 +371,29 @@ class IndexedParser(Parser):
             total = lift(total + factor * self._reduce("sum", key, values, len(body), term))
         return total
 
+    def _as_site(self, name: str) -> str | None:
+        """u[i+1] for u_{i+1}, and u[i] for u_i, if the subscript looks like a site."""
+        stem, _, subscript = name.rpartition("_")
+        tokens = [subscript]
+        if not subscript and self.ahead in ("{", "("):
+            tokens = arguments.leading_bracket(self.tokens)[1:-1]
+        if not (stem and tokens and all(tokens)):
+            return None
+        site = "".join(tokens)
+        is_shift = re.match("[ij][-+][0-9]", site)
+        is_member = stem in self.lattice.families and (site.isdigit() or not subscript)
+        is_site = is_shift or is_member or any(map(self.is_index, tokens))
+        return f"{stem}[{site}]" if is_site else None
+
     def unknown(self, name: str) -> str:
+        if site := self._as_site(name):
+            stem = site.partition("[")[0]
+            remedy = f"Sites are written in square brackets: {quote(site)}."
+            if stem not in self.lattice.families:
+                remedy += f" Write {stem}[i] where it is declared, too."
+            if not self.lattice.ranges:
+                remedy += " Add `indices: {i: 1..N}`."
+            return f"unknown name {quote(name)}. {remedy}"
         if self.ahead == "[" and self.lattice.families:
             return f"unknown name {quote(name)}. {suggest(name, self.lattice.families)}"
         if name in ("i", "j") and (self.lattice.families or self.ahead in ("]", ",", "")):

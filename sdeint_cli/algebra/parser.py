@@ -182,6 +182,30 @@ class Parser:
         """Only a lattice has them."""
         return False
 
+    def is_declared(self, token: str) -> bool:
+        return token in self.names
+
+    def unjoined(self, token: str, constants: tuple[str, ...] = ()) -> list[str]:
+        """αX as α X, a12y as a12 y, and xdt as x dt, if no other reading exists.
+
+        A Latin word stays whole: `mu` is more likely a forgotten parameter than m times u.
+        """
+
+        def readings(text: str) -> list[list[str]]:
+            if not text or self.is_differential(text):
+                return [[text] if text else []]
+            starts = (text[:n] for n in range(1, len(text) + 1))
+            heads = (x for x in starts if x in self.names or x in constants)
+            return [[x, *rest] for x in heads for rest in readings(text[len(x) :])]
+
+        is_new = 1 < len(token) <= 12 and not self.is_declared(token)
+        found = readings(token) if is_new else []
+        if len(found) != 1:
+            return [token]
+        letters = "".join(factors := [x for x in found[0] if not self.is_differential(x)])
+        is_word = len(factors) > 1 and re.fullmatch("[A-Za-z][a-z]+", letters)
+        return [token] if is_word else found[0]
+
     def check_bracket(self, name: str, check: Callable[[str, arguments.Bracket], None]) -> None:
         """Lets `check` refuse a bracket ahead that may be something else than a factor."""
         tokens = arguments.leading_bracket(self.tokens) if self.ahead in ("(", "[") else []
@@ -291,6 +315,10 @@ class Parser:
             self.check_bracket(name, arguments.check_after_constant)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
+        # Last, so that a name or a reading without π wins. pi and e would split too many words.
+        if len(factors := self.unjoined(name, constants=("π",))) > 1:
+            self.tokens += reversed(factors)
+            return self.atom()
         raise InputError(self.unknown(name))
 
     def close(self, bracket: str) -> None:
@@ -349,7 +377,11 @@ class Parser:
     def unknown(self, name: str) -> str:
         if not self.names and name not in ("i", "j"):
             return f"{quote(name)} is not a number. Write one such as 0.5, 1e-3, 2^-7 or 2*pi."
+        if f"{name}_t" in self.names:
+            return f"unknown name {quote(name)}. Did you mean '{name}_t'? The _t is part of it."
         if name in ("i", "j", "I", "im"):
+            if close := [x for x in self.names if re.fullmatch(rf"{name}(_\w+|[0-9]+)", x)]:
+                return f"unknown name {quote(name)}. Did you mean {quote(close[0])}?"
             return (
                 f"unknown name {quote(name)}. If it is √−1: "
                 "complex numbers are not solved here, so "

@@ -1,6 +1,7 @@
 """The names that a problem declares, and its formulas with every mistake noted."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -52,6 +53,9 @@ class Formulas:
         self.values: dict[str, Fraction] = {}
         self.names: dict[str, Formula] = {}
         self.lattice, self.time = Lattice(boundary=spec.boundary), None
+        # A kT that is defined further down must not be read as k times T.
+        stems = (text.partition("[")[0].strip() for text in spec.parameters)
+        self._declared = frozenset(unicodedata.normalize("NFKC", stem) for stem in stems)
         key, texts = (
             ("equations", spec.equations) if spec.equations else ("variables", spec.variables)
         )
@@ -82,7 +86,7 @@ class Formulas:
 
     @property
     def scope(self) -> Scope:
-        return Scope(self.names, self.values, self.time, self.lattice)
+        return Scope(self.names, self.values, self.time, self.lattice, self._declared)
 
     def _parameters(self) -> None:
         given = self.spec.parameters
