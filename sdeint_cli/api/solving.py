@@ -1,7 +1,7 @@
 """`solve`: the paths of one SDE, as arrays."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from sdeint_cli.api.request import Request
 from sdeint_cli.errors import InputError, Mistake, NumericalWarning, RunError, SpecError
 from sdeint_cli.outcome import Outcome
-from sdeint_cli.problems.coefficients import Coefficient
+from sdeint_cli.problems.coefficients import Coefficient, FunctionEquation
 from sdeint_cli.problems.functions import Function
+from sdeint_cli.problems.roughness import evenly
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.arrays import PathsInMemory
 from sdeint_cli.studies.workload import Workload
@@ -123,7 +124,8 @@ def solve(
         outcome, paths = _paths(request.without_traces(experiment))
     if outcome.unmet:
         raise RunError(outcome.unmet[0].for_a_call())
-    for message in [*request.doubts, *(notice.for_a_call() for notice in outcome.warnings)]:
+    notices = [notice.for_a_call() for notice in outcome.warnings]
+    for message in [*request.doubts, *notices, *_drowned_correction(paths)]:
         warnings.warn(message, NumericalWarning, stacklevel=2)
     return _solution(paths)
 
@@ -132,6 +134,22 @@ def _paths(experiment: Experiment) -> tuple[Outcome, PathsInMemory]:
     workload = Workload(experiment, PathsInMemory)
     assert isinstance(workload.study, PathsInMemory)
     return workload.in_memory(), workload.study
+
+
+def _drowned_correction(paths: PathsInMemory) -> Iterator[str]:
+    experiment = paths.experiment
+    (integrator,) = experiment.methods.values()
+    if integrator.is_maruyama or not isinstance(experiment.equation, FunctionEquation):
+        return
+    times = evenly(len(paths.t), most=8)
+    points = np.array([[*x[k], paths.t[k]] for x in paths.x[:8] for k in times]).T
+    points = points[:, np.isfinite(points).all(axis=0)]
+    h = float(experiment.step_sizes[0])
+    if points.size and (name := experiment.equation.drowned_variable(points, h)):
+        yield (
+            f"{name} is so large beside its noise that rounding spoils Itô's correction, and the "
+            f"paths may follow another equation. Shift {name} toward 0, or give formulas."
+        )
 
 
 def _solution(paths: PathsInMemory) -> Solution:

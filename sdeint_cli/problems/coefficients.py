@@ -15,6 +15,7 @@ from sdeint_cli.problems.functions import FunctionProblem, OverPaths, over_paths
 from sdeint_cli.problems.kinds import Kind
 
 Coefficient = Callable[[Any, np.ndarray], Any]
+_NUDGE = 1e-4  # of a step's move, for the differences that give Itô's correction
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +25,18 @@ class FunctionEquation(Equation):
     @cached_property
     def kind(self) -> Kind:
         return self.guess
+
+    def drowned_variable(self, points: np.ndarray, h: float) -> str | None:
+        """One whose rounding spoils Itô's correction at most of these points (d + 1, n)."""
+        if not self.ito_drift or self.guess is Kind.ADDITIVE:
+            return None
+        with np.errstate(all="ignore"):
+            unit_kicks = np.eye(self.noises)[:, :, None]
+            size = sum(abs(self.typed_form.noise_term(points, dW)) for dW in unit_kicks)
+            nudge = _NUDGE * h**0.5 * size
+            is_drowned = (nudge > 0) & (np.spacing(abs(points)) > nudge / 100)
+        drowned = np.flatnonzero(is_drowned.mean(axis=1) > 0.5)
+        return self.problem.variables[drowned[0]] if len(drowned) else None
 
 
 def noises_of(diffusion: Any, t0: float, x0: np.ndarray, noise: str | None) -> tuple[int, int]:
@@ -90,7 +103,7 @@ def from_coefficients(
 
     at_start = diffusion(start[:, None])
     # A step moves x by about √h·b, so a small share of that suits any units.
-    rho, epsilon = base.mixing @ base.mixing.T, 1e-4 * float(h) ** 0.5
+    rho, epsilon = base.mixing @ base.mixing.T, _NUDGE * float(h) ** 0.5
 
     def correction(y: np.ndarray) -> np.ndarray:
         values, total = diffusion(y), np.zeros((d, y.shape[1]), y.dtype)

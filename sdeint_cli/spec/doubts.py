@@ -19,8 +19,10 @@ from sdeint_cli.spec.problem import Built
 
 _NO_FORMULAS = {"name", "description", "boundary", "calculus", "noise", "cutoff"}
 _WORD = re.compile(r"[0-9.]+(?:[eE][-+]?[0-9]+)?|([^\W\d]\w*)")
-# An e that is no base of a power, no argument of a logarithm and no part of a number.
-_LONE_E = re.compile(r"(?<![\w.])(?<!log\()(?<!ln\()[0-9.]*+e(?!\w| *\^|[-+][0-9])")
+# An e that is no base of a power, no argument of a logarithm, no noise's label, and in no number.
+_LONE_E = re.compile(
+    r"(?<![\w.])(?<!log\()(?<!ln\()(?<!d[WB]\^)(?<!d[WB]\^\{)[0-9.]*+e(?!\w| *\^|[-+][0-9])"
+)
 _POWER_OF_E = re.compile(r"(?<![^\W\d])e *\^ *(?:[({][-0-9.* ]*+|-?)[^\W\d]")  # e^x, but not e^2
 _LONE_FACTOR = re.compile(r"([^\W\d]\w*+)(\[[^][]*+\])? *\( *([\w.]++) *\)")
 # What a parameter of such a name was probably meant to set.

@@ -85,6 +85,11 @@ class RoughPlaces:
 
 def _advice(integrator: Integrator, flaw: Flaw, key: str) -> str:
     equation = integrator.equation
+    if flaw is Flaw.POLE and integrator.method.name == "implicit_euler":
+        return (
+            "and paths cross that place. Its effect is found only slowly as the steps shrink, so "
+            "compare with a smaller step size, or stop the paths before it."
+        )
     if flaw is Flaw.POLE:
         formulas = "give formulas and " * equation.problem.has_functions
         return (
