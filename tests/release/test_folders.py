@@ -99,7 +99,9 @@ def test_what_the_second_release_stored(name):
     assert_same_results(fresh, stored / name)
     cli("compare", stored / name, fresh, "--rtol", 1e-9)
     shutil.copytree(stored / f"{name}_checkpoint", f"results/.{name}.work")
-    assert "Resumed after 2 of 3" in cli(*command).stderr
+    said = cli(*command).stderr
+    assert "Resumed after 2 of 3" in said
+    assert ("there is no histogram" in said) == (name == "means")
     assert_same_results(Path("results", name), stored / name)
     assert "up to date" in cli(*command, "-o", stored).stdout
     if name == "means":

@@ -287,3 +287,11 @@ def test_a_tamed_step_along_a_huge_drift_has_length_1():
     problem = {"equations": ["dx = 3e12*(1 + t) dt + 1e-12 dW", "dy = -4e12 dt"], "x0": [0, 0]}
     paths = simulate(problem, "tamed_euler", 0.25, 0.25).paths("tamed_euler")
     assert paths["x"][0, -1] == pytest.approx([0.6, -0.8], abs=1e-10)
+
+
+def test_platen_takes_its_support_point_after_the_drift():
+    """For dx = dt + x dW from 1, that point is 1 + h + √h (Kloeden and Platen, 11.1.3)."""
+    problem = {"equations": "dx = dt + x dW", "calculus": "ito", "x0": 1}
+    paths = simulate(problem, "platen", 0.25, 0.25, 5).paths("platen")
+    dW = paths["w"][:, -1]
+    assert paths["x"][:, -1, 0] == pytest.approx(1.25 + dW + 0.75 * (dW**2 - 0.25))
