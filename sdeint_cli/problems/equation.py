@@ -13,7 +13,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula, lift, variable
 from sdeint_cli.algebra.sparse import nonzero, sparse
-from sdeint_cli.problems import pilot
+from sdeint_cli.problems import pilot, roughness
 from sdeint_cli.problems.correlation import Correlation, mixing
 from sdeint_cli.problems.edges import has_jump, reachable_root
 from sdeint_cli.problems.form import TypedForm
@@ -127,6 +127,15 @@ class Equation:
         for name, quantity in self.problem.invariants.items():
             if has_jump(self.problem, [quantity]):
                 yield f"{name} has a jump, which f does not see, so it is kept only between jumps."
+        is_fixed_start = not self.problem.start
+        if is_fixed_start and self.is_noisy and not self.ito_drift:
+            x0 = self.problem.x0_parts[0]
+            if roughness.rests_on_a_root(self.typed_form, x0, self.d):
+                yield (
+                    "x0 lies on a root of the diffusion, where Stratonovich's form has several "
+                    "solutions. These paths stay there, and others leave. Type Itô's form to "
+                    "say which you mean."
+                )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

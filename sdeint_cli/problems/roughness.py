@@ -209,3 +209,17 @@ def pole_of_drift(form: TypedForm, before: np.ndarray, after: np.ndarray) -> lis
         segments, alpha = magnifier.zoom(segments, times=4)
         place = magnifier.place(Flaw.POLE, segments, alpha < _POLE)
     return [place] if place else []
+
+
+def rests_on_a_root(form: TypedForm, x0: np.ndarray, d: int) -> bool:
+    """Whether nothing moves x0, while the diffusion rises from there faster than any line."""
+    problem = form.problem
+    with np.errstate(all="ignore"):
+        at_start = problem.floats([*form.a[:d], *form.diffusion], x0[:, None])
+        if at_start.any() or not can_be_rough(form):
+            return False
+        sizes = np.diag(np.where(x0, 1e-8 * abs(x0), 1e-30))[:, evenly(d, most=64)]
+        nudges = np.hstack([sizes, -sizes])
+        far = abs(problem.floats(form.diffusion, x0[:, None] + nudges))
+        near = abs(problem.floats(form.diffusion, x0[:, None] + nudges / 64))
+        return bool((np.log(far / near) < _ROOT * math.log(64)).any())

@@ -202,3 +202,13 @@ def test_a_stratonovich_root_at_which_paths_may_stay_or_leave():
         "several solutions" in ask("dx = sqrt(max(1 - x^2, 0))∘dW", 0, 2**-8, 1, 500).result.stderr
     )
     assert "several" not in ask("dx = dt + 2*sqrt(abs(x))∘dW", 0, 2**-8, 1, 500).result.stderr
+
+
+@pytest.mark.parametrize(
+    ("b", "x0", "is_ambiguous"),
+    [("sqrt(1 - x^2)", 1, True), ("abs(x)^(2/3)", 0, True), ("abs(x)", 0, False)],
+)
+def test_a_start_on_a_stratonovich_root(b, x0, is_ambiguous):
+    """cos W and (W/3)³ leave these starts, and the constant solves both equations too."""
+    text = ask(f"dx = {b}∘dW", x0, 0.1, 1, 10, observables="x").result.stderr
+    assert ("x0 lies on a root" in text) == is_ambiguous
