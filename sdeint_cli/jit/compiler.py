@@ -7,6 +7,7 @@ import os
 import platform
 import threading
 import time
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +24,7 @@ from sdeint_cli.jit.machine import Kind, Value
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 
-Argument = np.ndarray | int | Callable[[], np.ndarray]
+Argument = np.ndarray | int | Callable[[], np.ndarray] | tuple
 PADDING = 32  # rows of paths are padded to a multiple of every vector width in use
 
 _KINDS: dict[str, Kind] = {"f": "real", "i": "bits", "u": "bits"}
@@ -122,60 +123,103 @@ def _load(ir: str, in_order: bool) -> int:
     return _LOADED[key][1]
 
 
+class Frame:
+    """A kernel with its arguments, ready to be called from Python or from another kernel.
+
+    Its words are the kernel's address, the scratch space, the program, and then the arguments.
+    """
+
+    def __init__(self, function: Callable[[int], None], words: list[int], arrays: list) -> None:
+        self._function = function
+        self._words = array("q", words)
+        self._arrays = arrays  # which must live as long as their addresses are held
+        self.address = self._words.buffer_info()[0]
+
+    def __call__(self) -> None:
+        self._function(self.address)
+
+
 class Kernel:
     """`body(tracer, **arguments)`, compiled at first use for `vectors` registers per value.
 
-    An array arrives as an `Array` and an integer as an index. An array that tracing itself
-    fills is passed as the function that returns it.
+    An array arrives as an `Array` and an integer as an index. Tuples of those, named or not, keep
+    their form. An array that tracing itself fills is passed as the function that returns it.
 
     `in_order` keeps the registers of a value side by side through a long chain of operations.
     LLVM would take them one after the other, which spares registers but leaves the CPU waiting.
     """
 
     def __init__(self, body: Callable[..., None], vectors: int = 1, in_order: bool = False) -> None:
-        self._body, self._vectors, self._in_order = body, vectors, in_order
-        self._function: Callable[..., None] | None = None
+        self._body = body
+        self._vectors = vectors
+        self._in_order = in_order
+        self._function: Callable[[int], None] | None = None
 
-    def _build(self, examples: dict[str, Argument]) -> Callable[..., None]:
+    @property
+    def lanes(self) -> int:
+        return min(PADDING, target().width * self._vectors)
+
+    def _build(self, examples: dict[str, Argument]) -> Callable[[int], None]:
         start = time.perf_counter()
-        lanes = min(PADDING, target().width * self._vectors)
-        tracer, words = Tracer(lanes, target().has_fma), list[Value]()
+        tracer = Tracer(self.lanes, target().has_fma)
+        words: list[Value] = []
 
-        def word(name: str, kind: Kind = "index") -> Value:
-            words.append(Value(tracer, kind, f"%{name}"))
+        def word(kind: Kind = "index") -> Value:
+            words.append(Value(tracer, kind, f"%word.{len(words)}"))
             return words[-1]
 
-        def received(name: str, x: Any) -> Array | Value:
-            if not isinstance(x := x() if callable(x) else x, np.ndarray):
-                return word(name)
-            pointer, kind = word(name, "pointer"), _KINDS[x.dtype.kind]
-            shape = [word(f"{name}.shape{k}") for k in range(x.ndim)]
-            strides = [word(f"{name}.stride{k}") for k in range(x.ndim - 1)]
-            return Array(pointer, kind, shape, [*strides, 1])
+        def received(x: Argument) -> Any:
+            if isinstance(x, tuple):
+                entries = [received(entry) for entry in x]
+                return type(x)(*entries) if hasattr(x, "_fields") else tuple(entries)
+            x = x() if callable(x) else x
+            if not isinstance(x, np.ndarray):
+                return word()
+            pointer = word("pointer")
+            shape = [word() for _ in range(x.ndim)]
+            strides = [word() for _ in range(x.ndim - 1)]
+            return Array(pointer, _KINDS[x.dtype.kind], shape, [*strides, 1])
 
-        self._body(tracer, **{name: received(name, x) for name, x in examples.items()})
-        (ir, program), self._names = tracer.module(words), [*examples]
-        self._scratch_words, self._table = program.scratch_words, program.table
-        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (2 + len(words)))(
-            _load(ir, self._in_order)
-        )
+        self._body(tracer, **{name: received(x) for name, x in examples.items()})
+        ir, program = tracer.module(words)
+        self._names = list(examples)
+        self._scratch_words = program.scratch_words
+        self._table = program.table
+        self._address = _load(ir, self._in_order)
         tally.seconds += time.perf_counter() - start
-        return function
+        return ctypes.CFUNCTYPE(None, ctypes.c_int64)(self._address)
 
-    def __call__(self, **arguments: Argument) -> None:
+    def bound(self, **arguments: Argument) -> Frame:
+        """A frame is for one thread, and reads the arrays as they are when it is called."""
         if self._function is None:
             with _LOCK:
                 self._function = self._function or self._build(arguments)
         scratch = np.empty(self._scratch_words + 8)
-        words = [(scratch.ctypes.data + 63) & -64, self._table.buffer_info()[0]]
-        given = [x() if callable(x := arguments[name]) else x for name in self._names]
-        for x in given:
-            if isinstance(x, np.ndarray):
-                assert x.itemsize == 8 and (x.strides[-1] == 8 or x.size < 2 or x.shape[-1] == 1)
-                words += [x.ctypes.data, *x.shape, *(stride // 8 for stride in x.strides[:-1])]
-            else:
-                words.append(int(x))
-        self._function(*words)
+        words = [self._address, (_address(scratch) + 63) & -64, self._table.buffer_info()[0]]
+        arrays = [scratch]
+        _append(tuple(arguments[name] for name in self._names), words, arrays)
+        return Frame(self._function, words, arrays)
+
+    def __call__(self, **arguments: Argument) -> None:
+        self.bound(**arguments)()
+
+
+def _address(x: np.ndarray) -> int:
+    return x.__array_interface__["data"][0]
+
+
+def _append(arguments: tuple[Argument, ...], words: list[int], arrays: list[np.ndarray]) -> None:
+    """An array takes its address, its shape, and its strides but the last, which is 1."""
+    for argument in arguments:
+        x = argument() if callable(argument) else argument
+        if isinstance(x, tuple):
+            _append(x, words, arrays)
+        elif isinstance(x, np.ndarray):
+            assert x.itemsize == 8 and (x.strides[-1] == 8 or x.size < 2 or x.shape[-1] == 1)
+            words += [_address(x), *x.shape, *(stride // 8 for stride in x.strides[:-1])]
+            arrays.append(x)
+        else:
+            words.append((int(x) + 2**63) % 2**64 - 2**63)  # a seed may use all 64 bits
 
 
 def rows(*shape: int) -> np.ndarray:

@@ -38,8 +38,9 @@ class _Function:
     known: dict[str, str] = field(default_factory=dict)  # pure instructions in scope, by text
 
 
-def _definition(head: str, program: Program) -> str:
-    return "\n".join([f"define {head} nounwind #0 {{", *program.allocations, *program.body, "}"])
+def _definition(head: str, program: Program, prologue: Sequence[str] = ()) -> str:
+    lines = [*prologue, *program.allocations, *program.body]
+    return "\n".join([f"define {head} nounwind #0 {{", *lines, "}"])
 
 
 class _Cell:
@@ -96,15 +97,19 @@ class Tracer:
         self._count = 0
 
     def module(self, arguments: Sequence[Value]) -> tuple[str, Program]:
-        """The IR of all that was traced, as `void kernel(scratch, program, arguments...)`."""
+        """The IR of all that was traced, as a function of the words of a `Frame`."""
         self.write("ret void")
         self._types |= {x.data: self.types[x.kind] for x in arguments}
-        signature = ", ".join(["ptr noalias %scratch, ptr %program", *map(self.typed, arguments)])
+        words = [Value(self, "pointer", "%scratch"), Value(self, "pointer", "%program"), *arguments]
+        prologue = []
+        for place, x in enumerate(words, start=1):
+            prologue.append(f"{x.data}.place = getelementptr i64, ptr %frame, i64 {place}")
+            prologue.append(f"{x.data} = load {self.types[x.kind]}, ptr {x.data}.place")
         # Spilled vectors would otherwise straddle two cache lines.
         width = f'"min-legal-vector-width"="{64 * self.lanes}"'
         attributes = f'attributes #0 = {{ alignstack=64 "stackrealign" {width} }}'
         program = self._program()
-        kernel = _definition(f"void @kernel({signature})", program)
+        kernel = _definition("void @kernel(ptr %frame)", program, prologue)
         return "\n".join([*self._module.values(), program.loop(), kernel, attributes]), program
 
     def _program(self) -> Program:
@@ -189,6 +194,8 @@ class Tracer:
             total = f"call double @llvm.vector.reduce.fadd.v{self.lanes}f64"
             self._module[op] = f"declare {total[5:]}(double, {self.types['real']})"
             return self.scalar(f"{total}(double 0.0, {self.typed(args[0])})")
+        if op == "least":  # of the whole numbers in the lanes, as an index
+            return self.intrinsic(f"vector.reduce.smin.v{self.lanes}i64", "index", args[0])
         if op in ("ctlz", "cttz"):
             return self.intrinsic(f"{op}.i64", "index", args[0], self.constant(0, "flag"))
         return self._negate(args[0]) if op == "neg" else self._binary(op, *args)
@@ -249,6 +256,18 @@ class Tracer:
         signature = f"@sub.{name}({', '.join(map(self.typed, args))})"
         head = f"internal fastcc {returned} {signature} noinline willreturn memory(none)"
         self._module[name], self._function = _definition(head, self._program()), caller
+
+    def invoke(self, frame: Value) -> None:
+        """Call another kernel, by the address of its `Frame`. This is meant to be rare."""
+        self._end_block()  # so that the call never becomes a row of a `Program`
+        words = self.emit("pointer", f"inttoptr {self.typed(frame)} to ptr")
+        function = self.emit("pointer", f"load ptr, ptr {words.data}")
+        self.write(f"call void {function.data}(ptr {words.data}) cold")
+        self._end_block()
+
+    def _end_block(self) -> None:
+        following = self._name()
+        self.write(f"br label %{following}\n{following}:")
 
     def offset(self, pointer: Value, words: Scalar) -> Value:
         index = self.typed(self.constant(words, "index"))

@@ -35,10 +35,14 @@ class Array:
     def at(self, *index: Scalar) -> Value:
         return self[index]
 
-    def put(self, value: Value, *index: Scalar) -> None:
+    def put(self, value: Scalar, *index: Scalar) -> None:
         """Set one entry, from a value that is the same in all lanes."""
-        memory, offset = self._at(index, self._kind)
-        memory.put(offset, value)
+        if self._kind == "real":
+            memory, offset = self._at(index, "real")
+            memory.put(offset, value)
+        else:
+            memory, offset = self._at(index, "index")
+            memory[offset] = value
 
     def part(self, first: Scalar, axis: int = 0) -> "Array":
         """The array without this axis. Along the last one, its entries are lanes from `first`."""
