@@ -1,5 +1,6 @@
 """What a study hands to the output layer."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -68,3 +69,8 @@ class Outcome:
 
     def fail(self, *causes: str) -> None:
         self.unmet += map(Notice, causes)
+
+
+def finite(x: float) -> float | None:
+    """A number for a table; one that could not be computed is left empty."""
+    return float(x) if math.isfinite(x) else None

@@ -15,7 +15,7 @@ from sdeint_cli.problems.coefficients import Coefficient, FunctionEquation
 from sdeint_cli.problems.functions import Function
 from sdeint_cli.problems.roughness import evenly
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.arrays import PathsInMemory
+from sdeint_cli.studies.in_memory import InMemory
 from sdeint_cli.studies.workload import Workload
 
 Number = float | str  # text is a formula of constants, such as "2^-7"
@@ -130,19 +130,20 @@ def solve(
     return _solution(paths)
 
 
-def _paths(experiment: Experiment) -> tuple[Outcome, PathsInMemory]:
-    workload = Workload(experiment, PathsInMemory)
-    assert isinstance(workload.study, PathsInMemory)
+def _paths(experiment: Experiment) -> tuple[Outcome, InMemory]:
+    workload = Workload(experiment, InMemory)
+    assert isinstance(workload.study, InMemory)
     return workload.in_memory(), workload.study
 
 
-def _drowned_correction(paths: PathsInMemory) -> Iterator[str]:
-    experiment = paths.experiment
+def _drowned_correction(study: InMemory) -> Iterator[str]:
+    experiment = study.experiment
     (integrator,) = experiment.methods.values()
     if integrator.is_maruyama or not isinstance(experiment.equation, FunctionEquation):
         return
-    times = evenly(len(paths.t), most=8)
-    points = np.array([[*x[k], paths.t[k]] for x in paths.x[:8] for k in times]).T
+    t = study.paths.t
+    first_paths = study.paths.filled["x"][:8]
+    points = np.array([[*x[k], t[k]] for x in first_paths for k in evenly(len(t), most=8)]).T
     points = points[:, np.isfinite(points).all(axis=0)]
     h = float(experiment.step_sizes[0])
     if points.size and (name := experiment.equation.drowned_variable(points, h)):
@@ -152,17 +153,19 @@ def _drowned_correction(paths: PathsInMemory) -> Iterator[str]:
         )
 
 
-def _solution(paths: PathsInMemory) -> Solution:
+def _solution(study: InMemory) -> Solution:
     def by_noise(values: np.ndarray) -> np.ndarray:
         """A single noise gets no axis of its own."""
         return values[..., 0] if values.shape[2] == 1 else values
 
-    stops = paths.experiment.stop_when
+    arrays = study.paths.filled
+    stops = study.stops
+    names = np.array([*study.experiment.stop_when, ""])
     return Solution(
-        t=paths.t,
-        x=paths.x,
-        w=by_noise(paths.w),
-        area=None if paths.area is None else by_noise(paths.area),
-        event=np.array([*stops, ""])[paths.event] if stops else None,
-        stop_time=paths.stop_time if stops else None,
+        t=study.paths.t,
+        x=arrays["x"],
+        w=by_noise(arrays["w"]),
+        area=by_noise(arrays["area"]) if "area" in arrays else None,
+        event=names[stops.event] if stops else None,
+        stop_time=stops.time if stops else None,
     )

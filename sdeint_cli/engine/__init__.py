@@ -1,1 +1,1 @@
-"""The kernels that advance batches of paths, and the implicit solver inside them."""
+"""The time loop as a kernel, and the step of a method within it."""

@@ -1,67 +1,125 @@
-"""A batch of paths of one method, and what advances it."""
+"""A batch: some paths of one run, as arrays whose last axis is the padded one of the paths."""
 
-import copy
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sdeint_cli.engine.stepping import TALLIES
 from sdeint_cli.jit.compiler import padded, rows
-from sdeint_cli.noise.driver import Block
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
 
+Entry = TypeVar("Entry")
 
+# The status of a path. That of a lost one is its `Cause`, which is positive.
+STOPPED = -1
+MOVING = 0
+_PADDING = 99  # a spare lane counts as lost, so that no measure sees it
+
+
+class Tallies(NamedTuple, Generic[Entry]):
+    """What is kept for each path beside its state, as doubles."""
+
+    status: Entry
+    ended: Entry  # the whole steps that it took before it was stopped or lost, or infinity
+    newton_steps: Entry
+    halved_steps: Entry
+    evaluations: Entry
+    # A loss that is known in advance, such as that of the exact solution.
+    doomed_after: Entry  # so many steps, or infinity
+    doom: Entry  # its cause
+
+
+_AT_START = Tallies(
+    status=MOVING,
+    ended=np.inf,
+    newton_steps=0,
+    halved_steps=0,
+    evaluations=0,
+    doomed_after=np.inf,
+    doom=0,
+)
+
+
+@dataclass(frozen=True, eq=False)
 class Batch:
-    """The last axis of every array is the padded one of the paths."""
+    """The time loop changes the arrays in place."""
 
-    def __init__(self, problem: Problem, grid: Grid, count: int, dual: bool = False) -> None:
-        self.grid, self.count = grid, count
-        # The high and low parts of the state, then those of its tangent.
-        self.state = rows(4 if dual else 2, problem.d, count)
-        self.state[:] = 0
-        self.state[:2] = problem.x0_parts[:, :, None]
-        self.start, self.is_random = self.state, bool(problem.start)  # only a random one is read
-        self.tallies = rows(len(TALLIES), count)
-        self.tallies[:] = 0
-        self.careful = False
+    grid: Grid
+    count: int
+    samples: np.ndarray  # (paths,): their numbers
+    state: np.ndarray  # (high and low, d, paths), and then the same for a tangent
+    start: np.ndarray  # (high and low, d, paths); without variables unless x0 is random
+    tallies: np.ndarray  # (`Tallies`, paths)
+    doom_point: np.ndarray  # (d + 1, paths): the exact solution's last state and time; or no rows
+    kept: tuple[np.ndarray, ...] = ()  # for each plug of the time loop: (its numbers, paths)
 
-    def place(self, y: np.ndarray) -> None:
-        """Go on from the points (d, paths). For a random start, they are that too."""
-        self.state[0], self.state[1] = padded(y), 0
-        self.start = self.state.copy()
+    @classmethod
+    def at_x0(cls, problem: Problem, grid: Grid, samples: np.ndarray) -> "Batch":
+        count = len(samples)
+        state = rows(2, problem.d, count)
+        state[:] = problem.x0_parts[:, :, None]
+        tallies = rows(len(_AT_START), count)
+        tallies[:] = np.array(_AT_START)[:, None]
+        return cls(
+            grid=grid,
+            count=count,
+            samples=padded(samples),
+            state=state,
+            start=rows(2, 0, count),
+            tallies=tallies,
+            doom_point=rows(0, count),
+        )._with_idle_padding()
+
+    @property
+    def tally(self) -> Tallies[np.ndarray]:
+        """Views, without the padding."""
+        return Tallies(*self.tallies[:, : self.count])
+
+    @property
+    def is_lost(self) -> np.ndarray:
+        return self.tally.status > 0
+
+    @property
+    def changing(self) -> list[np.ndarray]:
+        """The arrays that steps change."""
+        return [self.state, self.tallies, *self.kept]
+
+    def starting_from(self, state: np.ndarray) -> "Batch":
+        """With this state (parts, d, paths), which is the paths' own x0 too."""
+        return replace(self, state=padded(state), start=padded(state[:2]))
 
     def copy(self) -> "Batch":
-        other = copy.copy(self)
-        other.state = self.state.copy()
-        return other
+        kept = tuple(array.copy() for array in self.kept)
+        return replace(self, state=self.state.copy(), tallies=self.tallies.copy(), kept=kept)
 
-    def view(self, paths: slice) -> "Batch":
-        """Of paths from a multiple of the padding on. Its steps are this batch's too."""
-        part = copy.copy(self)
-        part.state, part.start = self.state[..., paths], self.start[..., paths]
-        part.tallies, part.count = self.tallies[:, paths], len(range(self.count)[paths])
-        return part
+    def view(self, tile: slice) -> "Batch":
+        """Of the paths from a multiple of the padding on. Its steps are this batch's too."""
+        return self._mapped(lambda array: array[..., tile], count=len(range(self.count)[tile]))
 
-    def of_paths(self, paths: np.ndarray) -> "Batch":
-        part = copy.copy(self)
-        part.state, part.tallies = padded(self.state[..., paths]), padded(self.tallies[:, paths])
-        part.start = padded(self.start[..., paths]) if self.is_random else part.state
-        part.count, part.careful = len(paths), bool(part.tallies.any())
-        return part
+    def of_paths(self, columns: np.ndarray) -> "Batch":
+        """A copy of these paths, packed side by side."""
+        packed = self._mapped(lambda array: padded(array.take(columns, -1)), count=len(columns))
+        return packed._with_idle_padding()
 
-    def take_over(self, paths: np.ndarray, part: "Batch") -> None:
-        self.state[..., paths] = part.state[..., : part.count]
-        self.tallies[:, paths] = part.tallies[:, : part.count]
+    def take_over(self, places: np.ndarray, other: "Batch", columns: np.ndarray) -> None:
+        """Put these columns of the other batch into these places."""
+        for own, theirs in zip(self.changing, other.changing, strict=True):
+            own[..., places] = theirs.take(columns, -1)
 
-    def tally(self, name: str) -> np.ndarray:
-        return self.tallies[TALLIES.index(name), : self.count]
+    def _mapped(self, function: Callable[[np.ndarray], np.ndarray], count: int) -> "Batch":
+        return Batch(
+            grid=self.grid,
+            count=count,
+            samples=function(self.samples),
+            state=function(self.state),
+            start=function(self.start),
+            tallies=function(self.tallies),
+            doom_point=function(self.doom_point),
+            kept=tuple(map(function, self.kept)),
+        )
 
-
-class Solver(Protocol):
-    def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
-        """Take the block's steps. With `record`, return the state after each of them.
-
-        The record has the shape (steps, parts, d, paths); it has a low part if extended.
-        With `cut`, each of the method's steps is taken as that many equal ones.
-        """
+    def _with_idle_padding(self) -> "Batch":
+        Tallies(*self.tallies).status[self.count :] = _PADDING
+        return self

@@ -5,23 +5,26 @@ The methods, the solver and its escalation are the same for both.
 
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sdeint_cli.algebra.formula import Formula, evaluate, opaque
 from sdeint_cli.algebra.numbers import Vector, dot, vector
-from sdeint_cli.engine.batch import Batch
+from sdeint_cli.engine.batch import Batch, Tallies
 from sdeint_cli.engine.inputs import Inputs
+from sdeint_cli.engine.lanes import Lanes
 from sdeint_cli.engine.ode import LaneODE
-from sdeint_cli.engine.stepping import TALLIES, Lanes
+from sdeint_cli.engine.stepping import Stepping
 from sdeint_cli.errors import SpecError
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.jit.arrays import ArrayMachine
-from sdeint_cli.jit.compiler import rows
-from sdeint_cli.jit.machine import Value, maximum
+from sdeint_cli.jit.compiler import padded
+from sdeint_cli.jit.machine import Cell, Value, maximum
 from sdeint_cli.jit.reals import Reals
-from sdeint_cli.noise.driver import Block
+from sdeint_cli.noise.block import Block
 from sdeint_cli.problems.functions import FunctionProblem, OverPaths
 from sdeint_cli.problems.problem import Field
 
@@ -38,7 +41,9 @@ def _values(machine: ArrayMachine, array: np.ndarray) -> Vector:
     ).reshape(array.shape[:-1])
 
 
-class _FunctionODE(LaneODE):
+class FunctionODE(LaneODE):
+    """Calls the functions on NumPy arrays, and takes their traces in a kernel."""
+
     problem: FunctionProblem
 
     def _call(self, function: OverPaths | None, y: Vector) -> Vector:
@@ -107,36 +112,46 @@ class _FunctionODE(LaneODE):
         return ~(self.reals.size(change) <= 16 * self.reals.eps * scale)
 
 
-class FunctionLanes(Lanes):
-    ode_type = _FunctionODE
-
-
-class FunctionStepper:
+class CalledMethod:
     """Takes the steps in NumPy, and calls the functions at every stage."""
 
     def __init__(self, integrator: Integrator) -> None:
-        self.integrator, self._inputs = integrator, Inputs(integrator)
+        self._integrator = integrator
+        self._inputs = Inputs(integrator)
+
+    def states(self, batch: Batch, block: Block, cut: int, only_last: bool) -> np.ndarray:
+        machine = ArrayMachine()
+        count = batch.count
+        y, compensation = _values(machine, batch.state[..., :count].copy())
+        tallies: Tallies[Cell] = Tallies(
+            *map(machine.cell, _values(machine, batch.tallies[:, :count].copy()))
+        )
+        lanes = Lanes(reals=Reals(machine), y=y, compensation=compensation, tallies=tallies)
+        stepping = Stepping(
+            method=self._integrator.method,
+            ode_type=FunctionODE,
+            lanes=lanes,
+            cut=machine.constant(cut, "index"),
+        )
+        usual_terms, last_terms = _values(machine, self._inputs.terms(batch.grid)[..., :1])
+        all_noise = block.increments(slice(None), count).mapped(partial(_values, machine))
+        states = np.empty((len(block.steps), *batch.state.shape[:2], count))
+        own = batch.tally
+        with np.errstate(all="ignore"):
+            for row, number in enumerate(block.steps):
+                terms = last_terms if number == batch.grid.steps - 1 else usual_terms
+                noise = all_noise.mapped(itemgetter(row))
+                was_moving = lanes.is_moving.data
+                stepping.careful_step(self._inputs.tasks(noise, terms.item, self._constant))
+                own.doomed_after[was_moving & ~lanes.is_moving.data] = number
+                states[row, 0] = [x.data for x in lanes.y.get()]
+                states[row, 1] = [x.data for x in lanes.compensation.get()]
+        own.doom[:] = tallies.status.get().data
+        own.newton_steps[:] = tallies.newton_steps.get().data
+        own.halved_steps[:] = tallies.halved_steps.get().data
+        return padded(states)
 
     def _constant(self, formula: Formula) -> Fraction:
         if formula.op == "literal":
             return formula.value
-        return Fraction(self.integrator.equation.problem.constant(formula))
-
-    def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
-        machine, n = ArrayMachine(), batch.count
-        y, compensation = _values(machine, batch.state[..., :n].copy())
-        tallies = dict(zip(TALLIES, _values(machine, batch.tallies[:, :n].copy()), strict=True))
-        method, parts = self.integrator.method, machine.constant(cut, "index")
-        lanes = FunctionLanes(method, Reals(machine), y, compensation, tallies, parts)
-        usual, last = _values(machine, self._inputs.terms(batch.grid)[..., :1])
-        out = rows(len(block.steps), 1, len(y), n)
-        with np.errstate(all="ignore"):
-            for k, noise in enumerate(_values(machine, block.increments(np.arange(n)))):
-                terms = last if block.steps[k] == batch.grid.steps - 1 else usual
-                lanes.careful_step(self._inputs.tasks(noise, terms.item, self._constant))
-                out[k, 0, :, :n] = [x.data for x in lanes.y.get()]
-        batch.state[..., :n] = [
-            [x.data for x in part.get()] for part in (lanes.y, lanes.compensation)
-        ]
-        batch.tallies[:, :n] = [cell.get().data for cell in lanes.tallies.values()]
-        return out
+        return Fraction(self._integrator.equation.problem.constant(formula))

@@ -1,7 +1,7 @@
 """The formulas of an integrator's pieces, evaluated for one step."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from sdeint_cli.integrators import pieces
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.jit.reals import rounded
 from sdeint_cli.problems.grid import Grid
+from sdeint_cli.problems.increments import Increments
 
 
 class Task(NamedTuple):
@@ -48,14 +49,15 @@ class Inputs:
         return self._tables[grid]
 
     def tasks(
-        self, noise: Sequence[Scalar], term: Callable[[int], Scalar], constant: Constants
+        self, noise: Increments[Any], term: Callable[[int], Scalar], constant: Constants
     ) -> Iterator[Task]:
-        """`noise` holds the values of the formulas' variables, and `term` reads the table."""
+        """One for each piece of a step with this noise. `term` reads the table."""
 
         def read(x: Formula) -> Scalar:
             return x.value if x.op == "literal" else term(self._slots[x])
 
         for piece in self._pieces:
-            size, *rates = each(rounded, evaluate([piece.size, *piece.rates.values()], noise, read))
+            values = evaluate([piece.size, *piece.rates.values()], noise.in_order(), read)
+            size, *rates = each(rounded, values)
             known = dict(zip(piece.rates, rates, strict=True))
-            yield Task(piece, size, per_lane(constant, known))
+            yield Task(piece=piece, size=size, constant=per_lane(constant, known))

@@ -17,13 +17,13 @@ from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.constants import shared_number
 from sdeint_cli.flow.compiled import Stride
 from sdeint_cli.flow.dense import DOUBLE, EXTENDED, HARD, ROUGH, Accuracy, Branch
-from sdeint_cli.jit.compiler import PADDING, Kernel, rows
+from sdeint_cli.jit.compiler import PADDING, Kernel, padded, rows
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.reals import Reals, Variable, round_off
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
-from sdeint_cli.noise.driver import Block
+from sdeint_cli.noise.block import Block
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.grid import Grid
 
@@ -185,10 +185,9 @@ class Flow:
         _RANDOM_TIME(mu=mu, w=w, drifts=drifts, sigmas=sigmas, first=first, last=grid.steps - 1)
         return mu
 
-    def advance(self, batch: Batch, block: Block, record: bool = False, cut: int = 1) -> np.ndarray:
-        """As a solver. Paths that are lost on the way are found by `Lifetimes`, not here."""
-        wanted = block.steps if record else block.steps[-1:]
-        mu = self.random_time(batch.grid, wanted[0], block.w[-len(wanted) :])
-        states = self.at(mu.reshape(2, -1)).reshape(2, self.problem.d, len(wanted), -1)
-        batch.state[:] = states[:, :, -1]
-        return np.ascontiguousarray(states[: 1 + self.extended].transpose(2, 0, 1, 3))
+    def states(self, batch: Batch, block: Block, cut: int, only_last: bool) -> np.ndarray:
+        """As a `StateSource`. Paths that are lost on the way are found by `Lifetimes`, not here."""
+        wanted = block.steps[-1:] if only_last else block.steps
+        mu = self.random_time(batch.grid, wanted[0], block.w[-len(wanted) :])[..., : batch.count]
+        states = self.at(mu.reshape(2, -1)).reshape(2, self.problem.d, len(wanted), batch.count)
+        return padded(states.transpose(2, 0, 1, 3))

@@ -9,6 +9,7 @@ import numpy as np
 from sdeint_cli.algebra.calculus import degree
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.noise.driver import Corridor, Driver
+from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.grid import Grid
 
@@ -20,10 +21,9 @@ class Lost(NamedTuple):
     cause: np.ndarray
     end: np.ndarray | None = None  # (d, paths): where its exact solution ends, if that does
 
-    def of_paths(self, paths: np.ndarray) -> "Lost":
-        return Lost(
-            self.time[paths], self.cause[paths], None if self.end is None else self.end[:, paths]
-        )
+    @classmethod
+    def never(cls, paths: int) -> "Lost":
+        return cls(time=np.full(paths, np.inf), cause=np.zeros(paths, dtype=int))
 
 
 class Lifetimes:
@@ -54,7 +54,7 @@ class Lifetimes:
             self._searched = True
         return self.flow
 
-    def find(self, driver: Driver, samples: range) -> Lost:
+    def find(self, driver: Driver, samples: Samples) -> Lost:
         flow = self._search(self.equation) if self.equation else None
         while flow:
             state = [(side.end, float(side.reach)) for side in flow.sides]
@@ -76,4 +76,4 @@ class Lifetimes:
                 ends = np.array([side.y for side in flow.sides], dtype=float)
                 return Lost(float(self.grid.t0) + time, causes, ends[upper.astype(int)].T)
             flow.cover(-further[0], further[1])
-        return Lost(np.full(len(samples), np.inf), np.zeros(len(samples), dtype=int))
+        return Lost.never(len(samples))

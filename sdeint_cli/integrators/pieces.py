@@ -2,7 +2,7 @@
 
 A step is cut into pieces, and the method takes one step of an ODE on each. The size of that step
 and the coefficients of that ODE are formulas in the step's length and noise. Their variables are
-ΔW of each noise, then H of each.
+the `symbols` of that noise.
 """
 
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, param
 from sdeint_cli.algebra.sparse import combination, nonzero
 from sdeint_cli.integrators.paths import Segment
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
+from sdeint_cli.problems.increments import symbols
 from sdeint_cli.problems.problem import Column, Field, Problem, canonical_structure, sparse_product
 
 # No user's name has brackets.
@@ -38,21 +39,25 @@ def constants(equation: Equation) -> dict[str, Fraction]:
     return {_LAMBDA.value: equation.lam} | {f"sigma[{j}]": x for j, x in enumerate(equation.sigmas)}
 
 
-def _omega(segment: Segment, j: int, m: int) -> Formula:
-    return lift(segment.w * variable(j) + segment.area * variable(m + j))
+def _omegas(segment: Segment, noises: int) -> list[Formula]:
+    """How far each noise moves along this segment."""
+    noise = symbols(noises)
+    assert noise.area
+    pairs = zip(noise.dW, noise.area, strict=True)
+    return [lift(segment.w * dW + segment.area * area) for dW, area in pairs]
 
 
 def along_one_field(equation: SingleIntegrand, segment: Segment) -> Piece:
     """The paper's step: Δμ = λτ + σω."""
-    m = equation.noises
-    noise = sum(parameter(f"sigma[{j}]") * _omega(segment, j, m) for j in range(m))
+    omegas = _omegas(segment, equation.noises)
+    noise = sum(parameter(f"sigma[{j}]") * omega for j, omega in enumerate(omegas))
     return Piece(equation.problem, lift(_LAMBDA * STEP * segment.time + noise))
 
 
 def along_all_fields(equation: Equation, segment: Segment, drift: Column) -> Piece:
     """A step of size h of y' = (τ/h) f_0 + Σ (ω_j/h) f_j; of size τ or ω, if one field is left."""
-    fields, m = (drift, *equation.fields[1:]), equation.noises
-    moves = {0: lift(segment.time * STEP)} | {j + 1: _omega(segment, j, m) for j in range(m)}
+    fields = (drift, *equation.fields[1:])
+    moves = dict(enumerate([lift(segment.time * STEP), *_omegas(segment, equation.noises)]))
     moves = {j: x for j, x in moves.items() if x is not ZERO and nonzero([fields[j]])}
     if len(moves) == 1:
         (size,), weights, rates = moves.values(), dict.fromkeys(moves, ONE), {}

@@ -5,12 +5,13 @@ from dataclasses import replace
 from fractions import Fraction
 
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.formula import ONE, ZERO, lift, parameter, variable
+from sdeint_cli.algebra.formula import ONE, ZERO, lift, parameter
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators.paths import Orders
 from sdeint_cli.integrators.pieces import STEP, Piece
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.functions import FunctionProblem
+from sdeint_cli.problems.increments import symbols
 from sdeint_cli.problems.roughness import Flaw
 from sdeint_cli.schemes import consistency, notation
 from sdeint_cli.schemes.coefficients import Coefficients
@@ -27,10 +28,9 @@ def fitted(scheme: Scheme, equation: Equation) -> tuple[Scheme, Piece, Orders, b
     c = Coefficients(equation, scheme.is_ito)
     step = notation.read(scheme.lines, c)
     consistency.check(scheme.lines, step, c)
-    read, sources = (
-        variables_in([*step.change, *step.stage]),
-        [STEP, *map(variable, range(2 * c.m))],
-    )
+    read = variables_in([*step.change, *step.stage])
+    noise = symbols(c.m)
+    sources = [STEP, *noise.in_order()]
     inputs = [
         parameter(f"input[{k}]") if 2 * c.n + k in read else ZERO for k in range(len(sources))
     ]
@@ -52,7 +52,8 @@ def fitted(scheme: Scheme, equation: Equation) -> tuple[Scheme, Piece, Orders, b
             "order {:g} and weak order {:g}. rk4 suits any noise.".format(*orders),
         )
     bound = replace(scheme, step=step, inputs=tuple(inputs), remarks=remarks)
-    return bound, Piece(ode, ONE, rates), orders, any(x is not ZERO for x in inputs[1 + c.m :])
+    reads_area = not {*rates.values()}.isdisjoint(noise.area or ())
+    return bound, Piece(ode, ONE, rates), orders, reads_area
 
 
 def _refuse_a_jump(scheme: Scheme, equation: Equation) -> None:

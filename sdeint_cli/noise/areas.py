@@ -9,11 +9,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sdeint_cli import jobs
-from sdeint_cli.jit.compiler import Kernel, rows
+from sdeint_cli.jit.compiler import Kernel, padded, rows
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
-from sdeint_cli.noise.driver import Block, Driver
+from sdeint_cli.noise.block import Block
+from sdeint_cli.noise.driver import Driver
+from sdeint_cli.noise.feed import Feed
 from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
@@ -68,43 +69,72 @@ class OnePath(Driver):
     def finest(self, grids: Sequence[Grid]) -> Grid:
         return min(grids, key=lambda grid: grid.h)
 
-    def walk(
-        self, grids: Sequence[Grid], samples: range, width: int = 1, areas: bool = False
-    ) -> Iterator[tuple[Grid, Block]]:
-        if not areas:
-            yield from super().walk(grids, samples, width)
-            return
-        finest, done = self.finest(grids), dict.fromkeys(grids, 0)
-        sums = {grid: rows(3, self.noises, len(samples)) for grid in grids}
-        for array in sums.values():
-            array[:] = 0
-        now, first, last = np.zeros(1, dtype=int), 0, np.zeros(1)
-        for stretch in self.cut(finest, samples, max(width, 2 * self.noises)):
-            fine, own = self.ticks(finest, stretch), {}
-            for grid, n in done.items():
-                ahead = self.ticks(grid, range(n, min(n + len(stretch) + 1, grid.steps)))
-                own[grid] = ahead[ahead <= fine[-1]]
-            ticks = np.unique(np.concatenate([now, fine, *own.values()]))
-            w, area, lengths = self.intervals(ticks, first, samples, last)
-            for grid, times in own.items():
-                steps, places = (
-                    range(done[grid], done[grid] + len(times)),
-                    ticks.searchsorted(times),
-                )
-                if len(grids) == 1 and len(times) == len(area):
-                    yield grid, Block(steps, w, area)
-                else:
-                    ends, out = np.full(len(area), -1), rows(len(times), self.noises, len(samples))
-                    ends[places - 1] = np.arange(len(times))
-                    own_w = np.concatenate([sums[grid][:1], w[places]])
-                    flat = {"out": out, "sums": sums[grid], "w": w, "area": area}
-                    _ADD_UP(
-                        **{k: x.reshape(len(x), w[0].size) for k, x in flat.items()},
-                        lengths=lengths,
-                        ends=ends,
-                    )
-                    if steps:
-                        yield grid, Block(steps, own_w, out)
-                done[grid] = steps.stop
-                jobs.report(len(steps))
-            now, first, last = ticks[-1:], first + len(area), w[-1]
+    def sharing(self, grids: Sequence[Grid], areas: bool) -> list[list[Grid]]:
+        return [list(grids)] if areas else super().sharing(grids, areas)
+
+    def feed(self, grids: Sequence[Grid], samples: np.ndarray, areas: bool) -> Feed:
+        if areas and list(grids) != [self.finest(grids)]:
+            return _MergedFeed(self, grids, samples)
+        return super().feed(grids, samples, areas)
+
+
+class _MergedFeed(Feed):
+    """Draws H between the ticks of all grids together, and adds it up over each grid's steps.
+
+    The carry has the last W, and then the three `sums` of `_add_up` for each grid.
+    """
+
+    def __init__(self, driver: OnePath, grids: Sequence[Grid], samples: np.ndarray) -> None:
+        super().__init__(driver, driver.finest(grids), samples, areas=True)
+        self._path = driver
+        self._carry = np.zeros((1 + 3 * len(grids), driver.noises, len(samples)))
+        self._steps = dict.fromkeys(grids, range(0))
+        self._ticks = np.zeros(1, dtype=int)  # of the window, from its start on
+        self._intervals_before = 0
+
+    def open(self, window: range) -> dict[Grid, range]:
+        super().open(window)
+        fine = self._path.ticks(self.grid, window)
+        all_ticks = [self._ticks[-1:], fine]
+        steps = {}
+        for grid, earlier in self._steps.items():
+            ahead = range(grid.steps)[earlier.stop :][: len(window) + 1]
+            ticks = self._path.ticks(grid, ahead)
+            all_ticks.append(ticks[ticks <= fine[-1]])
+            steps[grid] = ahead[: len(all_ticks[-1])]
+        self._steps = steps
+        self._intervals_before += len(self._ticks) - 1
+        self._ticks = np.unique(np.concatenate(all_ticks))
+        return steps
+
+    def blocks(self, tile: slice) -> Iterator[tuple[Grid, Block]]:
+        samples = self._samples[tile]
+        carry = self._carry[..., tile]
+        w, area, lengths = self._path.intervals(
+            self._ticks, self._intervals_before, samples, carry[0]
+        )
+        carry[0] = w[-1, :, : len(samples)]
+        for k, (grid, steps) in enumerate(self._steps.items()):
+            own_carry = carry[1 + 3 * k :][:3]
+            sums = padded(own_carry)
+            places = self._ticks.searchsorted(self._path.ticks(grid, steps))
+            ends = np.full(len(area), -1)
+            ends[places - 1] = np.arange(len(steps))
+            own_w = np.concatenate([sums[:1], w[places]])
+            own_area = rows(len(steps), self._path.noises, len(samples))
+            _ADD_UP(
+                out=_flat(own_area),
+                sums=_flat(sums),
+                w=_flat(w),
+                area=_flat(area),
+                lengths=lengths,
+                ends=ends,
+            )
+            own_carry[:] = sums[..., : len(samples)]
+            if steps:
+                yield grid, Block(steps=steps, w=own_w, area=own_area)
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    """With the noises and the paths along one axis."""
+    return array.reshape(len(array), array.shape[1] * array.shape[2])

@@ -109,7 +109,7 @@ class Brownian(OnePath):
             rows(len(ticks) + 1, self.noises, len(samples)),
             padded(streams(samples, self.noises)),
         )
-        w[0], flat = start, w.reshape(len(w), -1)
+        w[0], flat = padded(start), w.reshape(len(w), -1)
         _WALK(
             w=flat[1:], samples=keys.ravel(), deviation=self.deviations, ticks=ticks, seed=self.seed
         )
@@ -130,7 +130,7 @@ class Brownian(OnePath):
         return self.at(ticks[1:], samples, start), area, lengths
 
     def first_passage(
-        self, corridor: Corridor, grid: Grid, samples: range
+        self, corridor: Corridor, grid: Grid, samples: Samples
     ) -> tuple[np.ndarray, np.ndarray]:
         """Of the continuous path: intervals are halved wherever a crossing may hide in them.
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sdeint_cli.noise.brownian import Brownian
-from sdeint_cli.noise.driver import Block, Corridor, Driver
+from sdeint_cli.noise.block import Block
+from sdeint_cli.noise.driver import Corridor, Driver
+from sdeint_cli.noise.feed import Feed
 from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
@@ -22,28 +23,32 @@ class Correlated(Driver):
     def __init__(self, independent: Driver, mixing: np.ndarray) -> None:
         self.independent, self.mixing, self.noises = independent, mixing, independent.noises
 
-    def block(
-        self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
-    ) -> Block:
-        assert isinstance(self.independent, Brownian)  # a running sum would need W before mixing
-        _, w, area = self.independent.block(grid, samples, steps, start, areas)
-        w = mixed(self.mixing, w)
-        w[0] = start
-        return Block(steps, w, None if area is None else mixed(self.mixing, area))
+    def sharing(self, grids: Sequence[Grid], areas: bool) -> list[list[Grid]]:
+        return self.independent.sharing(grids, areas)
 
-    def walk(
-        self, grids: Sequence[Grid], samples: range, width: int = 1, areas: bool = False
-    ) -> Iterator[tuple[Grid, Block]]:
-        for grid, (steps, w, area) in self.independent.walk(grids, samples, width, areas):
-            yield (
-                grid,
-                Block(
-                    steps, mixed(self.mixing, w), None if area is None else mixed(self.mixing, area)
-                ),
-            )
+    def feed(self, grids: Sequence[Grid], samples: np.ndarray, areas: bool) -> Feed:
+        return _MixedFeed(self.independent.feed(grids, samples, areas), self.mixing)
 
     def first_passage(
-        self, corridor: Corridor, grid: Grid, samples: range
+        self, corridor: Corridor, grid: Grid, samples: Samples
     ) -> tuple[np.ndarray, np.ndarray]:
         weights = (corridor.weights[:, None] * self.mixing).sum(axis=0)
         return self.independent.first_passage(corridor._replace(weights=weights), grid, samples)
+
+
+class _MixedFeed(Feed):
+    def __init__(self, independent: Feed, mixing: np.ndarray) -> None:
+        self.grid = independent.grid
+        self._independent = independent
+        self._mixing = mixing
+
+    def open(self, window: range) -> dict[Grid, range]:
+        return self._independent.open(window)
+
+    def blocks(self, tile: slice) -> Iterator[tuple[Grid, Block]]:
+        for grid, block in self._independent.blocks(tile):
+            area = None if block.area is None else mixed(self._mixing, block.area)
+            yield grid, Block(steps=block.steps, w=mixed(self._mixing, block.w), area=area)
+
+    def of_paths(self, columns: np.ndarray, again: bool = False) -> "_MixedFeed":
+        return _MixedFeed(self._independent.of_paths(columns, again), self._mixing)

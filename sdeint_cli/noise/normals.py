@@ -13,10 +13,9 @@ from sdeint_cli.jit.elementary import HALF_PI, log_of_normal, sine_cosine
 from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.streams import Stream
 
 _LOW = 0xFFFFFFFF
-# Added to a sample's number, for numbers apart from its W.
-STARTS, CROSSINGS, BRIDGES = 1 << 61, 2 << 61, 3 << 61
 Samples = range | np.ndarray
 
 
@@ -47,14 +46,14 @@ def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Val
 
 
 def exponential(seed: Value, sample: Value, position: Value) -> Value:
-    return -log_of_normal(_uniform(seed, sample, position))
+    return -log_of_normal(uniform(seed, sample, position))
 
 
-def _uniform(seed: Value, sample: Value, position: Value) -> Value:
+def uniform(seed: Value, sample: Value, position: Value) -> Value:
     return (_between_one_and_two(philox(seed, sample, position)[0]) - 1) + 2.0**-53
 
 
-def _normal(seed: Value, sample: Value, node: Value) -> Value:
+def normal(seed: Value, sample: Value, node: Value) -> Value:
     even, odd = normal_pair(seed, sample, node >> 1)
     return select((node << 63) < 0, odd, even)
 
@@ -65,7 +64,8 @@ def numbers(samples: Samples) -> np.ndarray:
 
 def streams(samples: Samples, noises: int, areas: bool = False) -> np.ndarray:
     """The word (noises, samples) that tells each W, or its H, of each sample from all others."""
-    return numbers(samples) + (np.arange(noises)[:, None] << 44) + (areas << 60)
+    stream = Stream.AREAS if areas else Stream.W
+    return stream.key(numbers(samples), member=np.arange(noises)[:, None])
 
 
 def _fill_rows(tracer: Tracer, *, out: Array, samples: Array, first: Value, seed: Value) -> None:
@@ -102,4 +102,4 @@ def _at_nodes(law: Callable[[Value, Value, Value], Value]) -> Callable[..., np.n
     return draw
 
 
-normals, uniforms, exponentials = map(_at_nodes, (_normal, _uniform, exponential))
+normals, uniforms, exponentials = map(_at_nodes, (normal, uniform, exponential))

@@ -8,16 +8,16 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.areas import OnePath
-from sdeint_cli.noise.driver import Block, Driver
+from sdeint_cli.noise.block import Block
+from sdeint_cli.noise.driver import Driver
 from sdeint_cli.noise.normals import Samples, normals, numbers, streams
+from sdeint_cli.noise.streams import Position
 from sdeint_cli.problems.grid import Grid
-
-_BEYOND_THE_TREE = 1 << 62
 
 
 def _running_sum(start: np.ndarray, dW: np.ndarray) -> np.ndarray:
     w = padded(np.vstack([dW[:1], dW]))
-    w[0] = start
+    w[0] = padded(start)
     return np.cumsum(w, axis=0, out=w)
 
 
@@ -40,7 +40,7 @@ class Discrete(Driver):
 
     def _draw(self, grid: Grid, keys: np.ndarray, steps: range) -> np.ndarray:
         n = np.arange(steps.start, steps.stop)[:, None, None]
-        z = normals(self.seed, keys, _BEYOND_THE_TREE + n)
+        z = normals(self.seed, keys, Position.of_discrete_increment(n))
         lengths = np.where(n == grid.steps - 1, float(grid.last_step), float(grid.h))
         return np.sqrt(lengths) * self.values[self.thresholds.searchsorted(z)]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import degree, slopes
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift, nodes, variable
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift, nodes
 from sdeint_cli.algebra.numbers import apply, dot
 from sdeint_cli.algebra.sparse import combination, sparse
 from sdeint_cli.problems.equation import Equation
@@ -90,17 +90,18 @@ class Surface:
         # Given that g has changed by noise, the state has most likely moved this way.
         direction = combination(zip(weights, fields[1:], strict=True), d + 1)[:d]
         normal = [known.get(i, ZERO) for i in range(d)]
-        self.by_noise, self.by_normal = self._newton(direction), self._newton(normal)
+        self.by_noise = self._per_unit_of_g(direction)
+        self.by_normal = self._per_unit_of_g(normal)
 
     def covariance(self, other: "Surface") -> Formula:
         """Of the changes of the two g, for each unit of time."""
         return lift(dot(self._along, other._weights))
 
-    def _newton(self, direction: Sequence[Formula]) -> Field:
-        """A step toward the surface, at a fixed time."""
+    def _per_unit_of_g(self, direction: Sequence[Formula]) -> Field:
+        """The move in this direction that raises g by 1, to first order and at a fixed time."""
         own = {i: x for i, x in self.slopes.items() if i < len(direction) and x is not ZERO}
         rate = lift(sum(x * direction[i] for i, x in own.items()))
         moves = [x if rate is ZERO else x / rate for x in direction]
         for i in own if len(own) == 1 else ():  # so that x ≥ 1 ends at exactly 1
             moves[i] = ONE / own[i]
-        return tuple(lift(variable(i) - self.g * x) for i, x in enumerate(moves))
+        return tuple(map(lift, moves))

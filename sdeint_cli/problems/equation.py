@@ -116,9 +116,14 @@ class Equation:
         """Whether all paths lie on one solution of the ODE, which is small enough to be solved."""
         return False
 
-    def step_sizes(self, h: float, noise: np.ndarray) -> np.ndarray:
-        """What to call the size of steps with this noise (rows, n)."""
-        return np.full(noise.shape[1], h)
+    @property
+    def has_exact_flow(self) -> bool:
+        """Whether the method `flow` solves it."""
+        return False
+
+    def step_sizes(self, h: float, dW: np.ndarray) -> np.ndarray:
+        """What to call the size of steps with these increments (noises, n)."""
+        return np.full(dW.shape[1], h)
 
     def with_problem(self, problem: Problem) -> "Equation":
         return replace(self, problem=problem)
@@ -157,6 +162,10 @@ class SingleIntegrand(Equation):
         return not self.problem.start and self.d <= limits.DENSE_DIMENSION
 
     @property
+    def has_exact_flow(self) -> bool:
+        return not self.problem.has_functions
+
+    @property
     def sigma(self) -> float:
         """The standard deviation of μ(1)."""
         sigmas = np.array(self.sigmas, dtype=float)
@@ -176,9 +185,9 @@ class SingleIntegrand(Equation):
         pairs = zip(changed.fields[0], slopes, strict=True)
         return replace(changed, ito_drift=tuple(lift(x + half * slope) for x, slope in pairs))
 
-    def step_sizes(self, h: float, noise: np.ndarray) -> np.ndarray:
+    def step_sizes(self, h: float, dW: np.ndarray) -> np.ndarray:
         sigmas = np.array(self.sigmas, dtype=float)[:, None]
-        return float(self.lam) * h + (sigmas * noise[: self.noises]).sum(axis=0)
+        return float(self.lam) * h + (sigmas * dW).sum(axis=0)
 
     def mu_range(self, span: float, largest_w: float = 0) -> tuple[float, float]:
         """Where μ can go. W leaves 8 standard deviations with a chance below 1e-14."""

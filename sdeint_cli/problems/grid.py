@@ -38,29 +38,46 @@ class Grid:
         exact = (self.t_end if k >= self.steps else self.t0 + k * self.h for k in n.tolist())
         return np.array(list(map(precise.split, exact)))
 
+    @cached_property
+    def ratio(self) -> tuple[float, float]:
+        """h as top/bottom. Where it can, n·top is exact: then 3 steps of 0.1 end at 0.3."""
+        top, bottom = self.h.as_integer_ratio()
+        if max(top * self.steps, bottom) < 2**53:
+            return float(top), float(bottom)
+        return float(self.h), 1.0
+
     def times(self, n: np.ndarray) -> np.ndarray:
         """The time after n steps."""
-        top, bottom = self.h.as_integer_ratio()
-        if max(top * self.steps, bottom) < 2**53:  # one rounding: 3 × 0.1 gives 0.3
-            elapsed = n * float(top) / bottom
-        else:
-            elapsed = n * float(self.h)
-        return np.where(n >= self.steps, float(self.t_end), float(self.t0) + elapsed)
+        top, bottom = self.ratio
+        return np.where(n >= self.steps, float(self.t_end), float(self.t0) + n * top / bottom)
+
+    def steps_before(self, t: np.ndarray) -> np.ndarray:
+        """How many steps end before each of these times, of which none is after t_end."""
+        n = np.floor((t - float(self.t0)) / float(self.h))
+        n += self.times(n + 1) < t
+        n -= self.times(n) >= t
+        return n.clip(0, self.steps - 1)
 
 
 class Thinning:
-    """Every k-th of a grid's times, and its last."""
+    """Every k-th of a grid's times, from t0 on, and its last. Each has its *place* among them."""
 
     def __init__(self, steps: int, k: int) -> None:
-        self.steps, self.k, self.count = steps, k, -(-steps // k) + 1
+        self.steps = steps
+        self.k = k
+        self.count = -(-steps // k) + 1
 
-    def pick(self, n: np.ndarray) -> tuple[np.ndarray, slice]:
-        """Which of these consecutive step numbers are kept, and their places among the kept."""
-        kept = np.flatnonzero((n % self.k == 0) | (n == self.steps))
-        first = -(-int(n[0]) // self.k)
-        return kept, slice(first, first + len(kept))
+    @classmethod
+    def to_at_most(cls, steps: int, times: int) -> "Thinning":
+        """So many times after t0."""
+        return cls(steps, k=-(-steps // times))
 
-    def numbers(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        return np.minimum(
-            np.arange(start, min(stop or self.count, self.count)) * self.k, self.steps
-        )
+    def places(self, window: range) -> slice:
+        """Of the times at which one of these steps ends. The first window also has t0."""
+        start = window.start // self.k + 1 if window.start else 0
+        stop = self.count if window.stop == self.steps else window.stop // self.k + 1
+        return slice(start, stop)
+
+    def numbers(self, places: slice = slice(None)) -> np.ndarray:
+        """How many steps lead to each of these times."""
+        return np.minimum(np.arange(*places.indices(self.count)) * self.k, self.steps)

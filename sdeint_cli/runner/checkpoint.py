@@ -16,10 +16,10 @@ from sdeint_cli.errors import SpecError
 from sdeint_cli.output import lock, workspace
 from sdeint_cli.output.record import FORMAT_VERSION
 from sdeint_cli.runner.provenance import Stamp
-from sdeint_cli.studies.base import Part, Summary, read_pieces
 from sdeint_cli.studies.workload import Workload
-from sdeint_cli.upgrades import corrections
+from sdeint_cli.upgrades import checkpoints, corrections
 from sdeint_cli.upgrades.stored import Stored
+from sdeint_cli.walk.chunk import Part, Summary, read_pieces
 
 _SECONDS = 2.0
 
@@ -78,13 +78,13 @@ class Checkpoint:
             if found != crc:
                 raise ValueError("wrong checksum")
         if earlier.numerics == 1:
-            workload.study.migrate(total)
+            checkpoints.migrate(total)
         if earlier.numerics < self.stamp.numerics:
             streams = {name: self._stream(name) for name in header["streams"]}
             work = Stored(workload, table=lambda x: workload.finish(total, streams).tables[x])
             if wrong := corrections.find(work, earlier.numerics):
                 return f"The checkpoint is discarded: {wrong}"
-        workload.chunk_size = header.get("chunk_size", workload.first_chunk_size)
+        workload.chunk_size = header.get("chunk_size") or checkpoints.chunk_size(workload)
         self.total, self._streams, self.stamp = total, header["streams"], self.stamp.after(earlier)
         self.chunks = self._saved_chunks = header["chunks"]
         return None

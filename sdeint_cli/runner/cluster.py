@@ -23,8 +23,8 @@ from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Task, compute
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.base import Part
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.walk.chunk import Part
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 5

@@ -9,6 +9,7 @@ from typing import Any
 from sdeint_cli.errors import RunError
 from sdeint_cli.runner import resources
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.walk.walk import Walk
 
 _BASE_MEMORY, _THREAD_MEMORY, _BASE_DISK = 220e6, 30e6, 3e6
 _PILOT_STEPS = 128
@@ -21,7 +22,7 @@ def in_units(size: float) -> str:
 
 def needs(workload: Workload, threads: int) -> tuple[float, float]:
     """Bytes of memory and of disk. Streams exist twice while they are packed."""
-    summary, results = workload.study.footprint()
+    summary, results = workload.footprint
     busy = min(threads, workload.chunks)
     return _BASE_MEMORY + busy * _THREAD_MEMORY + (
         4 + 2 * busy
@@ -44,13 +45,14 @@ def check_fits(workload: Workload, threads: int, folder: Path, stored: int = 0) 
 
 def _seconds_per_path(workload: Workload) -> float:
     """From the first steps of every run, without compilation."""
-    samples, total = range(min(workload.chunk_size, 256)), 0.0
+    samples, total = range(min(workload.chunk_size, 1024)), 0.0
     for run in workload.ensemble.reported:
         steps = min(run.grid.steps, _PILOT_STEPS)
         grid = replace(run.grid, t_end=min(run.grid.t_end, run.grid.t0 + steps * run.grid.h))
+        walk = Walk(workload.ensemble, [replace(run, grid=grid, is_reported=False, check=None)])
         for _ in range(2):
             start = time.perf_counter()
-            run.walk(workload.ensemble.starts.batch(grid, samples), samples, workload.study.watches)
+            walk.ends(samples)
         total += (time.perf_counter() - start) * run.grid.steps / steps / len(samples)
     return total * workload.study.overhead
 

@@ -10,8 +10,8 @@ from typing import Protocol
 
 from sdeint_cli.jobs import Job, worker
 from sdeint_cli.runner.checkpoint import Checkpoint
-from sdeint_cli.studies.base import Part
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.walk.chunk import Part
 
 
 class Task(Protocol):
@@ -100,7 +100,7 @@ def run_chunks(workload: Workload, pool: Pool, checkpoint: Checkpoint, progress:
                     checkpoint.add(part)
                 checkpoint.save_if_due()
                 under_way = sum(
-                    min(task.job.steps / workload.ensemble.steps_per_path, 1) for task in tasks
+                    min(task.job.steps / workload.walk.steps_per_path, 1) for task in tasks
                 )
                 show(checkpoint.chunks + under_way)
     finally:

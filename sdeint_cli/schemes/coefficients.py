@@ -23,6 +23,7 @@ from sdeint_cli.algebra.formula import (
 from sdeint_cli.algebra.sparse import Sparse, combination, movers, nonzero, sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.increments import symbols
 from sdeint_cli.problems.kinds import Kind, is_additive
 from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.problems.textbook import correction
@@ -49,7 +50,8 @@ class Coefficients:
 
     def noises(self, is_area: bool) -> list[Formula]:
         """Independent ones, from the equation's own."""
-        typed = [variable(2 * self.n + 1 + self.m * is_area + j) for j in range(self.m)]
+        noise = symbols(self.m, first=2 * self.n + 1)
+        typed = list((noise.area or ()) if is_area else noise.dW)
         if not self.equation.correlation:
             return typed
         mixing, found = self.equation.mixing, list[Formula]()

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation
@@ -68,8 +69,16 @@ class Experiment:
         return not (self.discrete or isinstance(self.reference, Means))
 
     @property
+    def has_exact_reference(self) -> bool:
+        return self.spec.study in STUDY_KEYS["reference"] and self.reference is None
+
+    @property
     def is_random(self) -> bool:
         return self.equation.is_noisy or bool(self.problem.start)
+
+    @property
+    def precision(self) -> Precision:
+        return Precision(self.spec.precision)
 
     @property
     def extended(self) -> bool:

@@ -36,6 +36,39 @@ class Moments(NamedTuple):
                 root[extreme] = unit * np.sqrt(np.square(x / unit[:, None]).sum(axis=1))
             return cls(count, np.where(count > 0, origin[..., 0], 0), shift, root)
 
+    @classmethod
+    def of_sums(
+        cls,
+        count: np.ndarray,
+        origin: np.ndarray,
+        sums: np.ndarray,
+        squares: np.ndarray,
+        unit: np.ndarray,
+    ) -> "Moments":
+        """From Σ d and Σ d², where d = (value − origin)·unit."""
+        with np.errstate(all="ignore"):
+            shift = sums / np.maximum(count, 1)
+            root = np.sqrt(np.maximum(squares - shift * sums, 0))
+            origin = np.where(count > 0, origin, 0)
+            return cls(alive=count, origin=origin, shift=shift / unit, root=root / unit)
+
+    @classmethod
+    def of_first(cls, values: np.ndarray, counts: np.ndarray) -> "Moments":
+        """For each of these counts: of so many of the values (parts, observables, paths)."""
+        with np.errstate(all="ignore"):
+            origin = values[0, :, :1]
+            d = values[0] - origin + values[1:].sum(axis=0)
+            largest = abs(d).max(axis=1, where=np.isfinite(d), initial=0, keepdims=True)
+            unit = np.ldexp(1.0, -np.frexp(largest)[1].clip(-1000, 1000))
+            d = np.hstack([np.zeros_like(origin), d * unit])
+            return cls.of_sums(
+                count=counts[:, None].astype(float),
+                origin=origin.T,
+                sums=d.cumsum(axis=1).T[counts],
+                squares=np.square(d).cumsum(axis=1).T[counts],
+                unit=unit.T,
+            )
+
     def part(self, index: Any) -> "Moments":
         return Moments(*(x[index] for x in self))
 

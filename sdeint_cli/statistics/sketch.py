@@ -120,8 +120,9 @@ def unpacked(array: np.ndarray) -> list[np.ndarray]:
     return sketches
 
 
-def merge(total: dict[str, np.ndarray], part: dict[str, np.ndarray], key: str) -> None:
-    """Join each of the packed sketches under this key."""
-    new = unpacked(part[key])
-    old = unpacked(total[key]) if key in total else [EMPTY] * len(new)
-    total[key] = packed([joined(a, b) for a, b in zip(old, new, strict=True)])
+def merged(total: np.ndarray | None, more: np.ndarray, count: int) -> np.ndarray:
+    """So many packed sketches, joined in turn with each further set of as many in `more`."""
+    sketches = [EMPTY] * count if total is None else unpacked(total)
+    for k, cells in enumerate(unpacked(more)):
+        sketches[k % count] = joined(sketches[k % count], cells)
+    return packed(sketches)

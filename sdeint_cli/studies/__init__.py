@@ -1,1 +1,1 @@
-"""Studies: each computes small summaries of chunks of paths, merges them and returns tables."""
+"""Each study is a list of measures, and what it concludes from them."""

@@ -1,45 +1,43 @@
 """Mean-square and weak errors by step size, and their orders."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
+from sdeint_cli.accuracy.discrete import LawError
+from sdeint_cli.accuracy.paired import Differences
 from sdeint_cli.algebra.parser import parse_number
+from sdeint_cli.checks.concerns import concerns
 from sdeint_cli.integrators.integrator import Integrator
-from sdeint_cli.outcome import Outcome, Row
-from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.outcome import Row, finite
 from sdeint_cli.spec.reference import Means
 from sdeint_cli.statistics import fitting
 from sdeint_cli.statistics.fitting import Line
 from sdeint_cli.statistics.intervals import Estimate
-from sdeint_cli.studies.base import Summary, finite
-from sdeint_cli.studies.concerns import concerns
-from sdeint_cli.studies.discrete import LawError
-from sdeint_cli.studies.ensemble import Ensemble
-from sdeint_cli.studies.paired import Differences, PairedStudy
+from sdeint_cli.studies.paired import PairedStudy
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.measure import Report
 
 _CLEARLY_ABOVE = 0.1
 
 
 class Convergence(PairedStudy):
-    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
-        super().__init__(experiment, ensemble)
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__(ensemble)
+        experiment = self.experiment
         self.is_discrete = experiment.discrete and experiment.equation.is_noisy
+        has_law_error = self.is_discrete and not isinstance(experiment.reference, Means)
         # Made now, as it fails if the flow ends too soon.
-        self.law_error = (
-            LawError(self)
-            if self.is_discrete and not isinstance(experiment.reference, Means)
-            else None
-        )
+        self.law_error = LawError(self.errors) if has_law_error else None
 
-    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
-        found, experiment = self.differences(total), self.experiment
+    def conclude(self, report: Report) -> None:
+        experiment = self.experiment
+        outcome = report.outcome
+        found = self.errors.differences(report.of(self.errors))
         if experiment.has_mean_square:
             floor = found.rounding.mean_square + found.reference_error.mean_square
             outcome.details["reference_error"] = finite(floor)
-        self.report_reference(total, found, outcome)
         errors: list[Row] = []
         orders: list[Row] = []
         doubted = defaultdict[str, list[str]](list)

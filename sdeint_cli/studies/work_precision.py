@@ -1,66 +1,45 @@
 """The mean-square error that each method and step size buys, and its cost."""
 
 import math
-import time
-from collections.abc import Mapping
-from pathlib import Path
-
-import numpy as np
 
 from sdeint_cli.algebra.parser import parse_number
-from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.stepper import Stepper
-from sdeint_cli.outcome import Outcome, Row
+from sdeint_cli.measures.costs import REPEATS, Costs
+from sdeint_cli.outcome import Row, finite
 from sdeint_cli.statistics import fitting, intervals
-from sdeint_cli.studies.base import Chunk, Part, Summary, finite
-from sdeint_cli.studies.ensemble import Run
 from sdeint_cli.studies.paired import PairedStudy
-
-_REPEATS = 2
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.measure import Report
 
 
 class WorkPrecision(PairedStudy):
-    overhead = 2.0 + _REPEATS
+    overhead = 2.0 + REPEATS
 
-    def _walk(self, run: Run, samples: range, careful: bool) -> tuple[Batch, float]:
-        """The batch at t_end, and the CPU time of this thread that it took, noise included."""
-        start, batch = time.thread_time(), self.ensemble.starts.batch(run.grid, samples)
-        batch.careful |= careful
-        run.walk(batch, samples)
-        return batch, time.thread_time() - start
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__(ensemble)
+        self._costs = Costs(ensemble)
+        self.measures.append(self._costs)
 
-    def compute(self, chunk: Chunk, part: Part) -> None:
-        super().compute(chunk, part)  # which also compiles all that the timed runs use
-        costs, samples = [], chunk.samples
-        for run in self.ensemble.runs:
-            counted = isinstance(run.solver, Stepper) and self._walk(run, samples, True)[0]
-            seconds = min(self._walk(run, samples, False)[1] for _ in range(_REPEATS))
-            costs.append([seconds, counted.tally("evaluations").sum() if counted else np.nan])
-        part.summary["costs"] = np.array(costs)
-
-    def merge(self, total: Summary, chunk: Chunk, part: Summary) -> None:
-        super().merge(total, chunk, part)
-        total["costs"] = total.get("costs", 0) + part["costs"]
-
-    def finish(self, total: Summary, streams: Mapping[str, Path], outcome: Outcome) -> None:
-        found, n = self.differences(total), self.experiment.samples
+    def conclude(self, report: Report) -> None:
+        outcome = report.outcome
+        samples = self.experiment.samples
+        found = self.errors.differences(report.of(self.errors))
         floor = found.rounding.mean_square + found.reference_error.mean_square
-        self.report_reference(total, found, outcome)
+        costs = report.of(self._costs).costs
         rows: list[Row] = []
-        for run, sums, (seconds, evaluations) in zip(
-            self.ensemble.runs, found.runs, total["costs"], strict=True
-        ):
-            error, low, high = map(
-                finite, intervals.root_mean(sums.squares, sums.counts, sums.unit)
-            )
+        for run, sums, cost in zip(self.ensemble.runs, found.runs, costs, strict=True):
+            seconds, evaluations = cost
+            error = intervals.root_mean(sums.squares, sums.counts, sums.unit)
             rows.append(
-                {"method": run.label, "step_size": float(run.grid.h), "error": error}
-                | {"seconds": float(seconds), "evaluations": finite(evaluations / n)}
-                | {
-                    "ci_low": low,
-                    "ci_high": high,
-                    "samples": n,
-                    "failed": n - int(sums.counts.sum()),
+                {
+                    "method": run.label,
+                    "step_size": float(run.grid.h),
+                    "error": finite(error.value),
+                    "seconds": float(seconds),
+                    "evaluations": finite(evaluations / samples),
+                    "ci_low": finite(error.low),
+                    "ci_high": finite(error.high),
+                    "samples": samples,
+                    "failed": samples - int(sums.counts.sum()),
                 }
             )
         known = [row for row in rows if row["error"] is not None]

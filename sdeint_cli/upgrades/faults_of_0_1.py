@@ -84,7 +84,10 @@ def _errors(stored: Stored) -> bool:
     doubted = [x["error"] for x in rows if x.get("left_out_because") == ROUND_OFF or not x["error"]]
     if not doubted:
         return False
-    floor = stored.workload.study.differences(stored.todays_total(paths=32)).rounding.mean_square
+    errors = stored.workload.study.errors
+    total = errors.stored_in(stored.todays_total(paths=32))
+    assert total
+    floor = errors.differences(total).rounding.mean_square
     return any((x or 0) > 100 * floor for x in doubted) or not (
         floor == 0 or 1e-150 < floor < 1e130
     )

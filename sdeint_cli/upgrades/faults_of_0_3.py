@@ -2,12 +2,15 @@
 
 import re
 
+import numpy as np
+
 from sdeint_cli.algebra.noises import differ_by_letter_alone
+from sdeint_cli.checks.rough_places import harmful_flaws
 from sdeint_cli.integrators.integrator import Integrator
+from sdeint_cli.measures.ledger import Account
 from sdeint_cli.problems import edges
 from sdeint_cli.schemes.coefficients import Coefficients
 from sdeint_cli.spec.reference import FineGrid
-from sdeint_cli.studies import ledger, rough_places
 from sdeint_cli.upgrades.stored import Fault, Stored
 
 _PATHS = 1024  # that are walked to see whether a fault comes into play
@@ -15,6 +18,12 @@ _PATHS = 1024  # that are walked to see whether a fault comes into play
 
 def _integrators(stored: Stored) -> list[Integrator]:
     return [run.integrator for run in stored.workload.ensemble.reported]
+
+
+def _todays_account(stored: Stored, paths: int) -> Account:
+    account = stored.workload.ledger.stored_in(stored.todays_total(paths))
+    assert account
+    return account
 
 
 def _noises(stored: Stored) -> bool:
@@ -59,15 +68,15 @@ def _implicit_root(stored: Stored) -> bool:
     implicit = [k for k, x in enumerate(_integrators(stored)) if not x.method.is_explicit]
     if not (implicit and edges.poles(stored.experiment.problem)):
         return False
-    counts = ledger.counts_of(stored.todays_total(_PATHS))
-    return any(counts[k].newton_steps for k in implicit)
+    account = _todays_account(stored, _PATHS)
+    return any(account.counts_of(k).newton_steps for k in implicit)
 
 
 def _unchecked_reference(stored: Stored) -> bool:
     if not isinstance(stored.experiment.reference, FineGrid):
         return False
     reference = stored.workload.ensemble.reported[-1]
-    is_lost = ledger.counts_of(stored.todays_total(paths=32))[-1].failed_paths
+    is_lost = _todays_account(stored, paths=32).counts_of(-1).failed_paths
     then = sum(
         x["method"] == reference.label and x["sample"] < 32 for x in stored.table("failures")
     )
@@ -75,9 +84,9 @@ def _unchecked_reference(stored: Stored) -> bool:
 
 
 def _rough_places(stored: Stored) -> bool:
-    if not any(map(rough_places.harmful_flaws, _integrators(stored))):
+    if not any(map(harmful_flaws, _integrators(stored))):
         return False
-    return rough_places.any_was_met(stored.todays_total(_PATHS))
+    return not np.isnan(stored.todays_total(_PATHS).get("rough_places", np.nan)).all()
 
 
 FAULTS = (

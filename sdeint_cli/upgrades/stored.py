@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sdeint_cli.outcome import Row
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.base import Part, Summary
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.walk.chunk import Part, Summary
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Stored:
         """Of the first few paths."""
         part = Part()
         samples = range(min(self.experiment.samples, self.workload.chunk_size, paths))
-        self.workload.study.compute(self.workload.chunk(0)._replace(samples=samples), part)
+        self.workload.walk.measure(self.workload.chunk(0)._replace(samples=samples), part)
         total = Summary()
         self.workload.merge(total, 0, part.summary)
         part.close()

@@ -9,9 +9,9 @@ import random
 
 import numpy as np
 import pytest
+from sdeint_cli.checks.traces import TraceCheck
 
 from sdeint_cli import solve
-from sdeint_cli.engine.traced import TracedStepper
 from sdeint_cli.problems.effects import has_effects
 from sdeint_cli.problems.tracing import traced
 
@@ -55,7 +55,7 @@ def knows_arrays_of_floats(x):
 @pytest.fixture
 def both_ways(monkeypatch):
     """Gives the paths, those without tracing, and whether the first came from a kernel."""
-    verdicts, check = [], TracedStepper.agrees_with_calls
+    verdicts, check = [], TraceCheck.agrees_with_calls
 
     def noted(stepper):
         verdicts.append(check(stepper))
@@ -65,7 +65,7 @@ def both_ways(monkeypatch):
         keys = OPTIONS | keys
         return solve(**keys).x, solve(trace=False, **keys).x, verdicts == [True]
 
-    monkeypatch.setattr(TracedStepper, "agrees_with_calls", noted)
+    monkeypatch.setattr(TraceCheck, "agrees_with_calls", noted)
     return solved
 
 
@@ -179,11 +179,11 @@ def test_a_trace_that_fails_in_one_step_of_thousands(side):
 
 def test_halved_steps_alone_show_a_wrong_trace(monkeypatch):
     for kind in ("_keep_ordinary", "_keep_outermost"):
-        monkeypatch.setattr(TracedStepper, kind, lambda *_: None)
+        monkeypatch.setattr(TraceCheck, kind, lambda *_: None)
     keys = {"x0": 1, "sigma": 0, "t_end": 3, "step_size": 1, "method": "midpoint"}
     verdicts = []
-    check = TracedStepper.agrees_with_calls
-    monkeypatch.setattr(TracedStepper, "agrees_with_calls", lambda x: verdicts.append(check(x)))
+    check = TraceCheck.agrees_with_calls
+    monkeypatch.setattr(TraceCheck, "agrees_with_calls", lambda x: verdicts.append(check(x)))
     solve(lambda x: 3 * x, **keys)
     solve(lambda x: 3 * x + (x.dtype == float and x > 100), **keys)
     solve(lambda x: -x / 9, **keys)  # no step is sampled, so nothing is known
@@ -191,7 +191,7 @@ def test_halved_steps_alone_show_a_wrong_trace(monkeypatch):
 
 
 def test_lost_steps_alone_show_a_wrong_trace(monkeypatch, both_ways):
-    monkeypatch.setattr(TracedStepper, "_keep_outermost", lambda *_: None)
+    monkeypatch.setattr(TraceCheck, "_keep_outermost", lambda *_: None)
     fast, called, by_kernel = both_ways(f=root_or_zero, x0=0.3, sigma=1, samples=50)
     np.testing.assert_array_equal(fast, called)
     assert not by_kernel

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import fsolve
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.walk import Walk
 from support import one_step, run, scalar, simulate
 
-from sdeint_cli.engine.batch import Batch
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.ensemble import Ensemble
 
 
 def counts(folder):
@@ -84,12 +84,11 @@ def test_failed_paths_are_counted_and_change_the_exit_status():
 @pytest.mark.parametrize("method", ["EPs2", "gauss3", "rk4"])
 def test_quick_and_careful_kernels_give_the_same_bits(problem, method):
     spec = {"problem": problem, "method": method, "step_size": "2^-10", "t_end": 0.1}
-    (only,) = Ensemble(load(spec)).runs
-    quick, careful = (Batch(only.integrator.equation.problem, only.grid, 64) for _ in range(2))
-    careful.careful = True
-    for batch in (quick, careful):
-        only.walk(batch, range(64))
-    assert not quick.careful
+    ensemble = Ensemble(load(spec))
+    (only,) = ensemble.runs
+    walk = Walk(ensemble, [only])
+    quick, careful = (walk.ends(range(64), careful=x)[only].batch for x in (False, True))
+    assert not quick.tally.evaluations.any() and careful.tally.evaluations.all()
     np.testing.assert_array_equal(quick.state, careful.state)
 
 

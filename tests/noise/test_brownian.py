@@ -17,7 +17,11 @@ def brownian(h, t_end, samples, others=(), seed=1):
     """W of shape (times, samples)."""
     h, t_end = Fraction(h), Fraction(t_end)
     driver = Brownian(seed, 1, t_end, [h, *map(Fraction, others)])
-    rows = [block.w[1:, 0] for _, block in driver.walk([Grid(Fraction(0), t_end, h)], samples)]
+    grid = Grid(Fraction(0), t_end, h)
+    feed, rows = driver.feed([grid], np.array(samples), areas=False), []
+    for first in range(0, grid.steps, 100):
+        feed.open(range(grid.steps)[first:][:100])
+        rows += [block.w[1:, 0] for _, block in feed.blocks(slice(None))]
     return np.vstack([0 * rows[0][0], *rows])[:, : len(samples)]
 
 

@@ -57,7 +57,7 @@ def test_steps_that_do_not_resolve_f_on_a_few_paths(save_every):
         "save_every": save_every,
     }
     text = simulate(scalar("x^2", 0.5), "rk4", 0.01, 1, 20_000, **keys).result.stderr
-    assert ("do not resolve f" in text, "Use far more samples" in text) == (True, False)
+    assert ("do not resolve the equation" in text, "Use far more samples" in text) == (True, False)
     assert "`method: flow`" in text
     advised = simulate(scalar("x^2", 0.5), "flow", 0.01, 1, 20_000, **keys)
     row = advised.rows("statistics")[-1]
@@ -74,7 +74,7 @@ def test_steps_that_do_not_resolve_f_on_a_few_paths(save_every):
     ids=["stiff", "pulse"],
 )
 def test_steps_that_do_not_resolve_f_on_any_path(problem, h, t_end):
-    assert "do not resolve f" in simulate(problem, "rk4", h, t_end, 50).result.stderr
+    assert "do not resolve the equation" in simulate(problem, "rk4", h, t_end, 50).result.stderr
     assert "resolve" not in simulate(problem, "rk4", h / 30, t_end, 50).result.stderr
 
 
@@ -108,7 +108,7 @@ def test_no_false_alarm_for_euler_maruyama_or_when_all_paths_are_lost():
 
 
 def test_solve_warns_of_unresolved_steps():
-    with pytest.warns(sdeint_cli.NumericalWarning, match="do not resolve f"):
+    with pytest.warns(sdeint_cli.NumericalWarning, match="do not resolve the equation"):
         sdeint_cli.solve(lambda x: -30 * x, x0=1, sigma=0.01, t_end=1, step_size=0.1, method="rk4")
 
 

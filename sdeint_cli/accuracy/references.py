@@ -1,0 +1,128 @@
+"""What a method's result is compared with."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.precision import Precision
+from sdeint_cli.engine.evaluator import Evaluator
+from sdeint_cli.flow.exact import Flow
+from sdeint_cli.integrators.paths import Orders
+from sdeint_cli.jit.compiler import padded
+from sdeint_cli.problems.solution import start_parameters
+from sdeint_cli.spec.reference import ClosedForm, FineGrid, Means
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.run import End, Run
+
+
+class Answer(NamedTuple):
+    state: np.ndarray  # (high and low, d, padded paths)
+    check: np.ndarray  # a worse one, whose distance shows how far `state` may be off
+    valid: np.ndarray  # (paths,)
+
+
+class Reference:
+    orders: Orders | None = None  # at which its own error falls; None if that is round-off
+    offset: np.ndarray | float = 0.0  # how far from x0 the check starts
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        """For the paths of this run."""
+        raise NotImplementedError
+
+    def at_end(self, z: np.ndarray) -> np.ndarray:
+        """The exact states where the one W ends z standard deviations from 0."""
+        raise NotImplementedError
+
+
+class _ExactFlow(Reference):
+    def __init__(self, ensemble: Ensemble) -> None:
+        assert ensemble.flow
+        self.flow = ensemble.flow
+        self._span = float(ensemble.finest.span)
+        self.perturbed = Flow(self.flow.equation, self.flow.extended, perturbed=True)
+        with precise.context():
+            self.offset = (self.perturbed.x0 - self.flow.x0).astype(float)[:, None]
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        end = ends[run]
+        paths = end.batch.count
+        exists = np.isinf(end.exact.time)
+        mu = self.flow.random_time(run.grid, run.grid.steps - 1, padded(end.w)[None])[:, 0]
+        mu[:, :paths][:, ~exists] = 0
+        mu[:, paths:] = 0
+        state = self.flow.at(mu)
+        valid = exists & np.isfinite(state[0, 0, :paths])
+        return Answer(state=state, check=self.perturbed.at(mu), valid=valid)
+
+    def at_end(self, z: np.ndarray) -> np.ndarray:
+        (sigma,), span = map(float, self.flow.equation.sigmas), self._span
+        mu = float(self.flow.equation.lam) * span + sigma * math.sqrt(span) * z
+        return padded(self.flow.at(np.array([mu, 0 * mu])))
+
+
+class _FineGrid(Reference):
+    """The same method at twice the step shows how far the reference itself is off."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        assert ensemble.fine
+        self._fine = ensemble.fine
+        self.orders = self._fine.integrator.orders
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        assert self._fine.check
+        fine = ends[self._fine]
+        coarse = ends[self._fine.check]
+        return Answer(state=fine.batch.state, check=coarse.batch.state, valid=fine.alive)
+
+
+class _ClosedForm(Reference):
+    def __init__(self, ensemble: Ensemble, spec: ClosedForm) -> None:
+        self._arguments, self._grid = spec.solution.arguments.problem, ensemble.finest
+        starts = {x: j for j, x in start_parameters(ensemble.equation.problem).items()}
+        self._evaluate = Evaluator(
+            self._arguments, spec.solution.formulas, Precision.EXTENDED, per_path=starts
+        )
+        self._integrals = spec.integrals and _FineGrid(ensemble)
+        self.orders = self._integrals.orders if self._integrals else None
+
+    def _at(
+        self, w: np.ndarray, integrals: np.ndarray | None = None, start: np.ndarray | None = None
+    ) -> np.ndarray:
+        x = np.zeros((2, self._arguments.d, w.shape[1])) if integrals is None else integrals.copy()
+        x[:, : len(w)], x[:, -1] = [w, 0 * w], np.array(precise.split(self._grid.t_end))[:, None]
+        return self._evaluate(x[None], start=start)[0, ..., : w.shape[1]]
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        integrals = self._integrals.answer(ends, run)[:2] if self._integrals else (None, None)
+        state, check = (self._at(padded(ends[run].w), x, ends[run].batch.start) for x in integrals)
+        return Answer(state, check, np.isfinite(state[0, :, : len(ends[run].alive)]).all(axis=0))
+
+    def at_end(self, z: np.ndarray) -> np.ndarray:
+        return self._at(padded(math.sqrt(self._grid.span) * z[None]))
+
+
+class KnownMeans(Reference):
+    """It has no paths, so its states are only placeholders."""
+
+    def __init__(self, ensemble: Ensemble, spec: Means) -> None:
+        texts = ensemble.experiment.observables
+        self.values = np.array([precise.split(spec.values[x]) for x in texts]).T[..., None]
+        self.uncertainties = np.array([spec.uncertainties[x] for x in texts])
+
+    def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
+        state = ends[run].batch.state
+        return Answer(state, state, np.ones_like(ends[run].alive))
+
+
+def reference_of(ensemble: Ensemble) -> Reference:
+    match spec := ensemble.experiment.reference:
+        case FineGrid():
+            return _FineGrid(ensemble)
+        case ClosedForm():
+            return _ClosedForm(ensemble, spec)
+        case Means():
+            return KnownMeans(ensemble, spec)
+    return _ExactFlow(ensemble)

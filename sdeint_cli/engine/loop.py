@@ -1,0 +1,303 @@
+"""The one time loop: a block of steps for a batch of paths, as a kernel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdeint_cli.algebra.dual import Dual
+from sdeint_cli.algebra.formula import Constants
+from sdeint_cli.algebra.numbers import Scalar, vector
+from sdeint_cli.causes import Cause
+from sdeint_cli.engine.batch import Batch, Tallies
+from sdeint_cli.engine.constants import ConstantTable, per_lane
+from sdeint_cli.engine.lanes import Lanes
+from sdeint_cli.engine.movers import Mover, Width
+from sdeint_cli.engine.plugs import Plug, Rule
+from sdeint_cli.engine.step import Clock, Step, times_of
+from sdeint_cli.jit.compiler import Kernel, rows
+from sdeint_cli.jit.extended import Extended, two_sum
+from sdeint_cli.jit.machine import Value, minimum
+from sdeint_cli.jit.reals import Reals
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.block import Block
+from sdeint_cli.problems.increments import Increments
+from sdeint_cli.problems.problem import Problem
+
+_SWEEP = 16  # all paths take so many steps before any goes on, so memory is read in streams
+
+
+class _Paths(NamedTuple):
+    """A `Batch`, as the kernel gets it."""
+
+    count: Any
+    first_column: Any
+    samples: Any
+    state: Any
+    start: Any
+    tallies: Any
+    doom_point: Any
+    kept: Any
+
+
+class _Steps(NamedTuple):
+    """A `Block` and its times, as the kernel gets them."""
+
+    first: Any
+    count: Any
+    last_of_grid: Any
+    sweep: Any
+    times: Any
+    w: Any
+    area: Any
+
+
+class TimeLoop:
+    """Each step is the mover's, and then the plugs see it in their order.
+
+    The quick kernel assumes that all goes well. If it does not, the careful one repeats the block.
+    The two give the same bits wherever the quick one succeeds. Most runs never need the careful
+    one, so it is compiled only on demand.
+
+    A loop that `can_cut` takes each of the method's steps as several equal ones, on request. A
+    `dual` one carries a tangent along with each state.
+    """
+
+    def __init__(
+        self,
+        mover: Mover,
+        plugs: Sequence[Plug] = (),
+        paths: int = 1,
+        can_cut: bool = False,
+        dual: bool = False,
+    ) -> None:
+        self.mover = mover
+        self.plugs = tuple(plugs)
+        self._equation = mover.integrator.equation
+        self._can_cut = can_cut
+        self._dual = dual
+        self._constants = ConstantTable(self._equation.problem)
+        width = Width(vectors=1) if dual else mover.width(paths, has_plugs=bool(plugs))
+        self._most_slots = width.slots
+        self._quick = Kernel(partial(self._body, False), width.vectors)
+        self._careful = Kernel(partial(self._body, True))
+
+    @property
+    def lanes(self) -> int:
+        """The most paths that a kernel steps at once."""
+        return self._quick.lanes
+
+    def slots(self, paths: int) -> int:
+        """The length of the last axis of an array that these paths add to: a power of two."""
+        enough = 1 << (paths - 1).bit_length()
+        return min(self._most_slots, max(enough, self._quick.lanes))
+
+    def equipped(self, batch: Batch) -> Batch:
+        """With room for what the plugs keep."""
+        kept = tuple(rows(plug.kept, batch.count) for plug in self.plugs)
+        for array in kept:
+            array[:] = 0
+        return replace(batch, kept=kept)
+
+    def rebind(self, problem: Problem) -> None:
+        """Go on with the parameters and x0 of a problem with the same formulas."""
+        self._constants.rebind(problem)
+
+    def advance(
+        self,
+        batch: Batch,
+        block: Block,
+        arrays: Sequence[tuple] = (),
+        first_column: int = 0,
+        cut: int = 1,
+        careful: bool = False,
+    ) -> bool:
+        """Take the block's steps, with each plug's `arrays`. Did the quick kernel try and fail?"""
+        arguments: dict[str, Any] = {
+            "paths": self._paths(batch, first_column),
+            "steps": self._steps(batch, block),
+            "given": self.mover.prepare(batch, block, cut, is_watched=bool(self.plugs)),
+            "arrays": tuple(arrays),
+            "table": self._constants.array,
+            "cut": cut,
+        }
+        has_losses = batch.is_lost.any() or batch.tally.doomed_after.min() < block.steps.stop
+        if careful or has_losses or not self.mover.is_traced:
+            self._careful(**arguments)
+            return False
+        changing = [*batch.changing, *self._accumulated(arrays)]
+        before = [array.copy() for array in changing]
+        self._quick(**arguments)
+        if not batch.is_lost.any():
+            return False
+        for array, earlier in zip(changing, before, strict=True):
+            array[...] = earlier
+        self._careful(**arguments)
+        return True
+
+    def _accumulated(self, arrays: Sequence[tuple]) -> list[np.ndarray]:
+        pairs = zip(self.plugs, arrays, strict=True)
+        return [getattr(own, name) for plug, own in pairs for name in plug.accumulated]
+
+    def _paths(self, batch: Batch, first_column: int) -> _Paths:
+        return _Paths(
+            count=batch.count,
+            first_column=first_column,
+            samples=batch.samples,
+            state=batch.state,
+            start=batch.start,
+            tallies=batch.tallies,
+            doom_point=batch.doom_point,
+            kept=batch.kept,
+        )
+
+    def _steps(self, batch: Batch, block: Block) -> _Steps:
+        is_one_vector = batch.count <= self._quick.lanes
+        return _Steps(
+            first=block.steps.start,
+            count=len(block.steps),
+            last_of_grid=batch.grid.steps - 1,
+            sweep=len(block.steps) if is_one_vector else _SWEEP,
+            times=times_of(batch.grid),
+            w=block.w,
+            area=block.w if block.area is None else block.area,
+        )
+
+    def _body(
+        self,
+        careful: bool,
+        tracer: Tracer,
+        *,
+        paths: _Paths,
+        steps: _Steps,
+        given: Array,
+        arrays: tuple,
+        table: Array,
+        cut: Value,
+    ) -> None:
+        reals = Reals(tracer, extended=self.mover.precision.parts > 1, dual=self._dual)
+        has_rules = any(isinstance(plug, Rule) for plug in self.plugs)
+        for first_row in tracer.range(0, steps.count, steps.sweep):
+            for i in tracer.range(0, paths.count, tracer.lanes):
+                lanes = self._load(reals, paths, i)
+                constant = self._constant(reals, table, paths.start.lanes(i))
+                in_doubles = self._constant(Reals(tracer), table, paths.start.lanes(i))
+                for row in tracer.range(first_row, minimum(first_row + steps.sweep, steps.count)):
+                    step = Step(
+                        tracer=tracer,
+                        clock=_clock(tracer, steps, row),
+                        lanes=lanes,
+                        noise=self._noise(reals, steps, row, i),
+                        before=lanes.y.get() if self.plugs else vector([]),
+                        was_moving=lanes.is_moving,
+                        is_careful=careful,
+                        d=self._equation.d,
+                        column=paths.first_column + i,
+                        lane_of_block=i,
+                        samples=paths.samples.lanes(i),
+                        doom_point=paths.doom_point.lanes(i),
+                        constant=constant,
+                        constant_in_doubles=in_doubles,
+                    )
+                    self.mover.move(step, given, cut if self._can_cut else None, has_rules)
+                    if careful:
+                        _note_losses(step)
+                    for plug, kept, own in zip(self.plugs, paths.kept, arrays, strict=True):
+                        plug.after_step(step, kept.lanes(i), own)
+                if not careful:  # what is not finite stays so, and one look at the end will do
+                    lanes.lose(~lanes.is_finite(lanes.y.get()), int(Cause.NOT_FINITE))
+                _store(lanes, paths.state.lanes(i))
+
+    def _constant(self, reals: Reals, table: Array, start: Array) -> Constants:
+        """A random x0 is a constant that each lane has for itself."""
+        parts = range(1 + reals.extended)
+        own = {
+            name: reals.plain.join([start[k, j] for k in parts])
+            for name, j in self._equation.problem.per_path.items()
+        }
+        return per_lane(self._constants.reader(reals, table), own)
+
+    def _noise(self, reals: Reals, steps: _Steps, row: Value, i: Value) -> Increments[list[Scalar]]:
+        noises = range(self._equation.noises)
+        w = steps.w.lanes(i)
+        dW: list[Scalar] = []
+        for j in noises:
+            after = w[row + 1, j]
+            before = w[row, j]
+            dW.append(Extended(*two_sum(after, -before)) if reals.extended else after - before)
+        if not self.mover.integrator.needs_area:
+            return Increments(dW=dW)
+        area = steps.area.lanes(i)
+        return Increments(
+            dW=dW, area=[reals.plain.join(reals.plain.parts(area[row, j])) for j in noises]
+        )
+
+    def _load(self, reals: Reals, paths: _Paths, i: Value) -> Lanes:
+        state = paths.state.lanes(i)
+        variables = range(self._equation.problem.d)
+        pairs = [_load_variable(reals, state, j) for j in variables]
+        tallies = paths.tallies.lanes(i)
+        return Lanes(
+            reals=reals,
+            y=vector(y for y, _ in pairs),
+            compensation=vector(compensation for _, compensation in pairs),
+            tallies=Tallies(*(_InMemory(tallies, k) for k in range(len(Tallies._fields)))),
+        )
+
+
+class _InMemory:
+    """A cell that is one row of an array. What is seldom touched should not hold a register."""
+
+    def __init__(self, array: Array, row: int) -> None:
+        self._array = array
+        self._row = row
+
+    def get(self) -> Value:
+        return self._array[self._row]
+
+    def set(self, value: Scalar) -> None:
+        self._array[self._row] = value
+
+
+def _clock(tracer: Tracer, steps: _Steps, row: Value) -> Clock:
+    number = steps.first + row
+    is_last = number.equals(steps.last_of_grid)
+    return Clock(tracer=tracer, times=steps.times, row=row, number=number, is_last=is_last)
+
+
+def _note_losses(step: Step) -> None:
+    lanes = step.lanes
+    steps_before = step.clock.steps_before
+    lanes.lose(lanes.tallies.doomed_after.get() <= steps_before, lanes.tallies.doom.get())
+    lanes.note_end(step.was_moving & ~lanes.is_moving, steps_before)
+
+
+def _load_variable(reals: Reals, state: Array, j: int) -> tuple[Scalar, Scalar]:
+    """Variable j and its compensation. An extended number has its low part in that place."""
+
+    def pair(first: int) -> tuple[Scalar, Scalar]:
+        high = state[first, j]
+        low = state[first + 1, j]
+        return (Extended(high, low), 0) if reals.extended else (high, low)
+
+    y, compensation = pair(0)
+    if not reals.dual:
+        return y, compensation
+    tangent, its_compensation = pair(2)
+    return Dual(y, tangent), Dual(compensation, its_compensation)
+
+
+def _store(lanes: Lanes, state: Array) -> None:
+    reals = lanes.reals
+    for j, (y, compensation) in enumerate(
+        zip(lanes.y.get(), lanes.compensation.get(), strict=True)
+    ):
+        parts = reals.parts(y)
+        if not reals.extended:
+            pairs = zip(parts, reals.parts(compensation), strict=True)
+            parts = [part for pair in pairs for part in pair]
+        for k, part in enumerate(parts):
+            state[k, j] = part

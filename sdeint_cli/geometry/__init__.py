@@ -1,0 +1,1 @@
+"""Which geometric properties the single steps of a method keep."""

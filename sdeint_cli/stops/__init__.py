@@ -1,0 +1,1 @@
+"""Paths that stop where they first meet a condition, between the steps too."""

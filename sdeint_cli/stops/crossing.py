@@ -1,0 +1,214 @@
+"""Whether, when and where a path crosses one side between two of its points.
+
+Across the surface the path is taken to be a Brownian bridge. With the ends at the distances d0
+and d1, in units of the noise, it crosses with the chance exp(−2 d0 d1/h), at a time whose law is
+known too. Where the noise does not move g, the cubic through g and its rate decides.
+"""
+
+import math
+from typing import NamedTuple
+
+from sdeint_cli.algebra.numbers import Scalar, apply
+from sdeint_cli.jit.machine import Value, maximum, minimum, select
+from sdeint_cli.noise.normals import normal, uniform
+from sdeint_cli.noise.streams import Position
+from sdeint_cli.stops.points import Point
+from sdeint_cli.stops.rounds import rounds
+from sdeint_cli.stops.sides import LaneSide, Reading
+
+STEEPEST = 3  # the noise on the surface counts as at most so many times that at the ends
+_CUBIC_PIECES = 32
+_ZOOMS = 26
+_ZOOM_POINTS = 9
+_NUDGE = 2.0**-20
+
+
+class Piece(NamedTuple):
+    """A step, or a part of one."""
+
+    start: Point
+    end: Point
+    h: Value
+    number: Value  # from which its random numbers follow
+
+
+class Crossing(NamedTuple):
+    stops: Value
+    order: Value  # of several crossings in one piece, the least counts
+    point: Point
+    is_repelled: Value  # there the noise fades, and the drift pushes back harder than it
+
+
+class _Timing(NamedTuple):
+    crosses: Value
+    share: Value  # of the piece that has passed by then
+    by_noise: Value
+
+
+def crossing(side: LaneSide, piece: Piece, level: Value, asked: Value) -> Crossing:
+    """`level` is exponential, and the bridge crosses if 2 d0 d1/h is below it."""
+    space = side.space
+    tracer = space.tracer
+    timing = _timing(side, piece, level, asked)
+    stops = tracer.cell(tracer.constant(False, "mask"))
+    is_repelled = tracer.cell(tracer.constant(False, "mask"))
+    order = tracer.cell(timing.share)
+    point = space.points.copy(piece.end)
+    for _ in tracer.when(timing.crosses):
+        on_surface = _on_the_bridge(side, piece, timing)
+        # If the rest of the condition fails there, it may still hold at the piece's end.
+        is_open = side.read(on_surface).is_open
+        space.points.assign(point, on_surface, where=is_open)
+        stops.set(timing.crosses & (is_open | side.read(piece.end).is_met))
+        order.set(select(is_open, timing.share, 1))
+        for other in space.sides():  # a point behind another side is not where the path stops
+            for _ in tracer.when(~other.number.equals(side.number)):
+                there = other.read(point)
+                order.set(order.get() + select((there.g > 0) & there.is_open, 1, 0))
+        is_repelled.set(timing.by_noise & _pushes_back(side, piece, point))
+    return Crossing(
+        stops=stops.get(), order=order.get(), point=point, is_repelled=is_repelled.get()
+    )
+
+
+def _timing(side: LaneSide, piece: Piece, level: Value, asked: Value) -> _Timing:
+    tracer = side.space.tracer
+    points = side.space.points
+    start = side.read(piece.start)
+    reach = _through_a_target(side, piece, start, asked)
+    last = points.between(piece.start, piece.end, reach)
+    points.assign(last, piece.end, where=reach.equals(1))
+    end = side.read(last)
+    h = (piece.h * reach).rounded()
+
+    widest = select(_is_number(end.noise), maximum(start.noise, end.noise), start.noise)
+    d0 = side.distance(piece.start, start, STEEPEST * widest, asked)
+    d1 = side.distance(last, end, STEEPEST * widest, asked)
+    crosses = tracer.cell(end.is_beyond | (2 * d0 * d1 < level * h))
+    drawn = _hitting_share(side, piece.number, d0, d1, h)
+    share = tracer.cell(select(_is_number(drawn), drawn, _zero_between(start.g, end.g)))
+
+    root_h = apply("sqrt", h)
+    is_smooth = widest <= root_h * abs(start.speed - end.speed) / 8
+    for _ in tracer.when(asked & is_smooth):
+        on_cubic = _on_the_cubic(side, start, end, h)
+        is_found = is_smooth & _is_number(on_cubic)
+        crosses.set(crosses.get() | is_found)
+        share.set(select(is_found, on_cubic, share.get()))
+    return _Timing(
+        crosses=asked & crosses.get() & ~start.is_beyond,
+        share=(share.get() * reach).rounded(),
+        by_noise=~is_smooth & (2**20 * widest * root_h > abs(end.g - start.g)),
+    )
+
+
+def _hitting_share(side: LaneSide, number: Value, d0: Value, d1: Value, h: Value) -> Value:
+    """τ/(h − τ) is inverse Gaussian, and drawn as by Michael, Schucany and Haas (1976)."""
+    seed = side.space.seed
+    z = normal(seed, side.key, Position.of_hitting_normal(number))
+    q = z * z * h / (2 * d0 * d1)
+    rho = 1 + q + apply("sqrt", q * (2 + q))
+    is_late = uniform(seed, side.key, Position.of_hitting_choice(number)) * (1 + rho) < 1
+    return d0 / (d0 + d1 * select(is_late, 1 / rho, rho))
+
+
+def _on_the_cubic(side: LaneSide, start: Reading, end: Reading, h: Value) -> Value:
+    """The share at which Hermite's cubic through g and its rate first meets the side, or NaN."""
+    tracer = side.space.tracer
+    rise = end.g - start.g
+    found = tracer.cell(tracer.constant(math.nan))
+    u = tracer.cell(tracer.constant(0))
+    previous = tracer.cell(start.g)
+    for _ in tracer.range(0, _CUBIC_PIECES):
+        left = u.get()
+        right = left + 1 / _CUBIC_PIECES
+        bulge = (1 - right) * (h * start.speed - rise) + right * (rise - h * end.speed)
+        g = (1 - right) * start.g + right * end.g + right * (1 - right) * bulge
+        is_first = side.meets(g) & ~_is_number(found.get())
+        share = left + _zero_between(previous.get(), g) / _CUBIC_PIECES
+        found.set(select(is_first, share, found.get()))
+        u.set(right)
+        previous.set(g)
+    return found.get()
+
+
+def _through_a_target(side: LaneSide, piece: Piece, start: Reading, asked: Value) -> Value:
+    """The share of the chord at which it is beyond the side, if only its ends are not; else 1."""
+    tracer = side.space.tracer
+
+    def g_at(share: Scalar) -> Value:
+        return side.read(side.space.points.between(piece.start, piece.end, share)).g
+
+    reach = tracer.cell(tracer.constant(1))
+    for _ in tracer.when(side.row.is_plane.equals(0)):
+        # A chord cuts the corner of a curved path, which then does not move g as the chord does.
+        slope = (g_at(_NUDGE) - start.g) / _NUDGE
+        possible = 2 * piece.h * abs(start.speed) + 5 * apply("sqrt", start.variance * piece.h)
+        sought = asked & (slope <= possible) & ~side.read(piece.end).is_beyond
+        low = tracer.cell(tracer.constant(0))
+        spacing = tracer.cell(tracer.constant(1 / (_ZOOM_POINTS - 1)))
+        values = tracer.buffer(_ZOOM_POINTS)
+        for zoom in rounds(tracer, sought, _ZOOMS):
+            top = tracer.cell(tracer.constant(-math.inf))
+            best = tracer.cell(_clipped(low.get()))
+            place = tracer.cell(tracer.constant(0, "bits"))
+            for k in tracer.range(0, _ZOOM_POINTS):
+                lanes_k = tracer.constant(k, "bits")
+                share = _clipped(low.get() + spacing.get() * apply("to_real", lanes_k))
+                g = g_at(share)
+                values[k] = select(_is_number(g), g, -math.inf)
+                is_higher = g > top.get()
+                top.set(select(is_higher, g, top.get()))
+                best.set(select(is_higher, share, best.get()))
+                place.set(select(is_higher, lanes_k, place.get()))
+            drop = tracer.cell(tracer.constant(0))
+            for k in tracer.range(0, _ZOOM_POINTS):
+                is_beside = place.get().equals(k - 1) | place.get().equals(k + 1)
+                drop.set(select(is_beside, maximum(top.get() - values[k], drop.get()), drop.get()))
+            is_inside = zoom.active & side.meets(top.get())
+            reach.set(select(is_inside, best.get(), reach.get()))
+            # A top at an end may still hide a higher one just beside it, so look a few times.
+            may_reach = (zoom.number < 3) | (top.get() + 8 * drop.get() >= 0)
+            zoom.go_on(zoom.active & ~is_inside & may_reach)
+            low.set(best.get() - spacing.get())
+            spacing.set(spacing.get() / 4)
+    return reach.get()
+
+
+def _on_the_bridge(side: LaneSide, piece: Piece, timing: _Timing) -> Point:
+    """A path strays from its chord along the surface, which gives a stop its variance."""
+    points = side.space.points
+    share = timing.share
+
+    def onto(point: Point) -> Point:
+        return side.onto(point, timing.by_noise, timing.crosses)
+
+    found = onto(points.between(piece.start, piece.end, share))
+    # A small kick, brought back and then magnified, stays on a curved surface.
+    deviation = apply("sqrt", share * (1 - share) * piece.h) * 2.0**-10
+    position = Position.of_crossing_point(piece.number)
+    nudged = onto(side.space.kicked(found, deviation, position))
+    strayed = onto(points.between(found, nudged, 2.0**10))
+    points.assign(found, strayed, where=points.is_finite(strayed))
+    return found
+
+
+def _pushes_back(side: LaneSide, piece: Piece, point: Point) -> Value:
+    there = side.read(point)
+    push = there.g - side.read(side.space.drifted(point, piece.h)).g
+    fades = there.noise < side.read(piece.start).noise / 2
+    return fades & (push > there.noise * apply("sqrt", piece.h))
+
+
+def _zero_between(g0: Value, g1: Value) -> Value:
+    """The share at which the line from g0 to g1 is 0."""
+    return _clipped(g0 / (g0 - g1))
+
+
+def _clipped(share: Value) -> Value:
+    """To [0, 1]. NaN becomes 0."""
+    return select(share > 0, minimum(share, 1), 0)
+
+
+def _is_number(x: Value) -> Value:
+    return x.equals(x)

@@ -1,0 +1,73 @@
+"""The sides of all conditions, and how they bear on each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
+from sdeint_cli.algebra.sparse import combination
+from sdeint_cli.problems.conditions import Side, Surface
+from sdeint_cli.problems.equation import Equation
+
+
+@dataclass(frozen=True)
+class Watched:
+    """One side of one event."""
+
+    event: int
+    side: Side
+    surface: Surface
+    stream: int  # of random numbers
+    has_rivals: bool  # sides that make its own bridge wrong when they too are within reach
+
+
+def watched_sides(
+    equation: Equation, events: Mapping[str, Sequence[Side]], t0: Fraction
+) -> list[Watched]:
+    sides = [(event, side) for event, own in enumerate(events.values()) for side in own]
+    surfaces = [Surface(equation, side) for _, side in sides]
+    start = [*equation.problem.x0[: equation.d], t0]
+    found: list[Watched] = []
+    for k, ((event, side), surface) in enumerate(zip(sides, surfaces, strict=True)):
+        alike = (x.stream for x in found if _are_alike(equation, x.surface, surface, start))
+        has_rivals = bool(side.guard) or any(_are_rivals(surface, other) for other in surfaces)
+        found.append(
+            Watched(
+                event=event,
+                side=side,
+                surface=surface,
+                stream=next(alike, k),
+                has_rivals=has_rivals,
+            )
+        )
+    return found
+
+
+def _are_alike(equation: Equation, a: Surface, b: Surface, point: list[Fraction]) -> bool:
+    """Whether the same noise carries a path over both, as over x ≥ 1 and x ≥ 2."""
+    formulas = a.covariance(b), a.variance, b.variance
+    covariance, first, second = map(float, equation.problem.values(formulas, point))
+    return not covariance < abs(first) ** 0.5 * abs(second) ** 0.5 / 2
+
+
+def _are_rivals(a: Surface, b: Surface) -> bool:
+    """Independent bridges are right as they are, and of parallel sides the nearer is first."""
+    return a.slopes != b.slopes and a.covariance(b) is not ZERO
+
+
+def euler_step(equation: Equation, is_mixed: bool) -> list[Formula]:
+    """The point after the step, at the same time. Its variables are the point, h and each ΔW.
+
+    Unless that `is_mixed` already, they are independent, and get the equation's correlation.
+    """
+    d = equation.d
+    h = variable(d + 1)
+    dW = [variable(d + 2 + j) for j in range(equation.noises)]
+    if equation.correlation and not is_mixed:
+        dW = [
+            lift(sum(Fraction(weight) * z for weight, z in zip(row, dW, strict=True) if weight))
+            for row in equation.mixing.tolist()
+        ]
+    fields = [equation.ito_drift or equation.fields[0], *equation.fields[1:]]
+    move = combination(zip([h, *dW], fields, strict=True), d + 1)
+    return [*(lift(variable(i) + move[i]) for i in range(d)), variable(d)]

@@ -1,0 +1,192 @@
+"""The kernel that the time loop calls for a step in which a path may have stopped.
+
+Each side has a bridge of its own, which is right while the sides do not depend on each other. A
+*crowded* step has two rival sides within reach: the two ends of a narrow interval, or a level and
+the edge of a window in time. It is cut into pieces, each so short that only the nearest side
+counts. The points between them are drawn from the bridge to the step's end.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.jit.compiler import Kernel
+from sdeint_cli.jit.machine import Cell, Value, maximum, minimum, select
+from sdeint_cli.jit.tracer import Tracer
+from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.normals import exponential
+from sdeint_cli.noise.streams import Position
+from sdeint_cli.stops.crossing import Piece, crossing
+from sdeint_cli.stops.points import Point, Points
+from sdeint_cli.stops.rounds import rounds
+from sdeint_cli.stops.sides import Formulas, LaneSide, Space
+
+NO_EVENT = -1
+_MOST_PIECES = 4096
+_SHORTEST_PIECE = 2.0**-40  # of the step
+_SAFE_DEVIATIONS = 4  # a side this far away is met with the chance 6e-5
+
+
+class Exchange(NamedTuple):
+    """What the time loop and this kernel tell each other. The last axis is that of the lanes."""
+
+    # From the loop
+    lanes: Any  # (1,): how many it has
+    number: Any  # (1,): of the step
+    h: Any
+    samples: Any
+    start: Any  # (d + 1,): the step's two ends
+    end: Any
+    doom_point: Any  # (d + 1,): where the exact solution ends within the step; else its time is NaN
+    levels: Any  # (sides,): each side's exponential number, or 0 if it surely is not crossed
+    is_asked: Any
+    is_crowded: Any
+    # To the loop
+    event: Any
+    point: Any  # (d + 1,)
+    is_repelled: Any
+
+
+class _First:
+    """The first stop that has been found in each lane."""
+
+    def __init__(self, space: Space, point: Point) -> None:
+        tracer = space.tracer
+        self.point = point
+        self.side = tracer.cell(tracer.constant(NO_EVENT, "bits"))
+        self.order = tracer.cell(tracer.constant(math.inf))
+        self.is_repelled = tracer.cell(tracer.constant(0))
+        self._space = space
+
+    @property
+    def is_found(self) -> Value:
+        return self.side.get() > NO_EVENT
+
+    def take(self, where: Value, side: LaneSide, point: Point) -> None:
+        self.side.set(
+            select(where, self._space.tracer.constant(side.number, "bits"), self.side.get())
+        )
+        self._space.points.assign(self.point, point, where)
+
+
+def _settle(
+    tracer: Tracer, *, exchange: Exchange, formulas: Formulas, memory: Array, seed: Value
+) -> None:
+    for i in tracer.range(0, exchange.lanes.shared(0), tracer.lanes):
+        exchange.event[i] = NO_EVENT
+        asked = exchange.is_asked[i] > 0
+        for _ in tracer.when(asked):
+            space = Space(
+                tracer=tracer,
+                points=Points(tracer, memory.lanes(0)),
+                formulas=formulas,
+                seed=seed,
+                sample=exchange.samples[i],
+            )
+            first = _First(space, exchange.point.lanes(i))
+            _walk_pieces(space, exchange, i, asked, first)
+            _follow_exact_solution(space, exchange, i, asked, first)
+            for side in space.sides():
+                is_own = first.side.get().equals(side.number)
+                for _ in tracer.when(is_own):
+                    side.close_the_gap(first.point, is_own)
+                    event = apply("to_real", tracer.constant(side.row.event, "bits"))
+                    exchange.event[i] = select(is_own, event, exchange.event[i])
+            exchange.is_repelled[i] = first.is_repelled.get()
+
+
+SETTLE = Kernel(_settle)
+
+
+def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first: _First) -> None:
+    """A step that is not crowded is one piece."""
+    tracer = space.tracer
+    points = space.points
+    is_crowded = exchange.is_crowded[i] > 0
+    step_number = tracer.constant(exchange.number.shared(0), "bits")
+    step_end = exchange.end.lanes(i)
+    here = points.copy(exchange.start.lanes(i))
+    rest = tracer.cell(exchange.h[i])
+    for turn in rounds(tracer, asked, _MOST_PIECES):
+        number = Position.of_piece(step_number, select(is_crowded, turn.number + 1, 0))
+        there = points.copy(step_end)
+        length = tracer.cell(rest.get())
+        is_cut = turn.active & is_crowded & (turn.number < _MOST_PIECES - 1)
+        for _ in tracer.when(is_cut):
+            safe = _time_to_second_side(space, here, step_end, rest.get())
+            safe = maximum(safe, _SHORTEST_PIECE * exchange.h[i])
+            is_shorter = is_cut & (safe < rest.get())
+            length.set(select(is_shorter, safe, rest.get()))
+            between = _on_bridge(space, Piece(here, step_end, rest.get(), number), length.get())
+            points.assign(there, between, where=is_shorter)
+
+        piece = Piece(start=here, end=there, h=length.get(), number=number)
+        for side in space.sides():
+            level = tracer.cell(exchange.levels[side.number, i])
+            for _ in tracer.when(is_crowded):
+                own = exponential(space.seed, side.key, Position.of_level(number))
+                level.set(select(is_crowded, own, level.get()))
+            _try_side(side, piece, level.get(), turn.active & (level.get() > 0), first)
+
+        turn.go_on(turn.active & ~first.is_found & (length.get() < rest.get()))
+        rest.set(rest.get() - length.get())
+        points.assign(here, there)
+
+
+def _try_side(side: LaneSide, piece: Piece, level: Value, asked: Value, first: _First) -> None:
+    for _ in side.space.tracer.when(asked):
+        found = crossing(side, piece, level, asked)
+        is_earlier = found.stops & (found.order < first.order.get())
+        first.take(is_earlier, side, found.point)
+        _set(first.order, found.order, where=is_earlier)
+        _set(first.is_repelled, select(found.is_repelled, 1, 0), where=is_earlier)
+
+
+def _time_to_second_side(space: Space, here: Point, end: Point, rest: Value) -> Value:
+    """For how long the bridge can reach at most one of the rival surfaces, from either side."""
+    tracer = space.tracer
+    least = tracer.cell(tracer.constant(math.inf))
+    second = tracer.cell(tracer.constant(math.inf))
+    for side in space.sides():
+        for _ in tracer.when(side.row.has_rivals > 0):
+            now = side.read(here)
+            is_noisy = now.variance > 0
+            by_noise = now.g * now.g / (_SAFE_DEVIATIONS**2 * now.variance)
+            on_chord = rest * now.g / (now.g - side.read(end).g)
+            on_chord = select(is_noisy, on_chord / 2, on_chord)
+            time = select(on_chord > 0, on_chord, math.inf)
+            time = select(is_noisy & (by_noise < time), by_noise, time)
+            second.set(minimum(maximum(time, least.get()), second.get()))
+            least.set(minimum(time, least.get()))
+    return second.get()
+
+
+def _on_bridge(space: Space, rest: Piece, elapsed: Value) -> Point:
+    """A draw from the bridge over the rest of the step, after this time."""
+    share = elapsed / rest.h
+    point = space.points.between(rest.start, rest.end, share)
+    deviation = apply("sqrt", elapsed * (1 - share))
+    kicked = space.kicked(point, deviation, Position.of_piece_end(rest.number))
+    space.points.assign(point, kicked, where=space.points.is_finite(kicked))
+    return point
+
+
+def _follow_exact_solution(
+    space: Space, exchange: Exchange, i: Value, asked: Value, first: _First
+) -> None:
+    """An exact solution that ends beyond a side has crossed it on its way."""
+    tracer = space.tracer
+    points = space.points
+    last = exchange.doom_point.lanes(i)
+    time = points.time(last)
+    is_doomed = asked & time.equals(time)
+    for _ in tracer.when(is_doomed):
+        start = points.copy(exchange.start.lanes(i))
+        start[points.size - 1] = time
+        for side in space.sides():
+            stops = is_doomed & ~first.is_found & side.read(last).is_met
+            first.take(stops, side, side.onto(start, by_noise=stops, asked=stops))
+
+
+def _set(cell: Cell, value: Value, where: Value) -> None:
+    cell.set(select(where, value, cell.get()))

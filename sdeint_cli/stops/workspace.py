@@ -1,0 +1,129 @@
+"""The small kernels that hold the formulas of the stops, and the memory that joins them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdeint_cli.algebra.formula import ONE, ZERO
+from sdeint_cli.engine.evaluator import Evaluator
+from sdeint_cli.jit.compiler import PADDING, aligned
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.stops.events import Watched, euler_step
+from sdeint_cli.stops.points import MOST_POINTS
+from sdeint_cli.stops.settle import SETTLE, Exchange
+from sdeint_cli.stops.sides import Formulas, SideRow
+
+
+class StopArrays(NamedTuple):
+    """What the time loop gets."""
+
+    exchange: Exchange
+    thresholds: Any  # (sides, lanes): the level from which on each side may be crossed
+    streams: Any  # (sides,)
+    seed: Any
+    settle_frame: Any
+
+
+class SideKernels:
+    """As a `SideRow` describes them."""
+
+    def __init__(self, equation: Equation, watched: Watched) -> None:
+        surface = watched.surface
+        guard = watched.side.guard
+        self.watched = watched
+        self.reading = Evaluator(
+            equation.problem,
+            [surface.g, surface.variance, surface.speed, guard.g if guard else ONE],
+        )
+        self.directions = Evaluator(
+            equation.problem, [*surface.by_noise, ZERO, *surface.by_normal, ZERO]
+        )
+
+    def is_met(self, points: np.ndarray) -> np.ndarray:
+        """At points (d + 1, n)."""
+        side = self.watched.side
+        g, _, _, guard = self.reading.at(points)
+        is_open = guard > 0 if side.guard and side.guard.is_strict else guard >= 0
+        return is_open & (g > 0 if side.is_strict else g >= 0)
+
+
+class StopKernels:
+    """All that the settling kernel calls. They are compiled once, and shared by the threads."""
+
+    def __init__(self, equation: Equation, sides: Sequence[Watched]) -> None:
+        self.equation = equation
+        self.sides = [SideKernels(equation, watched) for watched in sides]
+        self.kick = Evaluator(equation.problem, euler_step(equation, is_mixed=False))
+
+
+class StopWorkspace:
+    """The kernels, bound to memory of their own."""
+
+    def __init__(self, kernels: StopKernels, seed: int) -> None:
+        size = kernels.equation.d + 1
+        noises = kernels.equation.noises
+        self._question = _zeros(size + 1 + noises, SETTLE.lanes)
+        self._answer = _zeros(2 * size, SETTLE.lanes)
+        self._frames: list[object] = []  # which must live as long as their addresses are used
+
+        exchange = _exchange(size, len(kernels.sides))
+        formulas = Formulas(
+            sides=np.array([self._row(side) for side in kernels.sides], dtype=np.int64),
+            kick_frame=self._address(kernels.kick),
+            noises=noises,
+            question=self._question,
+            answer=self._answer,
+        )
+        memory = aligned(MOST_POINTS, size, SETTLE.lanes)
+        self._settle = SETTLE.bound(exchange=exchange, formulas=formulas, memory=memory, seed=seed)
+        self.arrays = StopArrays(
+            exchange=exchange,
+            thresholds=_zeros(len(kernels.sides), PADDING),
+            streams=np.array([side.watched.stream for side in kernels.sides], dtype=np.int64),
+            seed=seed,
+            settle_frame=self._settle.address,
+        )
+
+    def _address(self, evaluator: Evaluator) -> int:
+        frame = evaluator.bound(self._question, self._answer)
+        self._frames.append(frame)
+        return frame.address
+
+    def _row(self, kernels: SideKernels) -> SideRow:
+        watched = kernels.watched
+        guard = watched.side.guard
+        return SideRow(
+            event=watched.event,
+            stream=watched.stream,
+            is_strict=watched.side.is_strict,
+            is_guard_strict=bool(guard and guard.is_strict),
+            is_plane=watched.surface.is_plane,
+            has_rivals=watched.has_rivals,
+            reading_frame=self._address(kernels.reading),
+            directions_frame=self._address(kernels.directions),
+        )
+
+
+def _exchange(size: int, sides: int) -> Exchange:
+    return Exchange(
+        lanes=np.zeros(1, dtype=np.int64),
+        number=np.zeros(1, dtype=np.int64),
+        h=_zeros(PADDING),
+        samples=_zeros(PADDING).view(np.int64),
+        start=_zeros(size, PADDING),
+        end=_zeros(size, PADDING),
+        doom_point=_zeros(size, PADDING),
+        levels=_zeros(sides, PADDING),
+        is_asked=_zeros(PADDING),
+        is_crowded=_zeros(PADDING),
+        event=_zeros(PADDING),
+        point=_zeros(size, PADDING),
+        is_repelled=_zeros(PADDING),
+    )
+
+
+def _zeros(*shape: int) -> np.ndarray:
+    array = aligned(*shape)
+    array[:] = 0
+    return array

@@ -1,0 +1,53 @@
+"""The state from which each sample starts."""
+
+import numpy as np
+
+from sdeint_cli.algebra.precision import Precision
+from sdeint_cli.causes import Cause
+from sdeint_cli.engine.batch import Batch
+from sdeint_cli.engine.evaluator import Evaluator
+from sdeint_cli.noise.normals import normals, uniforms
+from sdeint_cli.noise.streams import Position, Stream
+from sdeint_cli.problems.grid import Grid
+from sdeint_cli.problems.problem import Problem
+
+
+class Starts:
+    """A draw depends on the seed, the sample, its variable and its place in that entry alone."""
+
+    def __init__(self, problem: Problem, seed: int, precision: Precision) -> None:
+        self._problem = problem
+        self._seed = seed
+        self._parts = precision.parts
+        if start := problem.start:
+            self._evaluate = Evaluator(problem, list(start.formulas.values()), precision)
+            self._is_normal = np.array([draw.is_normal for draw in start.draws])
+            positions = [Position.of_start(draw.variable, draw.number) for draw in start.draws]
+            self._positions = np.array(positions)[:, None]
+
+    def batch(self, grid: Grid, samples: np.ndarray) -> Batch:
+        batch = Batch.at_x0(self._problem, grid, samples)
+        if not self._problem.start:
+            return batch
+        values = self._evaluate(self._draws(batch.samples))[0]
+        random = list(self._problem.start.formulas)
+        state = batch.state[..., : batch.count]
+        state[:, random] = 0
+        state[: self._parts, random] = values[..., : batch.count]
+        batch = batch.starting_from(state)
+
+        is_lost = ~np.isfinite(state[0]).all(axis=0)
+        batch.tally.status[is_lost] = Cause.START
+        batch.tally.ended[is_lost] = -1
+        return batch
+
+    def _draws(self, samples: np.ndarray) -> np.ndarray:
+        """As one state of an `Evaluator`."""
+        keys = Stream.STARTS.key(samples)
+        is_normal = self._is_normal
+        draws = np.zeros((1, self._parts, len(is_normal), len(keys)))
+        if is_normal.any():
+            draws[0, 0, is_normal] = normals(self._seed, keys, 2 * self._positions[is_normal])
+        if not is_normal.all():
+            draws[0, 0, ~is_normal] = uniforms(self._seed, keys, self._positions[~is_normal])
+        return draws
