@@ -6,40 +6,64 @@ Drawing it afresh for each grid would give right weak errors, but mean-square or
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.jit.compiler import Kernel, padded, rows
+from sdeint_cli.jit.compiler import Kernel, padded
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.block import Block
 from sdeint_cli.noise.driver import Driver
 from sdeint_cli.noise.feed import Feed
+from sdeint_cli.noise.layout import Sheet, by_column, vectors_from_the_last
 from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
+_SUMS = 3  # for a step that is still open: W at its start, ∫ (W − that) ds so far, and its length
+
+
+class Intervals(NamedTuple):
+    """The noise between some ticks."""
+
+    w: np.ndarray  # at the ticks
+    area: np.ndarray  # H between them
+    lengths: np.ndarray
+
 
 def _add_up(
-    tracer: Tracer, *, out: Array, sums: Array, w: Array, area: Array, lengths: Array, ends: Array
+    tracer: Tracer,
+    *,
+    step_w: Array,
+    step_area: Array,
+    sums: Array,
+    w: Array,
+    area: Array,
+    lengths: Array,
+    ends: Array,
 ) -> None:
-    """`sums` holds W at the start of the open step, ∫ (W − that) ds so far, and its length."""
-    for i in tracer.range(0, w.shape[1], tracer.lanes):
-        start, integral, elapsed = (tracer.cell(sums[k, i]) for k in range(3))
+    """W and H of steps from those of intervals. `ends` has the step that each ends, or −1."""
+    for i in vectors_from_the_last(tracer, w.shape[1]):
+        start = tracer.cell(sums[0, i])
+        integral = tracer.cell(sums[1, i])
+        elapsed = tracer.cell(sums[2, i])
+        step_w[0, i] = start.get()
         for n in tracer.range(0, lengths.shape[0]):
-            before, after, length = (
-                w[n, i] - start.get(),
-                w[n + 1, i] - start.get(),
-                lengths.shared(n),
-            )
+            before = w[n, i] - start.get()
+            after = w[n + 1, i] - start.get()
+            length = lengths.shared(n)
             integral.set(integral.get() + length * ((before + after) * 0.5 + area[n, i]))
             elapsed.set(elapsed.get() + length)
-            for _ in tracer.when(ends.shared(n) >= 0):
-                out[ends.shared(n), i] = integral.get() / elapsed.get() - after * 0.5
+            step = ends.shared(n)
+            for _ in tracer.when(step >= 0):
+                step_area[step, i] = integral.get() / elapsed.get() - after * 0.5
+                step_w[step + 1, i] = w[n + 1, i]
                 start.set(w[n + 1, i])
                 integral.set(0)
                 elapsed.set(0)
-        for k, cell in enumerate((start, integral, elapsed)):
-            sums[k, i] = cell.get()
+        sums[0, i] = start.get()
+        sums[1, i] = integral.get()
+        sums[2, i] = elapsed.get()
 
 
 _ADD_UP = Kernel(_add_up, vectors=4)
@@ -54,17 +78,19 @@ class OnePath(Driver):
 
     def intervals(
         self, ticks: np.ndarray, first: int, samples: Samples, start: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """W at the ticks, and H and the lengths between them; `first` intervals lie before."""
+    ) -> Intervals:
+        """Between these ticks. `first` intervals lie before them, and W is `start` at the first."""
+        raise NotImplementedError
+
+    def area(self, grid: Grid, samples: Samples, steps: range) -> np.ndarray:
+        """H of these steps, where the grid shares its path with no finer one."""
         raise NotImplementedError
 
     def block(
         self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
     ) -> Block:
-        if not areas:
-            return super().block(grid, samples, steps, start, areas)
-        ticks = self.ticks(grid, range(steps.start - 1, steps.stop))
-        return Block(steps, *self.intervals(ticks, steps.start, samples, start)[:2])
+        area = self.area(grid, samples, steps) if areas else None
+        return Block(steps=steps, w=self.w(grid, samples, steps, start), area=area)
 
     def finest(self, grids: Sequence[Grid]) -> Grid:
         return min(grids, key=lambda grid: grid.h)
@@ -81,13 +107,13 @@ class OnePath(Driver):
 class _MergedFeed(Feed):
     """Draws H between the ticks of all grids together, and adds it up over each grid's steps.
 
-    The carry has the last W, and then the three `sums` of `_add_up` for each grid.
+    The carry has the last W, and then the sums of the open step of each grid.
     """
 
     def __init__(self, driver: OnePath, grids: Sequence[Grid], samples: np.ndarray) -> None:
         super().__init__(driver, driver.finest(grids), samples, areas=True)
         self._path = driver
-        self._carry = np.zeros((1 + 3 * len(grids), driver.noises, len(samples)))
+        self._carry = np.zeros((1 + _SUMS * len(grids), driver.noises, len(samples)))
         self._steps = dict.fromkeys(grids, range(0))
         self._ticks = np.zeros(1, dtype=int)  # of the window, from its start on
         self._intervals_before = 0
@@ -110,31 +136,30 @@ class _MergedFeed(Feed):
     def blocks(self, tile: slice) -> Iterator[tuple[Grid, Block]]:
         samples = self._samples[tile]
         carry = self._carry[..., tile]
-        w, area, lengths = self._path.intervals(
-            self._ticks, self._intervals_before, samples, carry[0]
-        )
-        carry[0] = w[-1, :, : len(samples)]
+        intervals = self._path.intervals(self._ticks, self._intervals_before, samples, carry[0])
+        carry[0] = intervals.w[-1]
         for k, (grid, steps) in enumerate(self._steps.items()):
-            own_carry = carry[1 + 3 * k :][:3]
-            sums = padded(own_carry)
-            places = self._ticks.searchsorted(self._path.ticks(grid, steps))
-            ends = np.full(len(area), -1)
-            ends[places - 1] = np.arange(len(steps))
-            own_w = np.concatenate([sums[:1], w[places]])
-            own_area = rows(len(steps), self._path.noises, len(samples))
-            _ADD_UP(
-                out=_flat(own_area),
-                sums=_flat(sums),
-                w=_flat(w),
-                area=_flat(area),
-                lengths=lengths,
-                ends=ends,
-            )
-            own_carry[:] = sums[..., : len(samples)]
+            block = self._added_up(intervals, grid, sums=carry[1 + _SUMS * k :][:_SUMS])
             if steps:
-                yield grid, Block(steps=steps, w=own_w, area=own_area)
+                yield grid, block
 
-
-def _flat(array: np.ndarray) -> np.ndarray:
-    """With the noises and the paths along one axis."""
-    return array.reshape(len(array), array.shape[1] * array.shape[2])
+    def _added_up(self, intervals: Intervals, grid: Grid, sums: np.ndarray) -> Block:
+        """The grid's steps that end in the window. The `sums` are brought up to date."""
+        steps = self._steps[grid]
+        last_intervals = self._ticks.searchsorted(self._path.ticks(grid, steps)) - 1
+        ends = np.full(len(intervals.lengths), -1)
+        ends[last_intervals] = np.arange(len(steps))
+        w = Sheet(len(steps) + 1, sums.shape[1:])
+        area = Sheet(len(steps), sums.shape[1:])
+        padded_sums = padded(by_column(sums))
+        _ADD_UP(
+            step_w=w.cells,
+            step_area=area.cells,
+            sums=padded_sums,
+            w=by_column(intervals.w),
+            area=by_column(intervals.area),
+            lengths=intervals.lengths,
+            ends=ends,
+        )
+        sums[:] = padded_sums[:, : sums[0].size].reshape(sums.shape)
+        return Block(steps=steps, w=w.finished(), area=area.finished())

@@ -22,8 +22,13 @@ class Corridor(NamedTuple):
     low: float
     high: float
 
+    def excludes(self, position: np.ndarray) -> np.ndarray:
+        return (position <= self.low) | (position >= self.high)
+
 
 class Driver:
+    """A source of noise. Its arrays are (times, noises, paths), laid out as a `Block` says."""
+
     noises = 1
 
     def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
@@ -34,7 +39,7 @@ class Driver:
         self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
     ) -> Block:
         """For this grid alone, and for any steps and samples."""
-        return Block(steps, self.w(grid, samples, steps, start))
+        return Block(steps=steps, w=self.w(grid, samples, steps, start))
 
     def sharing(self, grids: Sequence[Grid], areas: bool) -> list[list[Grid]]:
         """The grids in groups, each of which needs one feed."""
@@ -49,8 +54,8 @@ class Driver:
         self, corridor: Corridor, grid: Grid, samples: Samples
     ) -> tuple[np.ndarray, np.ndarray]:
         """The time from t0 at which each path leaves, or infinity; and whether upward."""
-        time, upward = np.full(len(samples), np.inf), np.zeros(len(samples), dtype=bool)
-        paths = np.arange(len(samples))
+        time = np.full(len(samples), np.inf)
+        upward = np.zeros(len(samples), dtype=bool)
         feed = self.feed([grid], numbers(samples), areas=False)
         length = max(16, _SCANNED_VALUES // (max(len(samples), 32) * self.noises))
         for first_step in range(0, grid.steps, length):
@@ -58,9 +63,11 @@ class Driver:
             ((_, block),) = feed.blocks(slice(None))
             jobs.report()
             t = grid.times(np.array(block.steps) + 1) - float(grid.t0)
-            noise = (corridor.weights[:, None] * block.w[1:, :, : len(samples)]).sum(axis=1)
-            mu = corridor.drift * t[:, None] + noise
-            out = (mu <= corridor.low) | (mu >= corridor.high)
-            first, new = out.argmax(axis=0), out.any(axis=0) & np.isinf(time)
-            time[new], upward[new] = t[first][new], (mu[first, paths] >= corridor.high)[new]
+            noise = (corridor.weights[:, None] * block.w[1:]).sum(axis=1)
+            position = corridor.drift * t[:, None] + noise
+            outside = corridor.excludes(position)
+            leaving = np.flatnonzero(outside.any(axis=0) & np.isinf(time))
+            step = outside.argmax(axis=0)[leaving]
+            time[leaving] = t[step]
+            upward[leaving] = position[step, leaving] >= corridor.high
         return time, upward

@@ -2,15 +2,22 @@
 
 import copy
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from sdeint_cli.noise.block import Block
 from sdeint_cli.problems.grid import Grid
 
-if TYPE_CHECKING:
-    from sdeint_cli.noise.driver import Driver
+
+class Source(Protocol):
+    """What a feed needs of a driver."""
+
+    noises: int
+
+    def block(
+        self, grid: Grid, samples: np.ndarray, steps: range, start: np.ndarray, areas: bool
+    ) -> Block: ...
 
 
 class Feed:
@@ -20,7 +27,7 @@ class Feed:
     a path needs from the window before, such as its last W, is kept in `_carry`.
     """
 
-    def __init__(self, driver: "Driver", grid: Grid, samples: np.ndarray, areas: bool) -> None:
+    def __init__(self, driver: Source, grid: Grid, samples: np.ndarray, areas: bool) -> None:
         self.grid = grid  # whose steps the windows count
         self._driver = driver
         self._samples = samples
@@ -40,7 +47,7 @@ class Feed:
         samples = self._samples[tile]
         last_w = self._carry[0, :, tile]
         block = self._driver.block(self.grid, samples, self._window, last_w, self._areas)
-        last_w[:] = block.w[-1, :, : len(samples)]
+        last_w[:] = block.w[-1]
         yield self.grid, block
 
     def of_paths(self, columns: np.ndarray, again: bool = False) -> Self:

@@ -1,4 +1,4 @@
-"""Standard normal numbers as a pure function of seed, sample and position.
+"""Standard normal numbers as a pure function of seed, key and position.
 
 The bits are Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11); the transform is Box–Muller.
 """
@@ -13,30 +13,42 @@ from sdeint_cli.jit.elementary import HALF_PI, log_of_normal, sine_cosine
 from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow
 from sdeint_cli.noise.streams import Stream
 
-_LOW = 0xFFFFFFFF
+VECTORS = 4  # at a time: Philox and Box–Muller are long chains, and one would leave the CPU waiting
 Samples = range | np.ndarray
 
+_LOW = 0xFFFFFFFF
+_ROUNDS = 10
 
-def philox(seed: Value, sample: Value, position: Value) -> tuple[Value, Value]:
-    """128 random bits. A 32-bit word sits in the low half of a lane; the rest is ignored."""
-    c0, c1, c2, c3 = position, position >> 32, sample, sample >> 32
+
+def philox(seed: Value, key: Value, position: Value) -> tuple[Value, Value]:
+    """128 random bits. The seed is Philox's key (k0, k1), and the rest its counter (c0, ..., c3).
+
+    A 32-bit word sits in the low half of a lane; the high half is ignored.
+    """
+    c0, c1 = position, position >> 32
+    c2, c3 = key, key >> 32
     k0, k1 = seed, seed >> 32
-    for _ in range(10):
-        p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = (p1 >> 32) ^ (c1 ^ k0), p1, (p0 >> 32) ^ (c3 ^ k1), p0
-        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    for _ in range(_ROUNDS):
+        p0 = (c0 & _LOW) * 0xD2511F53
+        p1 = (c2 & _LOW) * 0xCD9E8D57
+        c0, c1 = (p1 >> 32) ^ (c1 ^ k0), p1
+        c2, c3 = (p0 >> 32) ^ (c3 ^ k1), p0
+        k0 = k0 + 0x9E3779B9
+        k1 = k1 + 0xBB67AE85
     return (c0 << 32) | (c1 & _LOW), (c2 << 32) | (c3 & _LOW)
 
 
 def _between_one_and_two(word: Value) -> Scalar:
+    """The top 52 bits as the fraction of a double."""
     return apply("as_real", (word >> 12) | 0x3FF0000000000000)
 
 
-def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Value]:
+def normal_pair(seed: Value, key: Value, position: Value) -> tuple[Value, Value]:
     """Two independent normals; their radius reaches 8.5, beyond which lies a chance of 2^-52."""
-    first, second = philox(seed, sample, position)
+    first, second = philox(seed, key, position)
     radius = apply("sqrt", -2 * log_of_normal(2 - _between_one_and_two(first)))
     # An angle within ±π/4 needs no reduction; two spare bits choose the quarter of the circle.
     sine, cosine = sine_cosine(((_between_one_and_two(second) - 1.5) * HALF_PI).rounded())
@@ -45,16 +57,18 @@ def normal_pair(seed: Value, sample: Value, position: Value) -> tuple[Value, Val
     return radius * select(swap, sine, cosine), radius * select(swap, cosine, sine)
 
 
-def exponential(seed: Value, sample: Value, position: Value) -> Value:
-    return -log_of_normal(uniform(seed, sample, position))
+def exponential(seed: Value, key: Value, position: Value) -> Value:
+    return -log_of_normal(uniform(seed, key, position))
 
 
-def uniform(seed: Value, sample: Value, position: Value) -> Value:
-    return (_between_one_and_two(philox(seed, sample, position)[0]) - 1) + 2.0**-53
+def uniform(seed: Value, key: Value, position: Value) -> Value:
+    """Strictly between 0 and 1."""
+    return (_between_one_and_two(philox(seed, key, position)[0]) - 1) + 2.0**-53
 
 
-def normal(seed: Value, sample: Value, node: Value) -> Value:
-    even, odd = normal_pair(seed, sample, node >> 1)
+def normal(seed: Value, key: Value, node: Value) -> Value:
+    """The nodes 2k and 2k + 1 share the pair at position k."""
+    even, odd = normal_pair(seed, key, node >> 1)
     return select((node << 63) < 0, odd, even)
 
 
@@ -63,43 +77,69 @@ def numbers(samples: Samples) -> np.ndarray:
 
 
 def streams(samples: Samples, noises: int, areas: bool = False) -> np.ndarray:
-    """The word (noises, samples) that tells each W, or its H, of each sample from all others."""
+    """The keys (noises, samples), which tell each W, or its H, of each sample from all others."""
     stream = Stream.AREAS if areas else Stream.W
     return stream.key(numbers(samples), member=np.arange(noises)[:, None])
 
 
-def _fill_rows(tracer: Tracer, *, out: Array, samples: Array, first: Value, seed: Value) -> None:
+def _draw_rows(
+    tracer: Tracer, *, out: Array, keys: Array, first_nodes: Array, scale: Array, seed: Value
+) -> None:
+    """Each column has the normals from its first node on, which is even."""
+    factor = scale.shared(0)
     for n in tracer.range(0, out.shape[0], 2):
-        for i in tracer.range(0, samples.shape[0], tracer.lanes):
-            out[n, i], out[n + 1, i] = normal_pair(seed, samples[i], (first + n) >> 1)
+        for i in tracer.range(0, out.shape[1], tracer.lanes):
+            even, odd = normal_pair(seed, keys[i], (first_nodes[i] + n) >> 1)
+            out[n, i] = even * factor
+            out[n + 1, i] = odd * factor
 
 
-_FILL_ROWS = Kernel(_fill_rows, vectors=4, in_order=True)
+_DRAW_ROWS = Kernel(_draw_rows, vectors=VECTORS, in_order=True)
 
 
-def consecutive_normals(seed: int, keys: np.ndarray, nodes: range) -> np.ndarray:
-    """As `normals`, by node and then as the keys, whose last axis is padded."""
-    first = nodes.start & -2
-    out = rows((nodes.stop - first + 1) & -2, *keys.shape)
-    _FILL_ROWS(out=out.reshape(len(out), -1), samples=padded(keys).ravel(), first=first, seed=seed)
-    return out[nodes.start - first : nodes.stop - first]
+def consecutive_normals(seed: int, keys: np.ndarray, nodes: range, scale: float = 1) -> np.ndarray:
+    """`scale` times the `normals`, as (nodes, noises, paths) in the layout of a `Block`."""
+
+    def draw(out: np.ndarray, column_keys: np.ndarray, first_nodes: np.ndarray) -> None:
+        _DRAW_ROWS(
+            out=out,
+            keys=padded(column_keys),
+            first_nodes=padded(first_nodes),
+            scale=np.array([scale], dtype=float),
+            seed=seed,
+        )
+
+    if is_narrow(keys.size):
+        folding = Folding(nodes, keys)
+        folded = rows(FOLD, len(folding.keys))[:, : len(folding.keys)]
+        draw(folded, folding.keys, first_nodes=folding.numbers * FOLD)
+        sheet = folding.unfolded(folded)
+        skipped = folding.skipped
+    else:
+        skipped = nodes.start % 2
+        pairs = (skipped + len(nodes) + 1) // 2
+        sheet = Sheet(2 * pairs, keys.shape)
+        draw(sheet.cells, keys.ravel(), first_nodes=np.full(keys.size, nodes.start - skipped))
+    return sheet.finished(skipped, skipped + len(nodes))
 
 
-def _at_nodes(law: Callable[[Value, Value, Value], Value]) -> Callable[..., np.ndarray]:
-    def fill(tracer: Tracer, *, out: Array, samples: Array, nodes: Array, seed: Value) -> None:
+def _on_arrays(law: Callable[[Value, Value, Value], Value]) -> Callable[..., np.ndarray]:
+    def fill(tracer: Tracer, *, out: Array, keys: Array, nodes: Array, seed: Value) -> None:
         for i in tracer.range(0, out.shape[0], tracer.lanes):
-            out[i] = law(seed, samples[i], nodes[i])
+            out[i] = law(seed, keys[i], nodes[i])
 
     kernel = Kernel(fill, vectors=2)
 
-    def draw(seed: int, samples: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """The number of each (sample, node); the two arrays of integers are broadcast."""
-        samples, nodes = np.broadcast_arrays(samples, nodes)
-        out = rows(samples.size)
-        kernel(out=out, samples=padded(samples.ravel()), nodes=padded(nodes.ravel()), seed=seed)
-        return out[: samples.size].reshape(samples.shape)
+    def draw(seed: int, keys: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """The number of each (key, node); the two arrays of integers are broadcast."""
+        keys, nodes = np.broadcast_arrays(keys, nodes)
+        out = rows(keys.size)
+        kernel(out=out, keys=padded(keys.ravel()), nodes=padded(nodes.ravel()), seed=seed)
+        return out[: keys.size].reshape(keys.shape)
 
     return draw
 
 
-normals, uniforms, exponentials = map(_at_nodes, (normal, uniform, exponential))
+normals = _on_arrays(normal)
+uniforms = _on_arrays(uniform)
+exponentials = _on_arrays(exponential)

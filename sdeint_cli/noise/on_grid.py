@@ -6,70 +6,98 @@ from statistics import NormalDist
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from sdeint_cli.jit.compiler import padded
-from sdeint_cli.noise.areas import OnePath
+from sdeint_cli.noise.areas import Intervals, OnePath
 from sdeint_cli.noise.block import Block
 from sdeint_cli.noise.driver import Driver
-from sdeint_cli.noise.normals import Samples, normals, numbers, streams
+from sdeint_cli.noise.layout import laid_out
+from sdeint_cli.noise.normals import Samples, consecutive_normals, numbers, streams
 from sdeint_cli.noise.streams import Position
 from sdeint_cli.problems.grid import Grid
 
 
 def _running_sum(start: np.ndarray, dW: np.ndarray) -> np.ndarray:
-    w = padded(np.vstack([dW[:1], dW]))
-    w[0] = padded(start)
+    w = np.empty((len(dW) + 1, *dW.shape[1:]))
+    w[0] = start
+    w[1:] = dW
     return np.cumsum(w, axis=0, out=w)
+
+
+def _lengths(grid: Grid, steps: range) -> np.ndarray:
+    is_last = np.arange(steps.start, steps.stop) == grid.steps - 1
+    return np.where(is_last, float(grid.last_step), float(grid.h))
 
 
 class Discrete(Driver):
     """ΔW from the Gauss–Hermite law, whose first 2·points − 1 moments are those of N(0, h)."""
 
     def __init__(self, seed: int, noises: int, points: int) -> None:
-        self.seed, self.noises, (self.values, weights) = seed, noises, hermegauss(points)
+        self.seed = seed
+        self.noises = noises
+        self.values, weights = hermegauss(points)
         cumulative = np.cumsum(weights / weights.sum())[:-1]
+        # A normal between two of these stands for one of the values.
         self.thresholds = np.array([NormalDist().inv_cdf(p) for p in cumulative])
 
     def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
-        return _running_sum(start, self._draw(grid, streams(samples, self.noises), steps))
+        dW = self._draw(grid, streams(samples, self.noises), steps)
+        return laid_out(_running_sum(start, dW))
 
     def block(
         self, grid: Grid, samples: Samples, steps: range, start: np.ndarray, areas: bool
     ) -> Block:
-        keys, w = streams(samples, self.noises, areas=True), self.w(grid, samples, steps, start)
-        return Block(steps, w, padded(self._draw(grid, keys, steps) / 12**0.5) if areas else None)
+        area = None
+        if areas:
+            keys = streams(samples, self.noises, areas=True)
+            area = laid_out(self._draw(grid, keys, steps) / 12**0.5)
+        return Block(steps=steps, w=self.w(grid, samples, steps, start), area=area)
 
     def _draw(self, grid: Grid, keys: np.ndarray, steps: range) -> np.ndarray:
-        n = np.arange(steps.start, steps.stop)[:, None, None]
-        z = normals(self.seed, keys, Position.of_discrete_increment(n))
-        lengths = np.where(n == grid.steps - 1, float(grid.last_step), float(grid.h))
-        return np.sqrt(lengths) * self.values[self.thresholds.searchsorted(z)]
+        first = Position.of_discrete_increment(steps.start)
+        z = consecutive_normals(self.seed, keys, range(first, first + len(steps)))
+        deviations = np.sqrt(_lengths(grid, steps))
+        return deviations[:, None, None] * self.values[self.thresholds.searchsorted(z)]
 
 
 class Replay(OnePath):
-    """Given increments dW (samples, steps, noises), and perhaps H, on a grid that refines all."""
+    """Given increments dW (samples, steps, noises), and perhaps H, on a grid that refines all.
+
+    A tick is one step of that grid.
+    """
 
     def __init__(self, dW: np.ndarray, area: np.ndarray | None, grid: Grid) -> None:
-        self.dW, self.area, self.grid, self.h, self.noises = dW, area, grid, grid.h, dW.shape[2]
+        self.noises = dW.shape[2]
+        self._dW = dW
+        self._area = area
+        self._grid = grid
 
     def finest(self, grids: Sequence[Grid]) -> Grid:
-        return self.grid
+        return self._grid
+
+    def _ticks_per_step(self, grid: Grid) -> int:
+        return round(grid.h / self._grid.h)
 
     def ticks(self, grid: Grid, steps: range) -> np.ndarray:
-        return np.minimum(
-            np.arange(steps.start + 1, steps.stop + 1) * round(grid.h / self.h), self.grid.steps
-        )
+        ticks = np.arange(steps.start + 1, steps.stop + 1) * self._ticks_per_step(grid)
+        return np.minimum(ticks, self._grid.steps)
+
+    def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
+        size = self._ticks_per_step(grid)
+        dW = self._dW[numbers(samples), steps.start * size : steps.stop * size]
+        w = _running_sum(start, dW.transpose(1, 2, 0))  # the same for every h
+        ticks = np.minimum(np.arange(len(steps) + 1) * size, len(w) - 1)
+        return laid_out(w[ticks])
+
+    def area(self, grid: Grid, samples: Samples, steps: range) -> np.ndarray:
+        assert self._area is not None and grid == self._grid
+        area = self._area[numbers(samples), steps.start : steps.stop]
+        return laid_out(area.transpose(1, 2, 0))
 
     def intervals(
         self, ticks: np.ndarray, first: int, samples: Samples, start: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        assert self.area is not None
+    ) -> Intervals:
         steps = range(ticks[0], ticks[-1])
-        area = self.area[numbers(samples), steps.start : steps.stop].transpose(1, 2, 0)
-        lengths = np.where(ticks[1:] == self.grid.steps, float(self.grid.last_step), float(self.h))
-        return self.w(self.grid, samples, steps, start), padded(area.astype(float)), lengths
-
-    def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
-        ratio = round(grid.h / self.h)
-        fine = self.dW[numbers(samples), steps.start * ratio : steps.stop * ratio]
-        w = _running_sum(start, fine.transpose(1, 2, 0).astype(float))  # the same for every h
-        return w[np.minimum(np.arange(len(steps) + 1) * ratio, len(w) - 1)]
+        return Intervals(
+            w=self.w(self._grid, samples, steps, start),
+            area=self.area(self._grid, samples, steps),
+            lengths=_lengths(self._grid, steps),
+        )
