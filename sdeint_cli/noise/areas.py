@@ -16,7 +16,7 @@ from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.block import Block
 from sdeint_cli.noise.driver import Driver
 from sdeint_cli.noise.feed import Feed
-from sdeint_cli.noise.layout import Sheet, by_column, vectors_from_the_last
+from sdeint_cli.noise.layout import Sheet, by_column
 from sdeint_cli.noise.normals import Samples
 from sdeint_cli.problems.grid import Grid
 
@@ -43,30 +43,27 @@ def _add_up(
     ends: Array,
 ) -> None:
     """W and H of steps from those of intervals. `ends` has the step that each ends, or −1."""
-    for i in vectors_from_the_last(tracer, w.shape[1]):
-        start = tracer.cell(sums[0, i])
-        integral = tracer.cell(sums[1, i])
-        elapsed = tracer.cell(sums[2, i])
-        step_w[0, i] = start.get()
-        for n in tracer.range(0, lengths.shape[0]):
-            before = w[n, i] - start.get()
-            after = w[n + 1, i] - start.get()
-            length = lengths.shared(n)
-            integral.set(integral.get() + length * ((before + after) * 0.5 + area[n, i]))
-            elapsed.set(elapsed.get() + length)
-            step = ends.shared(n)
+    start, integral, elapsed = (sums.part(k) for k in range(_SUMS))
+    columns = w.shape[1]
+    for i in tracer.range(0, columns, tracer.lanes):
+        step_w[0, i] = start[i]
+    for n in tracer.range(0, lengths.shape[0]):
+        length = lengths.shared(n)
+        step = ends.shared(n)
+        for i in tracer.range(0, columns, tracer.lanes):
+            before = w[n, i] - start[i]
+            after = w[n + 1, i] - start[i]
+            integral[i] = integral[i] + length * ((before + after) * 0.5 + area[n, i])
+            elapsed[i] = elapsed[i] + length
             for _ in tracer.when(step >= 0):
-                step_area[step, i] = integral.get() / elapsed.get() - after * 0.5
+                step_area[step, i] = integral[i] / elapsed[i] - after * 0.5
                 step_w[step + 1, i] = w[n + 1, i]
-                start.set(w[n + 1, i])
-                integral.set(0)
-                elapsed.set(0)
-        sums[0, i] = start.get()
-        sums[1, i] = integral.get()
-        sums[2, i] = elapsed.get()
+                start[i] = w[n + 1, i]
+                integral[i] = 0
+                elapsed[i] = 0
 
 
-_ADD_UP = Kernel(_add_up, vectors=4)
+_ADD_UP = Kernel(_add_up, vectors=2)
 
 
 class OnePath(Driver):

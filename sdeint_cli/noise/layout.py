@@ -13,7 +13,7 @@ from sdeint_cli.jit.machine import Value
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 
-FOLD = 64  # the steps of one stretch, where narrow columns are folded
+FOLD = 128  # the steps of one stretch, where narrow columns are folded
 
 
 def is_narrow(columns: int) -> bool:

@@ -20,7 +20,7 @@ from sdeint_cli.noise.normals import VECTORS, normal_pair
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
 _FEWEST_HALVED = 4  # steps; one pair of normals gives the quarters of an interval
-_FEWEST_FOLDED = 512  # steps; fewer are walked in the time that it takes to fold them
+_FEWEST_FOLDED = 1024  # steps; fewer are walked in the time that it takes to fold them
 
 
 def _midpoint(left: Value, right: Value, deviation: Value, z: Value) -> Value:
