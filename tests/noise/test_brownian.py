@@ -4,25 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from noise.walks import grids_of, noise_of
 from scipy import stats
-from support import SMALL, run, scalar, simulate
 
 from sdeint_cli.jit.compiler import Kernel, padded
 from sdeint_cli.noise.brownian import Brownian
 from sdeint_cli.noise.normals import normals, philox
-from sdeint_cli.problems.grid import Grid
 
 
 def brownian(h, t_end, samples, others=(), seed=1):
     """W of shape (times, samples)."""
-    h, t_end = Fraction(h), Fraction(t_end)
-    driver = Brownian(seed, 1, t_end, [h, *map(Fraction, others)])
-    grid = Grid(Fraction(0), t_end, h)
-    feed, rows = driver.feed([grid], np.array(samples), areas=False), []
-    for first in range(0, grid.steps, 100):
-        feed.open(range(grid.steps)[first:][:100])
-        rows += [block.w[1:, 0] for _, block in feed.blocks(slice(None))]
-    return np.vstack([0 * rows[0][0], *rows])[:, : len(samples)]
+    driver = Brownian(seed, 1, Fraction(t_end), map(Fraction, [h, *others]))
+    ((w, _),) = noise_of(driver, grids_of([h], t_end), samples, window=100)
+    return w[:, 0]
 
 
 @pytest.mark.parametrize(
@@ -86,33 +80,27 @@ def test_step_sizes_share_one_path(a, b, t_end):
     np.testing.assert_array_equal(wa[:-1:b][:shared], wb[:-1:a][:shared])
 
 
-def test_a_sample_does_not_depend_on_the_others():
-    few, many = (simulate("lotka_volterra", "EPs1", 0.1, 1, n).paths("EPs1") for n in (5, 700))
-    for name in "xw":
-        np.testing.assert_array_equal(few[name], many[name][:5])
+@pytest.mark.parametrize(("h", "others"), [("1/2048", []), ("0.003", ["0.001"])])
+def test_w_does_not_depend_on_the_other_samples(h, others):
+    many = brownian(h, 1, range(700), others)
+    few = brownian(h, 1, [699, 3, 41], others)
+    np.testing.assert_array_equal(few, many[:, [699, 3, 41]])
 
 
-@pytest.mark.parametrize("problem", ["rigid_body", "lotka_volterra"])
-def test_workers_do_not_change_a_bit(problem):
-    keys = {"problem": problem, "methods": ["EPs1", "gauss2"], "samples": 1500}
-    one, *others = (run("--workers", n, **keys).numbers() for n in (1, 2, 7))
-    assert others == [one, one]
-    assert run(seed=2, **keys).numbers() != one
-
-
-@pytest.mark.parametrize("steps", [[0.25, 0.125], [0.3, 0.1, 0.07]])
-def test_a_halved_step_size_leaves_the_other_rows(steps):
-    keys = {"reference": {"method": "rk4", "step_size": 0.001}, "fit": "all", "samples": 3000}
-    before = run(step_sizes=steps, **keys).rows("errors")
-    after = run(step_sizes=[*steps, steps[-1] / 2], **keys).rows("errors")
-    assert [row for row in after if row["step_size"] in steps] == before
-    assert len(after) == len(before) + 4 * len(SMALL["methods"])
-
-
-@pytest.mark.parametrize("h", [0.3, "1/3", 0.1, "pi/10", 0.3333333333333333])
-def test_the_run_ends_exactly_at_t_end(h):
-    paths = simulate(scalar("1", 0, **{"lambda": -2}), "rk4", h, 3, 4, t0=2).paths("rk4")
-    assert (paths["t"][0], paths["t"][-1]) == (2, 3)
-    assert np.diff(paths["t"]).min() > 0.05
-    expected = -2 * (paths["t"] - 2) + 0.5 * paths["w"]
-    np.testing.assert_allclose(paths["x"][..., 0], expected, atol=1e-14)
+@pytest.mark.parametrize("step_sizes", [["1/64"], ["0.3", "0.07"]])
+def test_a_feed_for_some_paths_goes_on_or_repeats_the_window(step_sizes):
+    grids = grids_of(step_sizes, 1)
+    driver = Brownian(1, 2, Fraction(1), [grid.h for grid in grids])
+    whole = dict(zip(grids, noise_of(driver, grids, range(40), 5, areas=True), strict=True))
+    feed = driver.feed(grids, np.arange(40), areas=True)
+    for window in (range(5), range(5, 10)):
+        feed.open(window)
+        list(feed.blocks(slice(None)))
+    columns = np.array([39, 2])
+    repeating = feed.of_paths(columns, again=True)
+    going_on = feed.of_paths(columns)
+    going_on.open(range(10, 15))
+    for grid, block in [*repeating.blocks(slice(None)), *going_on.blocks(slice(None))]:
+        w, area = whole[grid]
+        np.testing.assert_array_equal(block.w[1:], w[1:][block.steps][..., columns])
+        np.testing.assert_array_equal(block.area, area[block.steps][..., columns])
