@@ -4,7 +4,6 @@ A *column* is one noise of one path. Fewer columns than a vector may have lanes 
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 
 FOLD = 128  # the steps of one stretch, where narrow columns are folded
+_UNROLLED = 8
 
 
 def is_narrow(columns: int) -> bool:
@@ -58,23 +58,14 @@ def by_column(array: np.ndarray) -> np.ndarray:
     return array.reshape(len(array), math.prod(array.shape[1:]))
 
 
-def vectors_from_the_last(tracer: Tracer, columns: Value) -> Iterator[Value]:
-    """For a kernel that goes down the rows of a sheet with one vector of columns at a time.
-
-    The last vector may run over into the next row's first columns, so it is written before them.
-    """
-    last = (columns - 1) & -tracer.lanes
-    for before_last in tracer.range(0, columns, tracer.lanes):
-        yield last - before_last
-
-
 def _unfold(tracer: Tracer, *, out: Array, folded: Array, stretches: Value) -> None:
+    """Number by number: with one path, that is quicker than vectors that overlap."""
     columns = out.shape[1]
     for k in tracer.range(0, stretches):
-        for i in vectors_from_the_last(tracer, columns):
-            for n in tracer.range(0, FOLD, 4):
-                for row in (n, n + 1, n + 2, n + 3):
-                    out[k * FOLD + row, i] = folded[row, k * columns + i]
+        for i in tracer.range(0, columns):
+            for n in tracer.range(0, FOLD, _UNROLLED):
+                for row in (n + ahead for ahead in range(_UNROLLED)):
+                    out.put(folded.shared(row, k * columns + i), k * FOLD + row, i)
 
 
 _UNFOLD = Kernel(_unfold)

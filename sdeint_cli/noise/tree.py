@@ -6,6 +6,7 @@ order and without storing it. Node 0 gives W at the root's end; node k has the h
 whose normals are the pair at position k. The 2^l nodes from 2^l on make up level l.
 """
 
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +16,7 @@ from sdeint_cli.jit.compiler import Kernel, padded, rows
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
-from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow, vectors_from_the_last
+from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow
 from sdeint_cli.noise.normals import VECTORS, normal_pair
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
@@ -84,11 +85,21 @@ class _Descent:
         return self._w[self._right[levels]]
 
 
+def _vectors_from_the_last(tracer: Tracer, columns: Value) -> Iterator[Value]:
+    """The first column of each vector, for going down the rows of a sheet with it.
+
+    The last vector may run over into the next row's first columns, so it is written before them.
+    """
+    last = (columns - 1) & -tracer.lanes
+    for before_last in tracer.range(0, columns, tracer.lanes):
+        yield last - before_last
+
+
 def _walk(
     tracer: Tracer, *, w: Array, keys: Array, ticks: Array, deviations: Array, seed: Value
 ) -> None:
     """W at any increasing ticks, one after the other."""
-    for i in vectors_from_the_last(tracer, w.shape[1]):
+    for i in _vectors_from_the_last(tracer, w.shape[1]):
         descent = _Descent(tracer, keys[i], deviations, seed)
         for n in tracer.range(0, ticks.shape[0]):
             tick = ticks.shared(n)
