@@ -9,24 +9,29 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.common import ROOT
 
-FIRST_RELEASE = "b53b541"
+RELEASES = {"0.1.0": "b53b541", "0.3.0": "8faecbc"}
 _SCRATCH = tempfile.TemporaryDirectory()
-SCRATCH, _NUMBERS = Path(_SCRATCH.name), itertools.count()
+SCRATCH = Path(_SCRATCH.name)
+_NUMBERS = itertools.count()
 
 
-def first_release() -> Path:
-    if not (source := SCRATCH / FIRST_RELEASE).exists():
+def release(version: str) -> Path:
+    """The source of an earlier release, unpacked from the history."""
+    source = SCRATCH / version
+    if not source.exists():
         source.mkdir()
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", RELEASES[version]], cwd=ROOT)
         subprocess.run(["tar", "x", "-C", source], input=archive, check=True)
     return source
 
 
 def python(*words: str | Path, source: Path = ROOT, cached: bool = True) -> str:
-    """The output of Python with this version of the package."""
-    cache = str(SCRATCH / "cache") if cached else "off"
+    """The output of Python with this version of the package. Unless cached, its cache is empty."""
+    cache = str(SCRATCH / f"cache-{source.name}") if cached else tempfile.mkdtemp(dir=SCRATCH)
     environment = os.environ | {"PYTHONPATH": str(source), "SDEINT_CLI_CACHE": cache}
     done = subprocess.run(
         [sys.executable, "-P", *words], env=environment, capture_output=True, text=True
@@ -38,16 +43,21 @@ def python(*words: str | Path, source: Path = ROOT, cached: bool = True) -> str:
 class Command:
     """Calling it runs `sdeint-cli run` on one worker."""
 
-    def __init__(self, spec: dict, *flags: str, source: Path = ROOT, cached: bool = True) -> None:
+    def __init__(
+        self, spec: dict, *, plots: bool = False, source: Path = ROOT, cached: bool = True
+    ) -> None:
+        flags = [] if plots else ["--no-plots"]
+        self.spec = spec
         self.folder = SCRATCH / f"run{next(_NUMBERS)}"
         (file := self.folder.with_suffix(".yaml")).write_text(json.dumps(spec))
         self._words = "run", file, "-o", SCRATCH, "--force", "--workers", "1", *flags
-        self._source, self._cached = source, cached
+        self._source = source
+        self._cached = cached
 
     def __call__(self) -> "Command":
         python("-m", "sdeint_cli", *self._words, source=self._source, cached=self._cached)
         return self
 
-    def column(self, table: str, name: str) -> list[float]:
+    def column(self, table: str, name: str) -> np.ndarray:
         with (self.folder / f"{table}.csv").open(newline="", encoding="utf-8") as file:
-            return [float(row[name]) for row in csv.DictReader(file)]
+            return np.array([float(row[name]) for row in csv.DictReader(file)])

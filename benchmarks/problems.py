@@ -15,6 +15,31 @@ WELL = {"study": "simulate", "step_size": "2^-8", "t_end": 1} | {
     "problem": {"equations": ["dq = p dt", "dp = (q - q^3 - p/2) dt + 0.7 dW"], "x0": [1, 0]}
 }
 STEPS = 256  # of both
+SIGMA = 0.7  # of the double well, with and without inertia
+
+OVERDAMPED_H = 0.01
+_OVERDAMPED = {
+    "study": "simulate",
+    "problem": {"equations": "dx = (x - x^3) dt + 0.7 dW", "x0": -1},
+    "method": "euler_maruyama",
+    "step_size": OVERDAMPED_H,
+    "observables": "x",
+}
+PASSAGE_STEPS = 10_000  # at most; a path stops after about 590
+PASSAGE = _OVERDAMPED | {"stop_when": "x >= 0", "t_end": PASSAGE_STEPS * OVERDAMPED_H}
+ONE_PATH_STEPS = 50_000_000
+ONE_PATH = _OVERDAMPED | {"samples": 1, "t_end": ONE_PATH_STEPS * OVERDAMPED_H}
+
+HESTON_STEPS = 128
+HESTON = {
+    "study": "simulate",
+    "problem": "heston",
+    "method": "euler_maruyama",
+    "step_size": 1 / HESTON_STEPS,
+    "t_end": 1,
+    "observables": "max(S - 100, 0)",
+}
+
 SHORT_PATHS = WELL | {
     "problem": {"variables": ["q", "p"], "f": ["p", "q - q^3"], "x0": [1, 0.3], "sigma": 0.3},
     "method": "rk4",

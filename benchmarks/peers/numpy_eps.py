@@ -4,9 +4,12 @@ H is quadratic, so the method is Gauss collocation. Tolerance and compensated su
 of our kernel; starting values come from an Euler step.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.polynomial import legendre
 
+from benchmarks.peers import Forms
 from benchmarks.problems import rigid_body
 
 X0 = np.array([0.8, 0.6, 0.0])
@@ -35,3 +38,10 @@ def solve(s: int, dmu: np.ndarray) -> np.ndarray:
         y, before = y + increment, y
         lost = (before - y) + increment
     return np.array([y, lost])
+
+
+def eps3(dmu: np.ndarray) -> Forms:
+    def ends(batch: np.ndarray) -> np.ndarray:
+        return solve(3, batch)[0]
+
+    return {f"NumPy, {n} paths": partial(ends, dmu[:, :n].copy()) for n in (512, 2048, 8192)}
