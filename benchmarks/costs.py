@@ -18,7 +18,7 @@ def features() -> Iterator[Line]:
         "a step with a random start": plain | {"problem": random_start},
         "a step with paths saved at 9 times": plain | {"save": "paths"},
     }
-    times = alternate({work: many_paths(spec, 2**19) for work, spec in specs.items()})
+    times = alternate({work: many_paths(spec, 2**18) for work, spec in specs.items()})
     without = times.pop("without")
     for work, ours in times.items():
         yield Line(work, ours=ours, against="without", theirs=without, is_race=False)
