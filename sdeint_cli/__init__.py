@@ -7,11 +7,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sdeint_cli.errors import NumericalWarning, RunError, SpecError
+from sdeint_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sdeint_cli.api import Result, Solution, run, solve
 
-__version__ = "0.4.0"
 __all__ = ["NumericalWarning", "Result", "RunError", "Solution", "SpecError", "run", "solve"]
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import click
 
-from sdeint_cli import __version__
 from sdeint_cli.cli import authoring, browse, results, running, theory
 from sdeint_cli.cli.display import printable
 from sdeint_cli.errors import RunError, SpecError
+from sdeint_cli.version import __version__
 
 
 class _Notes(logging.Handler):

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sdeint_cli import __version__
 from sdeint_cli.outcome import COLUMNS, Row
 from sdeint_cli.output import record
 from sdeint_cli.output.headline import headline_tables, shown
 from sdeint_cli.output.tables import iterate_table
 from sdeint_cli.output.typeset import typeset
+from sdeint_cli.version import __version__
 
 _MOST_ROWS, _MOST_FORMULAS = 300, 30
 _CAPTIONS = {

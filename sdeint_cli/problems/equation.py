@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,9 +19,6 @@ from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.kinds import Kind, kind_of
 from sdeint_cli.problems.problem import Column, Field, Problem
 from sdeint_cli.problems.roughness import RoughPlace
-
-if TYPE_CHECKING:
-    from sdeint_cli.problems.solution import Solution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,6 +137,18 @@ class Equation:
                     "solutions. These paths stay there, and others leave. Type Itô's form to "
                     "say which you mean."
                 )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A closed form for X(t), in t, the Wiener processes, and integrals of formulas in those."""
+
+    formulas: Field  # in the variables of `arguments`
+    arguments: Equation  # the SDE of W_1, ..., W_m, the integrals and t
+
+    @property
+    def has_integrals(self) -> bool:
+        return self.arguments.d > self.arguments.noises
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

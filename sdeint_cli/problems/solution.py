@@ -1,8 +1,8 @@
-"""A closed form for X(t), in t, the Wiener processes, and integrals of formulas in those."""
+"""The check that a closed form for X(t) solves its equation."""
 
 import math
 import random
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -19,21 +19,11 @@ from sdeint_cli.algebra.formula import (
     variable,
 )
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.equation import Equation, Solution
 from sdeint_cli.problems.identities import fails_at, unproved
 from sdeint_cli.problems.problem import Field, Problem
 
 _POINTS, _DEVIATIONS = 300, 5
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    formulas: Field  # in the variables of `arguments`
-    arguments: Equation  # the SDE of W_1, ..., W_m, the integrals and t
-
-    @property
-    def has_integrals(self) -> bool:
-        return self.arguments.d > self.arguments.noises
 
 
 def start_parameters(problem: Problem) -> dict[int, Formula]:

@@ -10,10 +10,10 @@ import llvmlite
 import mpmath
 import numpy as np
 
-import sdeint_cli
 from sdeint_cli.jit.compiler import target
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.upgrades import fingerprints
+from sdeint_cli.version import __version__
 
 # Raised by hand with every change of a computed bit; a test notices if it is not.
 # A change beyond round-off must also be listed in upgrades/corrections.py.
@@ -56,7 +56,7 @@ class Stamp:
 
 
 def environment() -> dict[str, Any]:
-    versions = {"sdeint-cli": sdeint_cli.__version__, "numerics": str(NUMERICS)}
+    versions = {"sdeint-cli": __version__, "numerics": str(NUMERICS)}
     versions |= {"python": platform.python_version()}
     versions |= {module.__name__: module.__version__ for module in (np, llvmlite, mpmath)}
     versions |= {"scipy": importlib.metadata.version("scipy")}  # importing it would take long

@@ -10,10 +10,9 @@ from sdeint_cli.errors import InputError
 from sdeint_cli.integrators.integrator import Integrator, integrator
 from sdeint_cli.integrators.paths import PATHS, Orders
 from sdeint_cli.methods import registry
-from sdeint_cli.problems.equation import Equation, SingleIntegrand
+from sdeint_cli.problems.equation import Equation, SingleIntegrand, Solution
 from sdeint_cli.problems.kinds import Kind
 from sdeint_cli.problems.scales import fastest_rate
-from sdeint_cli.problems.solution import Solution
 from sdeint_cli.spec import method
 from sdeint_cli.spec.document import fold
 from sdeint_cli.spec.models import MethodSpec, ReferenceSpec

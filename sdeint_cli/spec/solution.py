@@ -9,8 +9,8 @@ from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
 from sdeint_cli.algebra.noises import Noise
 from sdeint_cli.algebra.parser import Parser, reading
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.equation import Equation
-from sdeint_cli.problems.solution import Solution, checked_solution, start_parameters
+from sdeint_cli.problems.equation import Equation, Solution
+from sdeint_cli.problems.solution import checked_solution, start_parameters
 from sdeint_cli.spec.formulas import Formulas
 
 
