@@ -10,7 +10,7 @@ from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.flow.exact import Flow
-from sdeint_cli.integrators.paths import Orders
+from sdeint_cli.integrators.noise_paths import Orders
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.problems.solution import start_parameters
 from sdeint_cli.spec.reference import ClosedForm, FineGrid, Means

@@ -14,7 +14,7 @@ from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.api import signatures
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.integrators.integrator import integrator
-from sdeint_cli.integrators.paths import PATHS
+from sdeint_cli.integrators.noise_paths import NOISE_PATHS
 from sdeint_cli.methods.projection import Projection
 from sdeint_cli.problems.coefficients import from_coefficients, noises_of
 from sdeint_cli.problems.equation import Equation
@@ -238,8 +238,8 @@ class Request:
         ((label, given),) = experiment.methods.items()
         method = self._settings["method"]
         path = method.get("path", "auto") if isinstance(method, Mapping) else "auto"
-        if path != "auto" and path not in PATHS:
-            raise InputError(f"unknown path. {suggest(str(path), PATHS)}", "path")
+        if path != "auto" and path not in NOISE_PATHS:
+            raise InputError(f"unknown path. {suggest(str(path), NOISE_PATHS)}", "path")
         if isinstance(given.method, Projection):
             raise InputError("a projection needs formulas. Give the problem as such.")
         methods = {label: integrator(equation, given.method, path)}

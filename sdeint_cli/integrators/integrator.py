@@ -8,7 +8,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators import pieces, typed
-from sdeint_cli.integrators.paths import PATHS, Orders, Path, orders_on
+from sdeint_cli.integrators.noise_paths import NOISE_PATHS, NoisePath, Orders, orders_on
 from sdeint_cli.integrators.pieces import Piece
 from sdeint_cli.methods.base import Method
 from sdeint_cli.methods.flow import ExactFlow
@@ -27,7 +27,7 @@ _EXACT = 1000  # the exact flow's order
 class Integrator:
     equation: Equation
     method: Method
-    path: str  # empty for a scheme
+    noise_path: str  # empty for a scheme
     pieces: Sequence[Piece]
     orders: Orders | None  # None if it is exact
     is_maruyama: bool  # it takes Itô's drift, and the diffusion at the start of a piece
@@ -48,7 +48,7 @@ class Integrator:
             )
         elif not self.is_maruyama and _is_rough(self.equation):
             yield (
-                f"on the path {self.path} may converge slowly or to another process, since "
+                f"on the path {self.noise_path} may converge slowly or to another process, since "
                 f"{self.equation.rough_edge}. Use `path: auto`."
             )
 
@@ -71,10 +71,14 @@ def integrator(
         return Integrator(equation, scheme, "", [piece], known_orders, method.is_ito, needs_area)
     is_euler = bool(equation.ito_drift) and _base(method).name == "euler"
     if path == "auto":
-        known = [x for x in PATHS if not PATHS[x].is_ito and (has_area or not PATHS[x].needs_area)]
-        path = max(known, key=lambda x: _orders(equation, method, PATHS[x], is_euler))
+        known = [
+            x
+            for x in NOISE_PATHS
+            if not NOISE_PATHS[x].is_ito and (has_area or not NOISE_PATHS[x].needs_area)
+        ]
+        path = max(known, key=lambda x: _orders(equation, method, NOISE_PATHS[x], is_euler))
         path = "maruyama" if _is_rough(equation) and not is_euler else path
-    chosen = PATHS[path]
+    chosen = NOISE_PATHS[path]
     if chosen.needs_area and not has_area:
         raise InputError(
             f"{path} needs the area H of each step, which this file of increments does not hold. "
@@ -93,8 +97,10 @@ def _base(method: Method) -> Method:
     return method.base if isinstance(method, Projection) else method
 
 
-def _pieces(equation: Equation, method: Method, path: Path, ito: bool) -> Iterator[Piece]:
-    for segment in path.segments:
+def _pieces(
+    equation: Equation, method: Method, noise_path: NoisePath, ito: bool
+) -> Iterator[Piece]:
+    for segment in noise_path.segments:
         if isinstance(equation, SingleIntegrand) and not ito:
             yield pieces.along_one_field(equation, segment)
             continue
@@ -103,7 +109,7 @@ def _pieces(equation: Equation, method: Method, path: Path, ito: bool) -> Iterat
         )
         is_consistent = method.order or isinstance(method, ExactFlow)
         is_exact = is_consistent and pieces.is_shear(piece.ode.f)
-        yield replace(piece, is_euler=bool(is_exact or (path.is_ito and not segment.time)))
+        yield replace(piece, is_euler=bool(is_exact or (noise_path.is_ito and not segment.time)))
 
 
 def _fitted(piece: Piece, equation: Equation, method: Method) -> Piece:
@@ -120,15 +126,15 @@ def _fitted(piece: Piece, equation: Equation, method: Method) -> Piece:
     raise InputError(f"{method.name} does not fit this problem: {reason}")
 
 
-def _orders(equation: Equation, method: Method, path: Path, is_euler: bool) -> Orders:
+def _orders(equation: Equation, method: Method, noise_path: NoisePath, is_euler: bool) -> Orders:
     p, kind = _EXACT if isinstance(method, ExactFlow) else method.order, equation.kind
     additive = is_additive(equation.fields, equation.d)
     if p > 1 or not p or kind is Kind.NONE:
-        return orders_on(path, kind, p, additive) if p else Orders(0, 0)
+        return orders_on(noise_path, kind, p, additive) if p else Orders(0, 0)
     # A method of order 1 misses the term ½ f_j'f_j ω_j², which does not average out.
     if additive or _has_no_second_order_error(equation, method):
         return Orders(1 if additive or equation.noises == 1 else 0.5, 1)
-    return Orders(0.5, 1) if is_euler or path.is_ito else Orders(0, 0)
+    return Orders(0.5, 1) if is_euler or noise_path.is_ito else Orders(0, 0)
 
 
 def _has_no_second_order_error(equation: Equation, method: Method) -> bool:

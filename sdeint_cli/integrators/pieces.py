@@ -12,7 +12,7 @@ from fractions import Fraction
 from sdeint_cli.algebra.calculus import gradient, rounding_scales, variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, evaluate, lift, parameter, variable
 from sdeint_cli.algebra.sparse import combination, nonzero
-from sdeint_cli.integrators.paths import Segment
+from sdeint_cli.integrators.noise_paths import Segment
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.increments import symbols
 from sdeint_cli.problems.problem import Column, Field, Problem, canonical_structure, sparse_product

@@ -7,7 +7,7 @@ from fractions import Fraction
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, lift, parameter
 from sdeint_cli.errors import InputError
-from sdeint_cli.integrators.paths import Orders
+from sdeint_cli.integrators.noise_paths import Orders
 from sdeint_cli.integrators.pieces import STEP, Piece
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.functions import FunctionProblem

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, Vector
 from sdeint_cli.methods.base import ODE, BSeriesMethod, predict
-from sdeint_cli.methods.energy_preserving import Coefficients, with_quadrature
+from sdeint_cli.methods.energy_preserving import StageWeights, with_quadrature
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class AveragedVectorField(BSeriesMethod):
     s: int
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
-        def step(rule: Coefficients) -> Vector:
+        def step(rule: StageWeights) -> Vector:
             def stages(F: Vector) -> Vector:
                 return rule.average @ np.array([ode.f(u) for u in y + dmu * (rule.to_points @ F)])
 

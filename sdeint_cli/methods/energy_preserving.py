@@ -27,7 +27,7 @@ from sdeint_cli.methods.quadrature import (
 from sdeint_cli.problems.problem import Field, Problem
 
 
-class Coefficients(NamedTuple):
+class StageWeights(NamedTuple):
     """For s stages and a rule of k Gauss points τ_m with weights w_m."""
 
     c: Vector  # (s,)
@@ -38,12 +38,12 @@ class Coefficients(NamedTuple):
 
 
 @cache
-def coefficients(s: int, k: int) -> Coefficients:
+def stage_weights(s: int, k: int) -> StageWeights:
     c, tau = nodes(s), nodes(k)
     b = weights(c)
     average = lagrange(c, tau).T * weights(tau) / b[:, None]
     arrays = c, b, lagrange_integrals(c, c), lagrange_integrals(c, tau), average
-    return Coefficients(*map(exact, arrays))
+    return StageWeights(*map(exact, arrays))
 
 
 def with_quadrature(
@@ -51,14 +51,14 @@ def with_quadrature(
     y: Vector,
     s: int,
     integrand: Field,
-    step: Callable[[Coefficients], Vector],
+    step: Callable[[StageWeights], Vector],
     keeps_H: bool,
 ) -> Vector:
     """The step with a Gauss rule that is exact for a polynomial, or else fine enough."""
     k = max(s, (degree(integrand) + 1) * s / 2)
     if k <= limits.QUADRATURE_POINTS:
-        return step(coefficients(s, math.ceil(k)))
-    return ode.by_quadrature(lambda extra: step(coefficients(s, s + extra)), y, keeps_H)
+        return step(stage_weights(s, math.ceil(k)))
+    return ode.by_quadrature(lambda extra: step(stage_weights(s, s + extra)), y, keeps_H)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class EnergyPreserving(Method):
     s: int
 
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
-        def step(rule: Coefficients) -> Vector:
+        def step(rule: StageWeights) -> Vector:
             to_nodes, to_points = dmu * rule.to_nodes, dmu * rule.to_points
 
             def stages(F: Vector) -> Vector:

@@ -197,8 +197,12 @@ def approach(experiment: Experiment) -> list[str]:
             if not x.orders
             else "expect mean-square order {:g} and weak order {:g}".format(*x.orders)
         )
-        is_classical = x.is_maruyama and x.path == "linear"
-        way = f"path {x.path}{', as Euler–Maruyama' * is_classical}" if x.path else "a scheme"
+        is_classical = x.is_maruyama and x.noise_path == "linear"
+        way = (
+            f"path {x.noise_path}{', as Euler–Maruyama' * is_classical}"
+            if x.noise_path
+            else "a scheme"
+        )
         groups.setdefault(f"{way}; {orders}", []).append(label)
     lines = [sde.kind.value, *(f"{', '.join(labels)}: {text}." for text, labels in groups.items())]
     if sde.rough_edge and not isinstance(sde, SingleIntegrand):
@@ -215,7 +219,7 @@ def _reference(experiment: Experiment) -> str:
         case FineGrid(fine, _) if fine.orders is None:
             return "the exact flow of each path, followed step by step"
         case FineGrid(fine, h):
-            path = f" on the path {fine.path}" * bool(fine.path)
+            path = f" on the path {fine.noise_path}" * bool(fine.noise_path)
             return f"{fine.method.name}{path}, with h = {float(h):g}"
         case ClosedForm():
             return "the problem's `solution`"

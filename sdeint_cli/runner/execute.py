@@ -130,7 +130,7 @@ def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -
         "formulas": describe.formulas(experiment),
         "stratonovich": describe.stratonovich_form(experiment),
         "approach": describe.approach(experiment),
-        "paths": {label: x.path for label, x in experiment.methods.items()},
+        "paths": {label: x.noise_path for label, x in experiment.methods.items()},
         "variables": list(problem.variables[: experiment.equation.d]),
         "parameters": {name: float(value) for name, value in problem.parameters.items()},
         "methods": list(experiment.methods),

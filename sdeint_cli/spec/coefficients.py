@@ -15,7 +15,7 @@ from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.spec.formulas import Formulas
 
 
-class Coefficients(NamedTuple):
+class TypedTerms(NamedTuple):
     """dX = drift dt + Σ columns[j] dW_j, in the calculus in which it was typed."""
 
     drift: Field
@@ -28,7 +28,7 @@ class Coefficients(NamedTuple):
         return self.named or numbered(len(self.columns))
 
 
-def from_equations(formulas: Formulas) -> Coefficients:
+def from_equations(formulas: Formulas) -> TypedTerms:
     spec, findings, d = formulas.spec, formulas.findings, formulas.d
     reader, sides, failed = Equations(formulas.scope), list[tuple[int, RightSide]](), set[int]()
     for text, i, at in formulas.each(spec.equations) if len(formulas.variables) == d else []:
@@ -62,16 +62,16 @@ def from_equations(formulas: Formulas) -> Coefficients:
                 message = "has ∘ before some dW only. Add the others, or `calculus: stratonovich`."
                 findings.add(message, "equations", i)
         calculus = "stratonovich"
-    return Coefficients(drift, columns, calculus, named=tuple(noises))
+    return TypedTerms(drift, columns, calculus, named=tuple(noises))
 
 
-def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:
+def from_drift_and_diffusion(formulas: Formulas) -> TypedTerms:
     spec, d = formulas.spec, formulas.d
     drift, given = formulas.field(spec.drift, "drift"), spec.diffusion
     if given is None or (spec.has_flat_diffusion and (d > 1 or len(given) == 1)):
         flat = formulas.field(["0"] * d if given is None else list(map(str, given)), "diffusion")
         own = [Sparse(d, {j: x}) for j, x in enumerate(flat)]
-        return Coefficients(drift, own if spec.noise == "diagonal" else [flat], spec.calculus)
+        return TypedTerms(drift, own if spec.noise == "diagonal" else [flat], spec.calculus)
     entries = formulas.each([given] if spec.has_flat_diffusion else given, "diffusion")
     rows = [x.text if isinstance(x.text, list) else [x.text] for x in entries]
     if len({*map(len, rows)}) != 1 or not 0 < len(rows[0]) <= limits.NOISES:
@@ -91,7 +91,7 @@ def from_drift_and_diffusion(formulas: Formulas) -> Coefficients:
         )
         for j in range(len(rows[0]))
     ]
-    return Coefficients(drift, columns, spec.calculus)
+    return TypedTerms(drift, columns, spec.calculus)
 
 
 def correlation(formulas: Formulas, m: int) -> Correlation:

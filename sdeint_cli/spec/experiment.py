@@ -14,7 +14,7 @@ from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Field, Problem
 from sdeint_cli.problems.pulses import first_unresolved_time
-from sdeint_cli.spec.coefficients import Coefficients
+from sdeint_cli.spec.coefficients import TypedTerms
 from sdeint_cli.spec.increments import IncrementFile
 from sdeint_cli.spec.models import Spec
 from sdeint_cli.spec.reference import Means, Reference, fine_grid
@@ -51,7 +51,7 @@ class Experiment:
     stop_when: dict[str, list[Side]]  # by event
     increments: IncrementFile | None
     unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
-    coefficients: Coefficients  # as they were read, before any conversion
+    coefficients: TypedTerms  # as they were read, before any conversion
     f: Field  # the same for `f`, or for B∇H
     doubts: tuple[str, ...]  # where the spec is valid, but may not say what its author meant
 

@@ -118,7 +118,7 @@ Save = Literal["statistics", "paths"]
 Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["shared", "diagonal"]
 NoiseKind = Literal["additive", "diagonal", "commutative", "general"]
-PathName = Literal["auto", "linear", "strang", "high_order", "weak2", "maruyama"]
+NoisePathName = Literal["auto", "linear", "strang", "high_order", "weak2", "maruyama"]
 Boundary = Literal["periodic", "zero"]
 Law = Literal["gaussian", "discrete", "file"]
 Verdict = Literal["yes", "no", "undecided"]
@@ -218,7 +218,7 @@ class MethodSpec(Section):
     )
     project: Several[Text] = _key("Invariants to project onto after each step.", [])
     symmetric: Flag = _key("Use the symmetric projection.", False)
-    path: Annotated[PathName, _keyword(PathName)] | None = _key(
+    path: Annotated[NoisePathName, _keyword(NoisePathName)] | None = _key(
         "How the noise of a step is cut into straight pieces; auto by default."
     )
     label: Text | None = _key("The name in tables and plots.")

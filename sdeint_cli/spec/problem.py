@@ -23,7 +23,7 @@ from sdeint_cli.problems.problem import (
     canonical_structure,
 )
 from sdeint_cli.spec import coefficients, document
-from sdeint_cli.spec.coefficients import Coefficients
+from sdeint_cli.spec.coefficients import TypedTerms
 from sdeint_cli.spec.formulas import Formulas
 from sdeint_cli.spec.models import ProblemSpec
 from sdeint_cli.spec.solution import solution
@@ -50,7 +50,7 @@ class Built(NamedTuple):
     """The equation that is solved, and its parts as they were read, before any conversion."""
 
     equation: Equation
-    coefficients: Coefficients
+    coefficients: TypedTerms
     f: Field  # without a cutoff; empty unless `f` or `hamiltonian` is given
 
 
@@ -151,7 +151,7 @@ class _Builder:
         ]
         return {(i, j): x for i, row in enumerate(B) for j, x in enumerate(row) if x is not ZERO}
 
-    def coefficients(self, problem: Problem) -> Coefficients:
+    def coefficients(self, problem: Problem) -> TypedTerms:
         spec, formulas = self.spec, self.formulas
         if self.form == "equations":
             return coefficients.from_equations(formulas)
@@ -166,7 +166,7 @@ class _Builder:
                 for H in formulas.instances(x, self.form, j)
             ]
             self.hamiltonians = (problem.H or ZERO, *noises)
-            return Coefficients(problem.f, self.fields_of(problem, noises), "stratonovich")
+            return TypedTerms(problem.f, self.fields_of(problem, noises), "stratonovich")
         if spec.f is None and spec.hamiltonian is None:
             self.findings.add(
                 "has no field. Give `equations`, `f`, `hamiltonian`, or `drift` and `diffusion`."
@@ -180,9 +180,9 @@ class _Builder:
         if problem.H is not None:
             self.hamiltonians = tuple(lift(c * problem.H) for c in self.ratios)
         drift, noise = (tuple(lift(c * x) for x in problem.f) for c in self.ratios)
-        return Coefficients(drift, [noise], "stratonovich")
+        return TypedTerms(drift, [noise], "stratonovich")
 
-    def classified(self, problem: Problem, typed: Coefficients) -> Equation:
+    def classified(self, problem: Problem, typed: TypedTerms) -> Equation:
         """Single-integrand if that is certain. In doubt, the general way is always right."""
         a, b = typed.drift, typed.columns
         calculus = typed.calculus
@@ -264,7 +264,7 @@ class _Builder:
         stated = (*problem.claims, *self.claims(problem, fields, is_single))
         return equation.with_problem(replace(problem, invariants=invariants, claims=stated))
 
-    def completed(self, equation: Equation, typed: Coefficients) -> Equation:
+    def completed(self, equation: Equation, typed: TypedTerms) -> Equation:
         with self.findings.at("cutoff"):
             if (problem := self.cut_off(equation.problem)) is not equation.problem:
                 if not isinstance(equation, SingleIntegrand):

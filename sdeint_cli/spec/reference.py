@@ -8,7 +8,7 @@ from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.bseries.tableau import typed_precisions
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators.integrator import Integrator, integrator
-from sdeint_cli.integrators.paths import PATHS, Orders
+from sdeint_cli.integrators.noise_paths import NOISE_PATHS, Orders
 from sdeint_cli.methods import registry
 from sdeint_cli.problems.equation import Equation, SingleIntegrand, Solution
 from sdeint_cli.problems.kinds import Kind
@@ -112,7 +112,7 @@ def _stable_step(fine: Integrator, h: Fraction) -> Fraction:
     if not reach or equation.d > limits.DENSE_DIMENSION:
         return h
     rate = fastest_rate(equation.problem, equation.typed_form.a)
-    longest_piece = max(segment.time for segment in PATHS[fine.path].segments)
+    longest_piece = max(segment.time for segment in NOISE_PATHS[fine.noise_path].segments)
     if 2 * h * longest_piece * rate <= reach or equation.span * rate > _MOST_RELAXATIONS:
         return h
     while 2 * h * rate > 1:

@@ -11,7 +11,7 @@ from sdeint_cli.statistics import intervals
 def student(nu: np.ndarray) -> np.ndarray:
     """The 97.5% point of Student's t. From ν = 150 on, the series has 11 digits."""
     if nu.min() >= 150:
-        return intervals.student(nu)
+        return intervals.student_series(nu)
     from scipy.special import stdtrit
 
     return stdtrit(nu, 0.975)

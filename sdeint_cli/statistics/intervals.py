@@ -33,7 +33,7 @@ def wilson(count: int, n: int) -> tuple[float, float]:
     return (low if count else 0.0), (high if count < n else 1.0)
 
 
-def student(nu: Any) -> Any:
+def student_series(nu: Any) -> Any:
     """The 97.5% point of Student's t for ν ≥ 2, to 1% (Abramowitz and Stegun, 26.7.5).
 
     Importing SciPy for it would take a third of the time of the paper's study.
@@ -71,19 +71,19 @@ class _Spread(NamedTuple):
 
     @property
     def either_way(self) -> float:
-        return student(max(self.carriers, 2)) * self.error
+        return student_series(max(self.carriers, 2)) * self.error
 
     @property
     def missed_tail(self) -> float:
         """How far upward the log of a root mean square may be, as samples tend to miss its tail."""
         # Three times the Cornish–Fisher term, since samples understate their own skewness.
-        reach = student(2 * self.carriers) + max(self.skewness, 0) * (2 * Z * Z + 1) / 2
+        reach = student_series(2 * self.carriers) + max(self.skewness, 0) * (2 * Z * Z + 1) / 2
         # Only a path far out in the tail gives more, and then the tail has not been missed.
         return min(reach * self.error, math.log(5))
 
 
 def _plain(groups: int) -> float:
-    return student(max(groups - 1, 2))
+    return student_series(max(groups - 1, 2))
 
 
 def mean(sums: np.ndarray, counts: np.ndarray) -> Estimate:

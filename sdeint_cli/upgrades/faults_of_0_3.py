@@ -54,7 +54,7 @@ def _edge(stored: Stored) -> bool:
         specs += filter(None, [experiment.spec.reference.method])
         integrators.append(experiment.reference.integrator)
     pairs = zip(specs, integrators, strict=True)
-    return any(x.path == "maruyama" and spec.path != "maruyama" for spec, x in pairs)
+    return any(x.noise_path == "maruyama" and spec.path != "maruyama" for spec, x in pairs)
 
 
 def _area_sign(stored: Stored) -> bool:

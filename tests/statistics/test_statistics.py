@@ -25,7 +25,7 @@ def test_group_sums_do_not_depend_on_the_chunks(n, exponent):
 
 @pytest.mark.parametrize("nu", [2, 2.5, 4, 10, 500])
 def test_students_quantile(nu):
-    assert intervals.student(nu) == pytest.approx(stats.t.ppf(0.975, nu), rel=0.01)
+    assert intervals.student_series(nu) == pytest.approx(stats.t.ppf(0.975, nu), rel=0.01)
 
 
 def test_the_interval_of_a_share():

@@ -20,7 +20,7 @@ class Orders(NamedTuple):
     weak: float
 
 
-class Path(NamedTuple):
+class NoisePath(NamedTuple):
     segments: tuple[Segment, ...]
     # With an ODE method of order 4 or more; for additive noise, of order 2 or more.
     additive: Orders
@@ -39,20 +39,20 @@ _STRANG = Segment(_HALF), Segment(0, 1), Segment(_HALF)
 _EULER = Orders(0.5, 1)
 
 # The cheapest come first.
-PATHS = {
+NOISE_PATHS = {
     # Wong and Zakai
-    "linear": Path((Segment(1, 1),), Orders(1, 1), Orders(1, 1), _EULER),
+    "linear": NoisePath((Segment(1, 1),), Orders(1, 1), Orders(1, 1), _EULER),
     # Strang; Ninomiya and Victoir
-    "strang": Path(_STRANG, Orders(1, 2), Orders(1, 2), _EULER),
+    "strang": NoisePath(_STRANG, Orders(1, 2), Orders(1, 2), _EULER),
     # Ninomiya and Ninomiya, 2009
-    "weak2": Path(
+    "weak2": NoisePath(
         (Segment(_HALF, _HALF, _ROOT_6), Segment(_HALF, _HALF, -_ROOT_6)),
         Orders(1, 1),
         Orders(1, 2),
         Orders(0.5, 2),
     ),
     # Foster, dos Reis and Strange, arXiv:2210.17543
-    "high_order": Path(
+    "high_order": NoisePath(
         (
             _EDGE,
             Segment(0, _HALF, _ROOT_3),
@@ -64,17 +64,17 @@ PATHS = {
         Orders(1.5, 2),
         _EULER,
     ),
-    "maruyama": Path(_STRANG, Orders(1, 1), _EULER, _EULER, is_ito=True),
+    "maruyama": NoisePath(_STRANG, Orders(1, 1), _EULER, _EULER, is_ito=True),
 }
 
 
-def orders_on(path: Path, kind: Kind, p: int, is_additive: bool) -> Orders:
+def orders_on(noise_path: NoisePath, kind: Kind, p: int, is_additive: bool) -> Orders:
     """Lower bounds, for an ODE method of order p ≥ 2."""
     if kind is Kind.NONE:
         return Orders(p, p)
-    known = [path.additive] if is_additive else []
-    row = path if p >= 4 or path.is_ito else PATHS["linear"]
+    known = [noise_path.additive] if is_additive else []
+    row = noise_path if p >= 4 or noise_path.is_ito else NOISE_PATHS["linear"]
     known.append(row.general if kind is Kind.GENERAL else row.commutative)
-    if kind in (Kind.SINGLE, Kind.COMMUTING) and not path.is_ito:
+    if kind in (Kind.SINGLE, Kind.COMMUTING) and not noise_path.is_ito:
         known = [*known[: is_additive and kind is Kind.COMMUTING], Orders(p // 2, p // 2)]
     return Orders(*map(max, zip(*known, strict=True)))
