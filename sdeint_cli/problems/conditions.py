@@ -19,6 +19,7 @@ class Side(NamedTuple):
     g: Formula
     is_strict: bool
     guard: "Side | None" = None
+    is_chosen_by_noise: bool = False  # g is that of the nearest site in units of its noise
 
 
 def joined(sides: Sequence[Side], every: bool) -> Side:

@@ -9,7 +9,9 @@ from sdeint_cli.algebra.formula import ZERO, lift
 from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.conditions import MOST_SIDES, Side, all_of, faces, joined
+from sdeint_cli.problems.conditions import MOST_SIDES, Side, all_of, faces
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.nearest import nearest
 from sdeint_cli.problems.problem import Problem
 
 _SIGNS = {">=": "≥", "<=": "≤", "=>": "≥", "=<": "≤", "⩾": "≥", "⩽": "≤", "≧": "≥", "≦": "≤"}
@@ -86,18 +88,18 @@ def _read(text: str, scope: Scope, problem: Problem, at: Indices) -> list[Side]:
     return sides
 
 
-def condition(text: str, scope: Scope, problem: Problem) -> list[Side]:
+def condition(text: str, scope: Scope, equation: Equation) -> list[Side]:
     """Sides of which any one stops a path. With a free index, any site does."""
     sides: list[Side] = []
     alike: dict[tuple, list[Side]] = {}  # sides that differ only in their site have like units
-    for _, found in scope.lattice.instances(partial(_read, text, scope, problem)):
+    for _, found in scope.lattice.instances(partial(_read, text, scope, equation.problem)):
         sides += found
         for k, side in enumerate(found):
             alike.setdefault((k, side.guard), []).append(side._replace(guard=None))
         _check_count(len(alike))
     has_several_sites = len(sides) > len(found)
     if has_several_sites and len(sides) > MOST_SIDES:
-        sides = [joined(x, False)._replace(guard=guard) for (_, guard), x in alike.items()]
+        sides = [nearest(equation, x)._replace(guard=guard) for (_, guard), x in alike.items()]
     if not any(side.g.varies for side in sides):
         raise InputError("depends on neither the state nor the time. Compare a variable.")
     return sides

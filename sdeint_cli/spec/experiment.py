@@ -81,6 +81,11 @@ class Experiment:
         return Precision(self.spec.precision)
 
     @property
+    def chooses_sites_by_noise(self) -> bool:
+        """Whether a condition watches the nearest of many sites, and their noises differ."""
+        return any(side.is_chosen_by_noise for sides in self.stop_when.values() for side in sides)
+
+    @property
     def extended(self) -> bool:
         return self.spec.precision == "extended"
 

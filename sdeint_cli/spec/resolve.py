@@ -327,7 +327,7 @@ class Resolver:
             for name, text in given.items():
                 with self.findings.at("stop_when", *[name] * (len(given) > 1 or name != "stop")):
                     _check_label(name)
-                    found[name] = condition(text, _scope(self.sound), self.sound.problem)
+                    found[name] = condition(text, _scope(self.sound), self.sound)
             if self.filled.get("increments") and self.filled["increments"].law == "discrete":
                 message = "needs a Brownian path between the steps. Use `increments: gaussian`."
                 self.findings.add(message, "stop_when")
