@@ -26,6 +26,9 @@ COLUMNS = {
     "failures": "method step_size sample t cause",
     "survival": "method step_size samples failed failed_share ci_low ci_high",
 }
+# What a sweep gathers beside its main table, and from which table of each combination.
+GATHERED = {"sweep_statistics": "statistics", "sweep_quantiles": "quantiles"}
+SWEEP_TABLES = ("sweep", *GATHERED)
 
 
 @dataclass(frozen=True)

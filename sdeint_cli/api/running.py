@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sdeint_cli.errors import NumericalWarning
-from sdeint_cli.outcome import COLUMNS
+from sdeint_cli.outcome import COLUMNS, SWEEP_TABLES
 from sdeint_cli.output.record import read_summary
 from sdeint_cli.output.tables import read_table
 from sdeint_cli.runner.options import Options
@@ -47,7 +47,7 @@ def run(
             [loaded], Options(Path(root), workers, force=force, plots=output is not None)
         )
         summary = read_summary(finished.folder)
-        names = [name for name in (*COLUMNS, "sweep") if f"{name}.csv" in summary["files"]]
+        names = [name for name in (*COLUMNS, *SWEEP_TABLES) if f"{name}.csv" in summary["files"]]
         tables = {name: read_table(finished.folder, name) for name in names}
     for message in summary["warnings"] + summary["unmet"]:
         warnings.warn(message, NumericalWarning, stacklevel=2)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdeint_cli.errors import SpecError
-from sdeint_cli.outcome import Row
+from sdeint_cli.outcome import GATHERED, Row
 from sdeint_cli.output import record
 from sdeint_cli.output.rounding import NumberedRow, Rounding, without_scatter
 from sdeint_cli.output.tables import iterate_table
@@ -42,6 +42,8 @@ class Comparison:
             if name not in left or name not in right:
                 other = (b if name in left else a) / name.parent
                 if name.name == "histogram.csv" and _is_before_histograms(other):
+                    continue
+                if name.stem in GATHERED:  # older sweeps have these rows only in their parts
                     continue
                 yield f"{name}: only in {a if name in left else b}"
                 continue

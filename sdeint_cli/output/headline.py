@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdeint_cli.outcome import Row
+from sdeint_cli.outcome import GATHERED, SWEEP_TABLES, Row
 from sdeint_cli.output.tables import iterate_table, read_table
 
 STILL_RUNNING = "still_running"  # a column that is worked out for display, and never stored
@@ -29,7 +29,7 @@ def headline_tables(folder: Path, summary: dict[str, Any]) -> dict[str, list[Row
         "simulate": ["invariants"],
         "geometry": ["geometry"],
         "work_precision": ["cheapest"],
-        "sweep": ["sweep"],
+        "sweep": ["sweep", *filter(partial(_has, folder), GATHERED)],
     }[summary["study"]]
     tables = {name: read_table(folder, name) for name in names}
     if summary["study"] == "simulate":
@@ -76,7 +76,7 @@ def shown(name: str, rows: Sequence[Row]) -> list[list[str]]:
             cells = wide.setdefault(row["method"], {"method": row["method"]})
             cells[row["property"]] = row["holds"] + defect
         rows = list(wide.values())
-    if name == "sweep":  # the keys say as much as the folder's name
+    if name in SWEEP_TABLES:  # the keys say as much as the folder's name
         rows = [{column: x for column, x in row.items() if column != "folder"} for row in rows]
     if not rows:
         return []

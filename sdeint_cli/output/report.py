@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sdeint_cli.outcome import COLUMNS, Row
+from sdeint_cli.outcome import COLUMNS, GATHERED, Row
 from sdeint_cli.output import record
 from sdeint_cli.output.headline import headline_tables, shown
 from sdeint_cli.output.tables import iterate_table
@@ -31,10 +31,11 @@ _CAPTIONS = {
     "geometry": "Which method has which property, with the defect at the spec's steps.",
     "work_precision": "Mean-square error against time and against evaluations of f.",
     "staircase": "Fitted order for the SDE against the method's order for ODEs.",
-    "sweep": "The main result of each combination.",
+    "sweep": "The main results of each combination.",
 }
 _TITLES = {"statistics": "Statistics at the end time", "cheapest": "Cheapest way to each error"}
 _TITLES |= {"passage": "First passage", "quantiles": "Quantiles at the end time"}
+_TITLES |= {gathered: _TITLES[source] for gathered, source in GATHERED.items()}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
   max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sdeint_cli.errors import SpecError
-from sdeint_cli.outcome import COLUMNS, Row
+from sdeint_cli.outcome import COLUMNS, SWEEP_TABLES, Row
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED = re.compile(r"[-+][0-9.]+(e[-+]?[0-9]+)?")
@@ -55,7 +55,7 @@ def iterate_table(folder: Path, name: str) -> Iterator[Row]:
             if missing := [c for c in COLUMNS.get(name, "").split() if c not in columns]:
                 raise ValueError(f"no column {missing[0]}")
             # A sweep's table starts with its keys, whose values stay as the user wrote them.
-            as_text = columns[: columns.index("folder")] if name == "sweep" else []
+            as_text = columns[: columns.index("folder")] if name in SWEEP_TABLES else []
             for cells in filter(None, reader):
                 line = reader.line_num
                 pairs = zip(columns, cells, strict=True)

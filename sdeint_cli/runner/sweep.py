@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sdeint_cli.errors import RunError, SpecError
-from sdeint_cli.outcome import Row
+from sdeint_cli.outcome import COLUMNS, GATHERED, Row
 from sdeint_cli.output import record, workspace
 from sdeint_cli.output.arrays import file_name
 from sdeint_cli.output.folder import draw_if_missing, illustrate, redraw_into
@@ -15,7 +15,7 @@ from sdeint_cli.runner import provenance
 from sdeint_cli.runner.execute import Finished, execute, stored_results, writing
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool
-from sdeint_cli.spec.load import Combination, Sweep
+from sdeint_cli.spec.load import Sweep
 
 
 def folder_names(sweep: Sweep) -> list[str]:
@@ -51,6 +51,7 @@ def execute_sweep(sweep: Sweep, folder: Path, options: Options, pool: Pool) -> F
                     parts[name] = error
             finished.notes += [f"{name}: {note}" for note in notes]
         finished.reused &= bool(record.whole_run(folder).get("fingerprint"))
+        finished.reused &= all((folder / f"{name}.csv").exists() for name in _gathered(sweep))
         if finished.reused:
             if options.plots:
                 draw_if_missing(folder, work)
@@ -69,6 +70,19 @@ def execute_sweep(sweep: Sweep, folder: Path, options: Options, pool: Pool) -> F
     return finished
 
 
+def _gathered(sweep: Sweep) -> list[str]:
+    """The tables for results that sweep.csv has no room for, as it holds one kind of row."""
+    specs = [
+        c.experiment.spec for c in sweep.combinations if not isinstance(c.experiment, SpecError)
+    ]
+    simulations = [spec for spec in specs if spec.study == "simulate"]
+    is_needed = {
+        "sweep_statistics": any(spec.stop_when for spec in simulations),
+        "sweep_quantiles": any(spec.quantiles for spec in simulations),
+    }
+    return [name for name in GATHERED if is_needed[name]]
+
+
 def _would_lose_results(folder: Path, parts: dict[str, Path | Exception]) -> bool:
     """A combination that could not be run must not push out its earlier results."""
     return any(
@@ -82,6 +96,7 @@ def _assemble(
     summary: dict[str, Any] = {"name": sweep.name, "study": "sweep", "warnings": [], "unmet": []}
     summary |= {"description": sweep.data.get("description"), "equation": [], "combinations": []}
     rows: list[Row] = []
+    gathered: dict[str, list[Row]] = {table: [] for table in _gathered(sweep)}
     for combination, (name, part) in zip(sweep.combinations, parts.items(), strict=True):
         if isinstance(part, Exception):
             summary["unmet"].append(f"{name}: {part}")
@@ -100,19 +115,26 @@ def _assemble(
         for key in ("formulas", "stratonovich", "approach", "variables"):
             summary.setdefault(key, inner.get(key, []))
         summary["conditional"] = summary.get("conditional") or inner["conditional"]
-        rows += _rows(combination, new / name, inner)
+        headlines = headline_tables(new / name, inner)
+        status = "unmet" if inner["unmet"] else "done"
+        own = combination.values | {"folder": name, "status": status}
+        rows += _labelled(next(iter(headlines.values())) or [{}], own)
+        for table, found in gathered.items():
+            found += _labelled(headlines.get(GATHERED[table], []), own)
     summary["keys"] = list(sweep.combinations[0].values)
     columns = dict.fromkeys([*summary["keys"], "folder", "status"])
+    for table, found in gathered.items():
+        further = dict.fromkeys(COLUMNS[GATHERED[table]].split())
+        write_table(new, table, found, list(columns | further))
     columns |= {column: None for row in rows for column in row if column != "message"}
     write_table(new, "sweep", rows, [*columns, "message"])
     record.write_spec(new, sweep.data)
     return summary
 
 
-def _rows(combination: Combination, folder: Path, summary: dict[str, Any]) -> list[Row]:
-    status = "unmet" if summary["unmet"] else "done"
-    table = next(iter(headline_tables(folder, summary).values())) or [{}]
-    own = combination.values | {"folder": folder.name, "status": status}
+def _labelled(table: list[Row], own: Row) -> list[Row]:
+    """The rows of one combination, each with the columns that say which it is."""
     if len({row.get("method") for row in table}) > 1:
-        own.pop("method", None)  # a swept list of methods must not hide which row is whose
+        # A swept list of methods must not hide which row is whose.
+        own = {key: x for key, x in own.items() if key != "method"}
     return [{key: x for key, x in row.items() if key != STILL_RUNNING} | own for row in table]

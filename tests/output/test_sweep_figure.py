@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import ask, run
+from support import ask, cli, run
 
 from sdeint_cli.output.figures import style, sweep
 from sdeint_cli.output.tables import write_table
@@ -85,3 +85,31 @@ def test_a_swept_list_of_methods_keeps_the_method_of_each_row():
     keys = {"study": "simulate", "step_sizes": 0.1, "observables": "x1", "methods": None}
     folder = run(sweep={"method": [["rk4", "EPs1"], "rk4"]}, **keys)
     assert folder.column("sweep", "method").tolist() == ["rk4", "EPs1", "rk4"]
+
+
+def test_a_sweep_with_a_stop_shows_its_observables_and_quantiles_too():
+    keys = {"stop_when": "x >= 1", "observables": "x", "quantiles": [0.9]}
+    folder = ask("dx = dW", 0, 0.05, 1, 4000, sweep={"problem.x0": [0, 0.5]}, **keys)
+    # A stopped martingale keeps its mean, and more than a tenth of the paths stop.
+    assert folder.column("sweep_statistics", "mean") == pytest.approx([0, 0.5], abs=0.05)
+    assert folder.column("sweep_quantiles", "value").tolist() == [1, 1]
+    assert folder.column("sweep", "event").tolist() == ["stop", "stop"]
+    assert "mean" not in folder.rows("sweep")[0]
+    assert f"{folder.column('sweep_statistics', 'mean')[1]:.6g}" in folder.result.stdout
+    panels = {axes.get_ylabel(): axes for axes in panels_of(folder.path, ["problem.x0"])}
+    assert list(panels) == ["probability", "mean time", "mean", "value"]
+    assert panels["mean"].lines[0].get_ydata() == pytest.approx([0, 0.5], abs=0.05)
+
+    table = folder.path / "sweep_statistics.csv"
+    written = table.read_bytes()
+    table.unlink()
+    assert len(panels_of(folder.path, ["problem.x0"])) == 3
+    cli("run", "spec.yaml", "-o", folder.path.parent, "--no-plots")
+    assert table.read_bytes() == written
+
+
+def test_a_sweep_in_which_only_some_combinations_stop():
+    folder = ask("dx = dW", 0, 0.1, 1, 100, observables="x", sweep={"stop_when": [{}, "x >= 1"]})
+    assert len(folder.rows("sweep_statistics")) == 2
+    labels = [axes.get_ylabel() for axes in panels_of(folder.path, ["stop_when"])]
+    assert labels == ["probability", "mean time", "mean"]

@@ -1,4 +1,4 @@
-"""The main result of each combination of a sweep."""
+"""The main results of each combination of a sweep."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +17,7 @@ from sdeint_cli.output.tables import grouped
 _VALUES = {
     "order": ("metric", "observable"),
     "mean": ("observable",),
+    "value": ("observable",),
     "probability": ("event",),
     "defect": ("property",),
     "seconds": ("target_error",),
@@ -25,9 +26,13 @@ _MOST_SERIES = 21
 
 
 def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
-    rows = [row for row in headline_tables(folder, summary)["sweep"] if row["status"] != "failed"]
-    value = next((name for name in _VALUES if rows and name in rows[0]), None)
-    if value is None:
+    headlines = headline_tables(folder, summary)
+    main = [row for row in headlines.pop("sweep") if row["status"] != "failed"]
+    if "sweep_statistics" in headlines:  # it repeats the rows of combinations without a stop
+        main = [row for row in main if row.get("event")]
+    further = [row for table in headlines.values() for row in table]
+    rows = [row | {"shown": value} for row in main + further if (value := _value_of(row))]
+    if not rows:
         return
     axis = sweep_axis.choose(rows, summary["keys"])
     others = [key for key in summary["keys"] if key not in axis.keys]
@@ -37,7 +42,7 @@ def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure
         return
     series = list(grouped(rows, "series"))
     shown = series[:_MOST_SERIES]
-    tables = _panel_tables(rows, value)
+    tables = _panel_tables(rows)
     figure, panels = style.panels(len(tables), *axis.panel_size())
     for axes, ((title, column), table) in zip(panels, tables.items(), strict=False):
         _draw_series(axes, table, column, axis, shown)
@@ -59,12 +64,22 @@ def _series(row: Row, keys: list[str]) -> str:
     return ", ".join(words)
 
 
-def _panel_tables(rows: list[Row], value: str) -> dict[tuple[str, str], list[Row]]:
+def _value_of(row: Row) -> str | None:
+    """The column to plot."""
+    if row.get("event"):  # beside an empty `mean`, if other combinations have no stop
+        return "probability"
+    return next((name for name in _VALUES if name in row), None)
+
+
+def _panel_tables(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
     """The rows of each panel, by its title and the column that it shows."""
     tables: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
+        value = row["shown"]
         words = (style.symbol(str(row[column])) for column in _VALUES[value] if row[column])
         title = " ".join(words).replace("mean_square", "mean-square")
+        if value == "value":
+            title = f"{100 * row['quantile']:g}% quantile of {title}"
         tables.setdefault((title, value), []).append(row)
         if value == "probability":
             ends = {end: row[f"time_{end}"] for end in ("ci_low", "ci_high")}
