@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import GATHERED, Row
 from sdeint_cli.output import record
+from sdeint_cli.output.rebinned import Series, could_be_one_sample, rebinned, series_of
 from sdeint_cli.output.rounding import NumberedRow, Rounding, without_scatter
 from sdeint_cli.output.tables import iterate_table
 
@@ -55,7 +56,13 @@ class Comparison:
         return self.rtol * scale + self.atol
 
     def _tables(self, a: Path, b: Path) -> Iterator[str]:
-        pairs = itertools.zip_longest(self._rows(a), self._rows(b), fillvalue=(0, None))
+        apart = rebinned(a, b)
+        for name, bins in apart.items():
+            if not could_be_one_sample(*bins):
+                yield f"{', '.join(name)}: the bins cannot hold the same values"
+        pairs = itertools.zip_longest(
+            self._rows(a, apart), self._rows(b, apart), fillvalue=(0, None)
+        )
         for (line, left), (other_line, right) in pairs:
             if left is None or right is None:
                 yield f"one table ends at line {max(line, other_line) - 1} and the other goes on"
@@ -74,8 +81,9 @@ class Comparison:
                         continue
                 yield f"line {line}, {column}: {x!r} against {y!r}"
 
-    def _rows(self, table: Path) -> Iterator[NumberedRow]:
-        rows = enumerate(iterate_table(table.parent, table.stem), start=2)
+    def _rows(self, table: Path, left_out: Collection[Series]) -> Iterator[NumberedRow]:
+        numbered = enumerate(iterate_table(table.parent, table.stem), start=2)
+        rows = (x for x in numbered if not left_out or series_of(x[1]) not in left_out)
         return without_scatter(rows) if self.rtol and table.stem == "histogram" else rows
 
     def _round_off(self, table: Path, row: Row, column: str) -> float:

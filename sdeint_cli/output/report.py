@@ -20,9 +20,10 @@ _CAPTIONS = {
     "weak": "Weak errors |E g(Y) − E g(X)| at the end time, with 95% intervals and fitted orders.",
     "statistics": "Means over time, with 95% intervals.",
     "passage": "The share of paths that still run, with its 95% interval, and when each event "
-    "stops them. The area of a histogram is the chance of its event.",
+    "stops them. The area of a histogram, with its spikes, is the chance of its event.",
     "quantiles": "Quantiles over time: each band holds the paths between two levels.",
-    "histogram": "The distribution of each observable at the end time.",
+    "histogram": "The distribution of each observable at the end time. A spike is the share of "
+    "paths at exactly one value.",
     "lattice": "The value at each site, on the first path.",
     "profiles": "The mean over all paths, at each site.",
     "paths": "The first few sample paths.",

@@ -23,20 +23,22 @@ class _Site(NamedTuple):
 def nearest(equation: Equation, sides: Sequence[Side]) -> Side:
     """One side that is met if any of these is. It is the g with the largest g/(s + tiny).
 
-    s² is the variance of dg/√dt. The sides have no guards.
+    s² is the variance of dg/√dt. Once a side is met, it is the largest g. The sides have no guards.
     """
     by_distance = joined(sides, every=False)
     variances = _variances(equation, sides)
     if variances is None or _are_equal(equation, variances):
         return by_distance
     sites = [
-        _Site(g=side.g, rank=lift(side.g / (_root(variance) + _TINY)))
+        _Site(g=side.g, rank=lift(side.g / (apply("sqrt", abs(variance)) + _TINY)))
         for side, variance in zip(sides, variances, strict=True)
     ]
     while len(sites) > 1:  # in rounds, so that the formula stays shallow
         winners = list(map(_nearer, sites[::2], sites[1::2]))
         sites = winners + sites[2 * len(winners) :]
-    return by_distance._replace(g=sites[0].g, is_chosen_by_noise=True)
+    # Beyond the level the noise may be undefined, as √x is below 0, and the path must still stop.
+    g = lift(apply("if_positive", -by_distance.g, sites[0].g, by_distance.g))
+    return by_distance._replace(g=g, is_chosen_by_noise=True)
 
 
 def _nearer(a: _Site, b: _Site) -> _Site:
@@ -45,11 +47,6 @@ def _nearer(a: _Site, b: _Site) -> _Site:
         g=lift(apply("if_positive", lead, a.g, b.g)),
         rank=lift(apply("if_positive", lead, a.rank, b.rank)),
     )
-
-
-def _root(variance: Formula) -> Formula:
-    """0 where the variance is undefined, so that such a site cannot hide one that has crossed."""
-    return lift(apply("if_positive", variance, apply("sqrt", abs(variance)), 0))
 
 
 def _are_equal(equation: Equation, variances: Sequence[Formula]) -> bool:

@@ -136,6 +136,7 @@ def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -
         "methods": list(experiment.methods),
         "ode_orders": [x.method.order for x in experiment.methods.values()],
         **outcome.details,
+        **({"atoms_have_bins": True} if "histogram" in outcome.tables else {}),
         "warnings": [notice.for_a_folder() for notice in outcome.warnings],
         "unmet": [notice.for_a_folder() for notice in outcome.unmet],
     }

@@ -1,12 +1,16 @@
 """Bins that suit a sample, whatever its units and tails."""
 
 import math
+import sys
 
 import numpy as np
 
 from sdeint_cli.statistics.sketch import Distribution
 
 _MOST_BINS, _SKEWED = 128, 1000
+_ATOM_SHARE = 0.02  # ten times what the sketch may join, so such a value keeps a cell of its own
+
+Bin = dict[str, float]
 
 
 def _by_octaves(sample: Distribution) -> np.ndarray:
@@ -46,11 +50,55 @@ def edges(sample: Distribution) -> np.ndarray:
         return np.nan_to_num(4 * np.array(found))
 
 
-def bins(sample: Distribution) -> list[dict[str, float]]:
-    """Each holds the values with low ≤ value < high; a lone bin of no width holds them all."""
+def bins(sample: Distribution) -> list[Bin]:
+    """In rising order. Each holds the values with low ≤ value < high, or with low = value = high.
+
+    An atom is a value that a notable share of the sample has. It gets a bin of no width, and the
+    other bins then end where the values between two atoms do.
+    """
     if not sample.size:
         return []
-    ends = edges(sample)
+    is_atom = (sample.low == sample.high) & (sample.counts >= max(2, _ATOM_SHARE * sample.size))
+    if not is_atom.any():
+        return _counted(sample, edges(sample))
+    if is_atom.all():
+        return _points(sample)
+    grid = edges(sample.part(~is_atom))
+    found: list[Bin] = []
+    start = 0
+    for atom in np.flatnonzero(is_atom).tolist():
+        found += _between_atoms(sample.part(slice(start, atom)), grid)
+        found += _points(sample.part(slice(atom, atom + 1)))
+        start = atom + 1
+    return found + _between_atoms(sample.part(slice(start, None)), grid)
+
+
+def _counted(sample: Distribution, ends: np.ndarray) -> list[Bin]:
     below = [0, *sample.count_below(ends[1:-1]).tolist(), sample.size]
     rows = zip(ends.tolist(), ends[1:].tolist(), np.diff(below).tolist(), strict=False)
     return [{"low": low, "high": high, "count": count} for low, high, count in rows]
+
+
+def _points(sample: Distribution) -> list[Bin]:
+    """A bin of no width for each cell."""
+    rows = zip(sample.low.tolist(), sample.counts.tolist(), strict=True)
+    return [{"low": value, "high": value, "count": count} for value, count in rows]
+
+
+def _is_discrete(sample: Distribution) -> bool:
+    """One value, or a few that repeat, as in the tail of a count."""
+    values = len(sample.counts)
+    repeats = values <= min(_MOST_BINS, sample.size / 2)
+    return bool((sample.low == sample.high).all()) and (values == 1 or repeats)
+
+
+def _between_atoms(sample: Distribution, grid: np.ndarray) -> list[Bin]:
+    """The bins of the grid, cut to the range of the values."""
+    if _is_discrete(sample):
+        return _points(sample)
+    least = float(sample.low[0])
+    beyond = math.nextafter(sample.high[-1], sys.float_info.max)
+    # Less than half a bin joins its neighbour, since the density of a sliver is mostly chance.
+    middles = grid[:-1] / 2 + grid[1:] / 2
+    is_kept = (least <= middles[:-1]) & (middles[1:] <= beyond)
+    return _counted(sample, np.array([least, *grid[1:-1][is_kept], beyond]))

@@ -71,9 +71,14 @@ class Distribution:
     """Reads a sketch. Within a cell, values are taken to be evenly spread."""
 
     def __init__(self, cells: np.ndarray) -> None:
+        self._cells = cells
         self.low, self.high = _ordered(cells[:_COUNT]).view(np.float64)
         self.counts, self._ranks = cells[_COUNT], np.append(0, cells[_COUNT].cumsum())
         self.size = int(self._ranks[-1])
+
+    def part(self, which: slice | np.ndarray) -> "Distribution":
+        """The values in some of the cells."""
+        return Distribution(self._cells[:, which])
 
     def _value(self, rank: np.ndarray) -> np.ndarray:
         k = self._ranks.searchsorted(rank, "right") - 1

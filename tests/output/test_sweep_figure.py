@@ -76,7 +76,7 @@ def test_only_a_mean_time_that_leaves_out_running_paths_is_marked():
     assert marked == {("mean time", 1)}
     lines = [line.split() for line in folder.result.stdout.splitlines()]
     assert any(line[-1:] == ["still_running"] for line in lines)
-    shares = [float(line[-1]) for line in lines if "done" in line]
+    shares = [float(line[-1]) for line in lines if {"up", "down"} & {*line} and "done" in line]
     assert shares == pytest.approx([0.371, 0.371, 0, 0], abs=0.04)
     assert "still_running" not in folder.rows("sweep")[0]
 

@@ -23,11 +23,36 @@ RIGHT = sorted({path.stem for path in STORED.glob("checkpoints/*.yaml")} - {*WRO
 FREE = {"seconds", "probe_defect", "probe_step"}
 
 
+def without_series_with_atoms(rows, stored):
+    """Releases up to 0.3.0 counted an atom in a wide bin, so all bins of its series have moved.
+
+    Such a series must have the same total, and each stored bin must hold the new bins that lie
+    inside it, and no more than those that reach into it.
+    """
+
+    def series(row):
+        return tuple(row.values())[:2]
+
+    changed = {series(row) for row in rows if row["low"] == row["high"]}
+    for name in changed:
+        new, old = ([row for row in table if series(row) == name] for table in (rows, stored))
+        total = sum(row["count"] for row in new)
+        assert total == sum(row["count"] for row in old)
+        for then in old:
+            low, high = then["low"], max(then["high"], np.nextafter(then["low"], np.inf))
+            inside = sum(x["count"] for x in new if low <= x["low"] < high >= x["high"])
+            touching = sum(x["count"] for x in new if x["low"] < high and x["high"] >= low)
+            assert inside - total / 256 <= then["count"] <= touching + total / 256
+    return ([row for row in table if series(row) not in changed] for table in (rows, stored))
+
+
 def assert_same_results(new, old):
     for file in old.rglob("*.csv"):
         if file.name != "cheapest.csv":
             here = new / file.parent.relative_to(old)
             rows, stored = Folder(here).rows(file.stem), Folder(file.parent).rows(file.stem)
+            if file.stem in ("histogram", "passage_times"):
+                rows, stored = without_series_with_atoms(rows, stored)
             assert len(rows) == len(stored)
             for row, then in zip(rows, stored, strict=True):
                 assert list(row)[: len(then)] == list(then)

@@ -37,7 +37,7 @@ def test_the_rank_of_a_quantile_is_within_the_stated_bound(law, unit, offset, n,
     rows = histogram.bins(sample)
     assert sum(row["count"] for row in rows) == n and len(rows) < 250
     for row in rows[1:-1]:
-        true = ((row["low"] <= x) & (x < row["high"])).sum()
+        true = ((row["low"] <= x) & (x < row["high"]) | (x == row["low"])).sum()
         assert abs(row["count"] - true) <= 2 * n / 512
 
 

@@ -51,12 +51,12 @@ def test_only_unequal_noises_change_the_formula(line, parameters, sites, is_chan
     assert experiment(line, parameters, sites).chooses_sites_by_noise == is_changed
 
 
-def test_the_formula_is_the_chosen_sites_own_even_where_a_noise_is_undefined():
-    loaded = experiment("dx[i] = sqrt(x[i])*i dW[i]", {}, 11)
+def test_the_formula_is_the_chosen_sites_own_and_is_met_even_where_a_noise_is_undefined():
+    loaded = experiment("dx[i] = sqrt(1 - x[i])*i dW[i]", {}, 11)
     (side,) = loaded.stop_when["stop"]
     x = np.random.default_rng(1).uniform(-0.2, 1.1, (11, 500))
-    noise = np.sqrt(x.clip(0)) * np.arange(1, 12)[:, None]
-    chosen = ((x - 1) / (noise + 1e-100)).argmax(axis=0)
+    noise = np.sqrt(abs(1 - x)) * np.arange(1, 12)[:, None]
+    chosen = np.where(x.max(axis=0) >= 1, x, (x - 1) / noise).argmax(axis=0)
     with np.errstate(invalid="ignore"):
         (g,) = loaded.problem.floats([side.g], x)
     np.testing.assert_allclose(g, x[chosen, np.arange(500)] - 1)

@@ -11,40 +11,12 @@ from matplotlib.figure import Figure
 
 from sdeint_cli.outcome import Row
 from sdeint_cli.output.figures import style
+from sdeint_cli.output.figures.bins import draw_bins
 from sdeint_cli.output.figures.style import column
 from sdeint_cli.output.headline import featured
 from sdeint_cli.output.tables import grouped, read_table
 
 _WIDE = 50  # times the bulk's width; beyond that the bulk would be a line
-
-
-def _bars(axes: Axes, series: dict[str, list[Row]], totals: dict[str, int]) -> None:
-    """Densities, each of the share of its total. Far tails are named, not drawn."""
-    first = next(iter(series.values()))
-    low, high, count = (column(first, name) for name in ("low", "high", "count"))
-    are_positive = all(rows[0]["low"] > 0 for rows in series.values())
-    is_log = len(low) > 3 and are_positive and np.allclose(high / low, high[0] / low[0])
-    is_log = is_log and high[-1] > 100 * low[0]
-    near = is_log | (high - low <= 4 * np.nanmin(high - low))
-    view = low[near].min(), high[near].max()
-    for i, (label, rows) in enumerate(series.items()):
-        edges, look = np.append(column(rows, "low"), rows[-1]["high"]), style.line_look(i)
-        shares = column(rows, "count") / totals[label]
-        line: dict[str, Any] = {key: look[key] for key in ("color", "linestyle")}
-        if len(edges) == 2 and edges[0] == edges[1]:
-            axes.axvline(edges[0], label=style.text(label), **line)
-            continue
-        density = shares / np.diff(np.log10(edges) if is_log else edges)
-        axes.stairs(density, edges, label=style.text(label), linewidth=1.1, **line)
-        axes.stairs(density, edges, fill=True, color=look["color"], alpha=0.15)
-    axes.set(
-        ylabel="density per decade" if is_log else "density", xscale="log" if is_log else "linear"
-    )
-    axes.set_ylim(bottom=0)
-    if hidden := count[~near].sum() / count.sum():
-        axes.set_xlim(*view)
-        note = f"{100 * hidden:.2g}% lie\noutside"
-        axes.text(0.97, 0.97, note, transform=axes.transAxes, ha="right", va="top", fontsize=9)
 
 
 def histograms(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
@@ -55,7 +27,9 @@ def histograms(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Fig
     figure, panels = style.panels(len(observables))
     for axes, (text, rows) in zip(panels, observables.items(), strict=False):
         methods = grouped(rows, "method")
-        _bars(axes, methods, {name: sum(x["count"] for x in own) for name, own in methods.items()})
+        draw_bins(
+            axes, methods, {name: sum(x["count"] for x in own) for name, own in methods.items()}
+        )
         axes.set_xlabel(f"{style.symbol(text)} at the end time")
     style.legend_below(figure, panels[0])
     yield "histogram", figure
@@ -63,7 +37,7 @@ def histograms(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Fig
 
 def _is_drawable(rows: list[Row]) -> bool:
     """Not one value, or scatter at round-off, or beyond what Matplotlib can scale."""
-    low, high = rows[0]["low"], max(row["high"] for row in rows)
+    low, high = min(row["low"] for row in rows), max(row["high"] for row in rows)
     return max(1e-290, 1e-13 * abs(high)) < high - low < 1e300
 
 
@@ -126,7 +100,7 @@ def passage(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure
     )
     totals = {x["method"]: x["samples"] - x["failed"] for x in read_table(folder, "passage")}
     for axes, (event, rows) in zip(panels, events.items(), strict=False):
-        _bars(axes, grouped(rows, "method"), totals)
+        draw_bins(axes, grouped(rows, "method"), totals)
         axes.set(xlabel="$t$", title=f"time of {style.text(event, 26)}")
     style.legend_below(figure, curve)
     yield "passage", figure
