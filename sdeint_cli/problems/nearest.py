@@ -23,7 +23,7 @@ class _Site(NamedTuple):
 def nearest(equation: Equation, sides: Sequence[Side]) -> Side:
     """One side that is met if any of these is. It is the g with the largest g/(s + tiny).
 
-    s² is the variance of dg/√dt. Once a side is met, it is the largest g. The sides have no guards.
+    s² is the variance of dg/√dt. Once a side is met, it is the largest g. No side has a guard.
     """
     by_distance = joined(sides, every=False)
     variances = _variances(equation, sides)

@@ -37,6 +37,7 @@ def draw_bins(axes: Axes, series: dict[str, list[Row]], totals: dict[str, int]) 
     if any(bars):
         axes.set_ylabel("density per decade" if is_log else "density")
     if any(spikes):
+        axes.margins(x=0.12)  # room for the label of a spike at either end
         _draw_spikes(axes.twinx() if any(bars) else axes, spikes)
     if bars[0] and not is_log:
         notes += _zoom(axes, bars[0], spikes, totals[next(iter(series))])
@@ -111,7 +112,6 @@ def _draw_spikes(axes: Axes, spikes: list[Spikes]) -> None:
     axes.set(ylabel="share at one value", ylim=(0, (1.07 + headroom) * highest))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(False)
-    axes.margins(x=0.12)
 
 
 def _zoom(axes: Axes, rows: list[Row], spikes: list[Spikes], total: int) -> list[str]:
