@@ -9,9 +9,9 @@ import random
 
 import numpy as np
 import pytest
-from sdeint_cli.checks.traces import TraceCheck
 
 from sdeint_cli import solve
+from sdeint_cli.checks.traces import TraceCheck
 from sdeint_cli.problems.effects import has_effects
 from sdeint_cli.problems.tracing import traced
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import fsolve
-from sdeint_cli.walk.ensemble import Ensemble
-from sdeint_cli.walk.walk import Walk
 from support import one_step, run, scalar, simulate
 
 from sdeint_cli.spec.load import load
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.walk import Walk
 
 
 def counts(folder):

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import run, scalar, simulate
 
+from sdeint_cli.geometry import probes
 from sdeint_cli.problems.catalogue import problem_files
 from sdeint_cli.problems.scales import scales
 from sdeint_cli.spec.load import load
-from sdeint_cli.geometry import probes
 
 UNITS = st.lists(st.sampled_from(["1e-9", "1e-3", "1", "7e4", "1e12"]), min_size=4, max_size=4)
 SHIFTS = st.lists(st.sampled_from(["0", "-30", "1000"]), min_size=4, max_size=4)
