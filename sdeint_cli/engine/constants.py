@@ -8,6 +8,7 @@ from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import Constants, Formula, nodes, operation
 from sdeint_cli.algebra.numbers import Scalar
 from sdeint_cli.jit.reals import Reals
+from sdeint_cli.jit.slots import Slots
 from sdeint_cli.jit.views import Array
 from sdeint_cli.problems.problem import Problem
 
@@ -17,25 +18,30 @@ class ConstantTable:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._slots: dict[Formula, int] = {}
+        self._slots = Slots()
         self._array = np.zeros((0, 2))
 
     def rebind(self, problem: Problem) -> None:
         """Take the values from a problem with the same formulas."""
-        self._problem, self._array = problem, np.zeros((0, 2))
+        self._problem = problem
+        self._array = np.zeros((0, 2))
+
+    def seen_by_tracing(self) -> Slots:
+        """A kernel reads the values only when it runs."""
+        return self._slots
 
     def array(self) -> np.ndarray:
+        """(slots, high and low)"""
         if len(self._array) < len(self._slots):
-            self._array = np.array(
-                [precise.split(self._problem.constant(x)) for x in list(self._slots)]
-            )
+            values = map(self._problem.constant, self._slots.formulas())
+            self._array = np.array([precise.split(x) for x in values])
         return self._array
 
     def reader(self, reals: Reals, table: Array) -> Constants:
         def constant(formula: Formula) -> Scalar:
             if formula.op == "literal":
                 return formula.value
-            return shared_number(reals, table, self._slots.setdefault(formula, len(self._slots)))
+            return shared_number(reals, table, self._slots.number(formula))
 
         return constant
 

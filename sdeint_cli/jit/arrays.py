@@ -37,6 +37,8 @@ class _Buffer:
 
 
 class ArrayMachine:
+    """A `Machine` whose lanes are the entries of an array."""
+
     def constant(self, x: Scalar, kind: Kind = "real") -> Value:
         return x if isinstance(x, Value) else Value(self, kind, _TYPES.get(kind, np.int64)(x))
 
@@ -66,6 +68,6 @@ class ArrayMachine:
         while np.any(condition().data):
             yield
 
-    def when(self, condition: Value) -> Iterator[None]:
+    def when(self, condition: Value, rare: bool = False) -> Iterator[None]:
         if np.any(condition.data):
             yield

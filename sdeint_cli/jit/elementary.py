@@ -14,9 +14,13 @@ from sdeint_cli.algebra.precise import mp, to_fraction
 from sdeint_cli.jit.extended import Extended, leading
 from sdeint_cli.jit.machine import Value, is_finite, select
 
-LN2, HALF_PI = to_fraction(mp.ln2), to_fraction(mp.pi / 2)
+LN2 = to_fraction(mp.ln2)
+HALF_PI = to_fraction(mp.pi / 2)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LARGEST_ANGLE = 2.0**22
+_BITS_OF_ONE = 0x3FF0000000000000
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_BITS_OF_2_TO_52 = 0x4330000000000000
 
 
 def _bits(x: Scalar) -> int:
@@ -47,7 +51,8 @@ def _minus_multiple(x: Scalar, k: Value, unit: Fraction, pieces: int) -> Scalar:
     for _ in range(pieces - 1):
         mantissa, exponent = math.frexp(unit)
         piece = Fraction(math.ldexp(round(mantissa * 2**30), exponent - 30))
-        x, unit = x - factor * piece, unit - piece
+        x = x - factor * piece
+        unit -= piece
     return x - factor * unit
 
 
@@ -90,12 +95,12 @@ def expm1(x: Scalar) -> Scalar:
 
 def log_of_normal(x: Scalar, shift: Scalar = 0, bits: int | None = None) -> Scalar:
     """log(x·2^shift) for a positive, finite x that is not subnormal."""
-    word = apply("as_bits", leading(x)) + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)
-    k = apply("as_real", (word >> 52) | 0x4330000000000000) - (2**52 + 1023)
+    word = apply("as_bits", leading(x)) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    k = apply("as_real", (word >> 52) | _BITS_OF_2_TO_52) - (2**52 + 1023)
     if isinstance(x, Extended):
         m = _scaled(x, -k)
     else:
-        m = apply("as_real", (word & (2**52 - 1)) + 0x3FE6A09E667F3BCD)
+        m = apply("as_real", (word & (2**52 - 1)) + _BITS_OF_ROOT_HALF)
     f = m - 1  # m is between 1/√2 and √2, and log m = 2 atanh s
     s = f / (m + 1)
     tail = _series(s * s, lambda n: Fraction(2, 2 * n + 3), 0.0295, (bits or _bits(x)) - 6)
@@ -118,7 +123,9 @@ def log1p(x: Scalar) -> Scalar:
 
 def power(x: Scalar, y: Scalar) -> Scalar:
     """x^y. For doubles, y·log x carries 70 bits, as exp magnifies its error up to 700 times."""
-    base, exponent, zero = leading(x), leading(y), leading(x).machine.constant(0)
+    base = leading(x)
+    exponent = leading(y)
+    zero = base.machine.constant(0)
     if isinstance(x, Extended):
         t = y * apply("log", abs(x))
         size = apply("exp", t)
@@ -128,7 +135,8 @@ def power(x: Scalar, y: Scalar) -> Scalar:
     grows = ~((abs(base) > 1) ^ (exponent > 0))
     size = select(abs(t.high) < 750, size, select(grows, math.inf, 0))
     n = select(abs(exponent) < 2.0**53, abs(exponent), 0)
-    whole, odd = _is_whole(n), ~_is_whole((n * 0.5).rounded())
+    whole = _is_whole(n)
+    odd = ~_is_whole((n * 0.5).rounded())
     size = select(abs(base).equals(1) & ~is_finite(exponent * 2.0**30), 1, size)
     size = select(whole & odd, _with_sign_of(x, size), size)
     undefined = ((base < 0) & is_finite(base) & ~whole) | ~base.equals(base)
@@ -142,13 +150,15 @@ def _is_whole(n: Value) -> Value:
 
 def sine_cosine(r: Scalar) -> tuple[Scalar, Scalar]:
     """For |r| ≤ π/4."""
-    z, bits = r * r, _bits(r)
+    z = r * r
+    bits = _bits(r)
     odd = _series(z, lambda n: Fraction(-((-1) ** n), math.factorial(2 * n + 3)), 0.617, bits - 1)
     even = _series(z, lambda n: Fraction(-((-1) ** n), math.factorial(2 * n + 2)), 0.617, bits - 1)
     return r + r * z * odd, 1 + z * even
 
 
 def _circular(x: Scalar, name: str) -> Scalar:
+    """sin or cos, from those of x − kπ/2. The last two bits of k say which, and its sign."""
     top = leading(x)
     k, quadrant = _nearest(top * (1 / HALF_PI))
     sine, cosine = sine_cosine(_minus_multiple(x, k, HALF_PI, 4))
@@ -157,7 +167,8 @@ def _circular(x: Scalar, name: str) -> Scalar:
     result = select((quadrant << 62) < 0, -result, result)
     if isinstance(x, Extended):
         return select(abs(top) < 2.0**45, result, math.nan)
-    cell, huge = top.machine.cell(result), abs(top) > _LARGEST_ANGLE
+    cell = top.machine.cell(result)
+    huge = abs(top) > _LARGEST_ANGLE
     for _ in top.machine.when(huge):  # rare, so the C library may take its time
         cell.set(select(huge, apply(f"libm_{name}", top), result))
     return cell.get()

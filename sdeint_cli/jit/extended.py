@@ -34,7 +34,8 @@ def two_product(a: Value, b: Value) -> Pair:
     machine: Any = a.machine
     if machine.has_fma:
         return product, apply("fma", a, b, -product)
-    (a1, a2), (b1, b2) = _halves(a), _halves(b)
+    a1, a2 = _halves(a)
+    b1, b2 = _halves(b)
     return product, (((a1 * b1 - product) + a1 * b2) + a2 * b1) + a2 * b2
 
 
@@ -45,9 +46,10 @@ def _halves(x: Value) -> Pair:
 
 
 def _add(a: Value, a_low: Value, b: Value, b_low: Value) -> Pair:
-    (s, e), (t, f) = two_sum(a, b), two_sum(a_low, b_low)
-    s, e = quick_two_sum(s, e + t)
-    return quick_two_sum(s, e + f)
+    total, error = two_sum(a, b)
+    low_total, low_error = two_sum(a_low, b_low)
+    total, error = quick_two_sum(total, error + low_total)
+    return quick_two_sum(total, error + low_error)
 
 
 def _mul(a: Value, a_low: Value, b: Value, b_low: Value) -> Pair:
@@ -72,11 +74,14 @@ _ARITHMETIC: dict[str, Callable[..., Pair]] = {"add": _add, "mul": _mul, "div": 
 
 
 class Extended(Number):
+    """The number high + low, where high is the double nearest to it."""
+
     __slots__ = ("high", "low")
     rank = 2
 
     def __init__(self, high: Value, low: Value) -> None:
-        self.high, self.low = high, low
+        self.high = high
+        self.low = low
 
     def like(self, x: Scalar) -> "Extended":
         """A constant or a double as an extended number."""

@@ -28,7 +28,9 @@ class Value(Number):
     rank = 1
 
     def __init__(self, machine: "Machine", kind: Kind, data: Any) -> None:
-        self.machine, self.kind, self.data = machine, kind, data
+        self.machine = machine
+        self.kind = kind
+        self.data = data
         self.product: tuple[Value, Value] | None = None
 
     def operate(self, op: str, *args: Scalar) -> "Value":
@@ -36,7 +38,9 @@ class Value(Number):
 
     __lt__, __gt__ = _lanewise("lt"), _lanewise("lt", reflected=True)
     __le__, __ge__ = _lanewise("le"), _lanewise("le", reflected=True)
-    __and__, __or__, __xor__ = _lanewise("and"), _lanewise("or"), _lanewise("xor")
+    __and__ = _lanewise("and")
+    __or__ = _lanewise("or")
+    __xor__ = _lanewise("xor")
     __lshift__, __rlshift__ = _lanewise("shl"), _lanewise("shl", reflected=True)
     __rshift__ = _lanewise("shr")
     equals = _lanewise("eq")
@@ -53,12 +57,16 @@ class Value(Number):
 
 
 class Cell(Protocol):
+    """A variable that keeps its value from one pass through a body to the next."""
+
     def get(self) -> Value: ...
 
     def set(self, value: Scalar) -> None: ...
 
 
 class Buffer(Protocol):
+    """Values under an index that need not be known until the code runs."""
+
     def __getitem__(self, index: Scalar) -> Value: ...
 
     def __setitem__(self, index: Scalar, value: Scalar) -> None: ...
@@ -78,8 +86,8 @@ class Machine(Protocol):
     def while_(self, condition: Callable[[], Value]) -> Iterator[None]:
         """Repeat the body while the condition holds in any lane."""
 
-    def when(self, condition: Value) -> Iterator[None]:
-        """Run the body if the condition holds in any lane."""
+    def when(self, condition: Value, rare: bool = False) -> Iterator[None]:
+        """Run the body if the condition holds in any lane. `rare` code is kept out of the way."""
 
 
 def select(condition: Value, a: Scalar, b: Scalar) -> Scalar:

@@ -24,6 +24,8 @@ def rounded(x: Scalar) -> Scalar:
 
 @dataclass(frozen=True)
 class Reals:
+    """One type of number on one machine. It takes such numbers apart and puts them together."""
+
     machine: Machine
     extended: bool = False
     dual: bool = False
@@ -46,6 +48,7 @@ class Reals:
         return [self.machine.constant(part) for part in parts[: 1 + self.extended]]
 
     def join(self, parts: list[Value]) -> Scalar:
+        """The inverse of `parts`."""
         if self.dual:
             half = len(parts) // 2
             return Dual(self.plain.join(parts[:half]), self.plain.join(parts[half:]))
@@ -60,7 +63,8 @@ class Variable:
     """Cells for a number or an array of numbers."""
 
     def __init__(self, reals: Reals, value: Scalar) -> None:
-        self._reals, self._shape = reals, np.shape(value)
+        self._reals = reals
+        self._shape = np.shape(value)
         self._cells = [[reals.machine.cell(p) for p in reals.parts(x)] for x in np.ravel(value)]
 
     def get(self) -> Scalar:

@@ -1,4 +1,4 @@
-"""The back end that writes LLVM IR.
+"""The back end that turns arithmetic and control flow into LLVM's instructions.
 
 Products are fused into sums here, and no fast-math flag is ever set. LLVM therefore cannot
 change a rounding, and every CPU with fused multiply-add gives the same bits at any width.
@@ -6,15 +6,15 @@ change a rounding, and every CPU with fused multiply-add gives the same bits at 
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
 
-from sdeint_cli import limits
 from sdeint_cli.algebra.numbers import Scalar, is_constant
-from sdeint_cli.errors import RunError
+from sdeint_cli.jit.builder import SCRATCH, UNLIKELY, Builder
 from sdeint_cli.jit.elementary import FUNCTIONS
+from sdeint_cli.jit.instructions import Literal
 from sdeint_cli.jit.machine import Kind, Value
-from sdeint_cli.jit.program import Line, Program
+
+Subroutine = Callable[..., Sequence[Value]]
 
 _REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _REAL |= {"lt": "fcmp olt", "le": "fcmp ole", "eq": "fcmp oeq"}
@@ -31,29 +31,23 @@ _CASTS: dict[str, tuple[str, Kind]] = {
 _INLINE_BUDGET = 6000
 
 
-@dataclass
-class _Function:
-    cells: dict[str, str] = field(default_factory=dict)  # their types, by name
-    lines: list[Line] = field(default_factory=list)
-    known: dict[str, str] = field(default_factory=dict)  # pure instructions in scope, by text
-
-
-def _definition(head: str, program: Program, prologue: Sequence[str] = ()) -> str:
-    lines = [*prologue, *program.allocations, *program.body]
-    return "\n".join([f"define {head} nounwind #0 {{", *lines, "}"])
-
-
 class _Cell:
+    """One value in memory."""
+
     def __init__(self, tracer: "Tracer", pointer: str, kind: Kind) -> None:
-        self.tracer, self.pointer, self.kind = tracer, pointer, kind
+        self._tracer = tracer
+        self._pointer = pointer
+        self._kind = kind
+        self._type = tracer.types[kind]
 
     def get(self) -> Value:
-        text = f"load {self.tracer.types[self.kind]}, ptr {self.pointer}, align 8"
-        return self.tracer.emit(self.kind, text, pure=False)
+        name = self._tracer.builder.load(self._type, self._pointer)
+        return Value(self._tracer, self._kind, name)
 
     def set(self, value: Scalar) -> None:
-        stored = self.tracer.typed(self.tracer.constant(value, self.kind))
-        self.tracer.write(f"store {stored}, ptr {self.pointer}, align 8")
+        stored = self._tracer.constant(value, self._kind)
+        template = f"store {self._type} {{}}, ptr {{}}, align 8"
+        self._tracer.builder.perform(template, stored.data, self._pointer)
 
 
 class Memory:
@@ -61,85 +55,60 @@ class Memory:
 
     def __init__(self, pointer: Value, kind: Kind = "real", stride: Scalar = 1) -> None:
         assert isinstance(pointer.machine, Tracer)
-        self.tracer, self.pointer, self.kind, self.stride = pointer.machine, pointer, kind, stride
+        self._tracer = pointer.machine
+        self._pointer = pointer
+        self._kind = kind
+        self._stride = stride
 
-    def _cell(self, index: Scalar) -> _Cell:
-        address = self.tracer.offset(self.pointer, index * self.stride)
-        return _Cell(self.tracer, address.data, self.kind)
+    def _address(self, index: Scalar) -> str:
+        return self._tracer.offset(self._pointer, index * self._stride).data
 
     def __getitem__(self, index: Scalar) -> Value:
-        return self._cell(index).get()
+        return _Cell(self._tracer, self._address(index), self._kind).get()
 
     def __setitem__(self, index: Scalar, value: Scalar) -> None:
-        self._cell(index).set(value)
+        _Cell(self._tracer, self._address(index), self._kind).set(value)
 
     def shared(self, index: Scalar) -> Value:
         """The one double at `index`, in every lane. It is not read again after a store."""
-        return self.tracer.scalar(f"load double, ptr {self._cell(index).pointer}")
+        double = self._tracer.builder.compute(
+            "double", "load double, ptr {}", (self._address(index),), touches_memory=True
+        )
+        return self._tracer.spread(double, "real")
 
     def put(self, index: Scalar, value: Value) -> None:
         """Store the first lane alone."""
-        self.tracer.store_first(value, self._cell(index).pointer)
+        builder = self._tracer.builder
+        address = self._address(index)
+        template = f"extractelement {self._tracer.types[value.kind]} {{}}, i64 0"
+        first = builder.compute("double", template, (value.data,))
+        builder.perform("store double {}, ptr {}", first, address)
 
 
 class Tracer:
+    """A `Machine` that records what is done to its values, for `lanes` paths at once."""
+
     functions = FUNCTIONS
 
     def __init__(self, lanes: int, has_fma: bool) -> None:
-        self.lanes, self.has_fma = lanes, has_fma
-        self.types: dict[Kind, str] = {"index": "i64", "flag": "i1", "pointer": "ptr"}
-        self.types |= {"real": f"<{lanes} x double>", "bits": f"<{lanes} x i64>"}
-        self.types |= {"mask": f"<{lanes} x i1>"}
-        self.scratch_words = 0
-        self._function = _Function()
-        self._module: dict[str, str] = {}
-        self._types = {"%scratch": "ptr"}  # of all values, by name
-        self._count = 0
+        self.lanes = lanes
+        self.has_fma = has_fma
+        self.types: dict[Kind, str] = {
+            "real": f"<{lanes} x double>",
+            "bits": f"<{lanes} x i64>",
+            "mask": f"<{lanes} x i1>",
+            "index": "i64",
+            "flag": "i1",
+            "pointer": "ptr",
+        }
+        self.builder = Builder(lanes)
+        self._results: dict[str, int] = {}  # how many each subroutine has
 
-    def module(self, arguments: Sequence[Value]) -> tuple[str, Program]:
-        """The IR of all that was traced, as a function of the words of a `Frame`."""
-        self.write("ret void")
-        self._types |= {x.data: self.types[x.kind] for x in arguments}
-        words = [Value(self, "pointer", "%scratch"), Value(self, "pointer", "%program"), *arguments]
-        prologue = []
-        for place, x in enumerate(words, start=1):
-            prologue.append(f"{x.data}.place = getelementptr i64, ptr %frame, i64 {place}")
-            prologue.append(f"{x.data} = load {self.types[x.kind]}, ptr {x.data}.place")
-        # Spilled vectors would otherwise straddle two cache lines.
-        width = f'"min-legal-vector-width"="{64 * self.lanes}"'
-        attributes = f'attributes #0 = {{ alignstack=64 "stackrealign" {width} }}'
-        program = self._program()
-        kernel = _definition("void @kernel(ptr %frame)", program, prologue)
-        return "\n".join([*self._module.values(), program.loop(), kernel, attributes]), program
+    # Values
 
-    def _program(self) -> Program:
-        function = self._function
-        return Program(function.lines, function.cells, self._types, self.lanes, self.scratch_words)
-
-    def _name(self) -> str:
-        self._count += 1
-        if self._count > limits.KERNEL_INSTRUCTIONS:
-            raise RunError(
-                f"the method on this problem needs more than {limits.KERNEL_INSTRUCTIONS:,} "
-                "instructions. Choose a lower order, fewer variables or shorter formulas."
-            )
-        return f"v{self._count}"
-
-    def write(self, line: str) -> None:
-        self._function.lines.append(("", line))
-
-    def emit(self, kind: Kind, text: str, pure: bool = True) -> Value:
-        name = self._function.known.get(text)
-        if name is None:
-            name = "%" + self._name()
-            self._function.lines.append((name, text))
-            self._types[name] = self.types[kind]
-            if pure:
-                self._function.known[text] = name
-        return Value(self, kind, name)
-
-    def typed(self, x: Value) -> str:
-        return f"{self.types[x.kind]} {x.data}"
+    def argument(self, kind: Kind) -> Value:
+        """The next argument of the kernel, or of the subroutine that is being traced."""
+        return Value(self, kind, self.builder.argument(self.types[kind]))
 
     def constant(self, x: Scalar, kind: Kind = "real") -> Value:
         """x as a value of this kind; an index is spread over the lanes."""
@@ -147,159 +116,192 @@ class Tracer:
             if x.kind == kind:
                 return x
             assert (x.kind, kind) == ("index", "bits"), (x.kind, kind)
-            return self.spread(self.typed(x), kind)
+            return self.spread(x.data, kind)
         if kind == "real":
-            return Value(self, kind, f"splat (double 0x{struct.pack('>d', float(x)).hex()})")
-        lane = {"bits": "i64", "mask": "i1"}.get(kind)
-        if kind == "index":  # in a form that `Program` can tell from the rest of an instruction
-            return Value(self, kind, f"u0x{int(x) % 2**64:X}")
-        return Value(self, kind, f"splat ({lane} {int(x)})" if lane else str(int(x)))
+            bits = int.from_bytes(struct.pack(">d", float(x)), "big")
+            return self._literal(kind, f"splat (double 0x{bits:016x})", bits)
+        if kind == "index":
+            bits = int(x) % 2**64
+            return self._literal(kind, f"u0x{bits:X}", bits)
+        if kind == "flag":
+            return Value(self, kind, "true" if x else "false")
+        lane = "i64" if kind == "bits" else "i1"
+        return Value(self, kind, f"splat ({lane} {int(x)})")
+
+    def _literal(self, kind: Kind, text: str, bits: int) -> Value:
+        literals = self.builder.symbols.literals
+        if text not in literals:
+            literals[text] = Literal(is_real=kind == "real", bits=bits)
+        return Value(self, kind, text)
 
     def spread(self, scalar: str, kind: Kind) -> Value:
-        first = self.emit(kind, f"insertelement {self.types[kind]} poison, {scalar}, i64 0")
-        pattern = f"{self.types[kind]} poison, <{self.lanes} x i32> zeroinitializer"
-        return self.emit(kind, f"shufflevector {self.typed(first)}, {pattern}")
+        """The double or the index of this name, in every lane."""
+        vector = self.types[kind]
+        lane = "double" if kind == "real" else "i64"
+        first = self._emit(kind, f"insertelement {vector} poison, {lane} {{}}, i64 0", scalar)
+        zeros = f"<{self.lanes} x i32> zeroinitializer"
+        return self._emit(
+            kind, f"shufflevector {vector} {{}}, {vector} poison, {zeros}", first.data
+        )
 
-    def scalar(self, text: str, pure: bool = True) -> Value:
-        """The double that this instruction gives, in every lane."""
-        word = self.emit("index", text, pure)
-        self._types[word.data] = "double"
-        return self.spread(f"double {word.data}", "real")
+    def _emit(self, kind: Kind, template: str, *operands: str, commutes: bool = False) -> Value:
+        name = self.builder.compute(self.types[kind], template, operands, False, commutes)
+        return Value(self, kind, name)
 
-    def store_first(self, x: Value, pointer: str) -> None:
-        word = self.emit("index", f"extractelement {self.typed(x)}, i64 0")
-        self._types[word.data] = "double"
-        self.write(f"store double {word.data}, ptr {pointer}")
+    def _holes(self, args: Sequence[Value]) -> str:
+        """The part of a template that lists these operands with their types."""
+        return ", ".join([f"{self.types[x.kind]} {{}}" for x in args])
 
-    def intrinsic(self, name: str, kind: Kind, *args: Value) -> Value:
-        result, types = self.types[kind], ", ".join(self.types[x.kind] for x in args)
-        self._module[name] = f"declare {result} @llvm.{name}({types})"
-        return self.emit(kind, f"call {result} @llvm.{name}({', '.join(map(self.typed, args))})")
+    # Arithmetic
 
     def operate(self, op: str, *operands: Scalar) -> Value:
         if op == "select":
-            a, b = self._alike(operands[1:], "index" if operands[0].kind == "flag" else "real")
-            return self.emit(a.kind, f"select {', '.join(map(self.typed, (operands[0], a, b)))}")
+            return self._select(*operands)
         if op == "div" and is_constant(operands[1]):
             return self.operate("mul", operands[0], 1 / Fraction(operands[1]))
         args = self._alike(operands, "real")
+        x = args[0]
         if op in _CASTS:
             cast, kind = _CASTS[op]
-            return self.emit(kind, f"{cast} {self.typed(args[0])} to {self.types[kind]}")
+            template = f"{cast} {self.types[x.kind]} {{}} to {self.types[kind]}"
+            return self._emit(kind, template, x.data)
         if op in _INTRINSICS:
-            return self.intrinsic(f"{_INTRINSICS[op]}.v{self.lanes}f64", "real", *args)
+            name = f"{_INTRINSICS[op]}.v{self.lanes}f64"
+            return self._intrinsic(name, "real", *args, commutes=op == "fmuladd")
         if op in FUNCTIONS:
             return self.call(op, lambda *x: [FUNCTIONS[op](*x)], *args)[0]
-        if op == "total":  # of the lanes in their order, in every lane
-            total = f"call double @llvm.vector.reduce.fadd.v{self.lanes}f64"
-            self._module[op] = f"declare {total[5:]}(double, {self.types['real']})"
-            return self.scalar(f"{total}(double 0.0, {self.typed(args[0])})")
+        if op == "total":
+            return self._total(x)
         if op == "least":  # of the whole numbers in the lanes, as an index
-            return self.intrinsic(f"vector.reduce.smin.v{self.lanes}i64", "index", args[0])
+            return self._intrinsic(f"vector.reduce.smin.v{self.lanes}i64", "index", x)
         if op in ("ctlz", "cttz"):
-            return self.intrinsic(f"{op}.i64", "index", args[0], self.constant(0, "flag"))
-        return self._negate(args[0]) if op == "neg" else self._binary(op, *args)
+            return self._intrinsic(f"{op}.i64", "index", x, self.constant(False, "flag"))
+        return self._negate(x) if op == "neg" else self._binary(op, *args)
 
     def _alike(self, operands: Sequence[Scalar], default: Kind) -> list[Value]:
-        kinds = [x.kind for x in operands if isinstance(x, Value)]
-        kind: Kind = "bits" if "bits" in kinds else kinds[0] if kinds else default
+        """The operands as values of one kind, which is `default` if all are constants."""
+        kinds = [x.kind for x in operands if isinstance(x, Value)] or [default]
+        kind: Kind = "bits" if "bits" in kinds else kinds[0]
         return [self.constant(x, kind) for x in operands]
+
+    def _select(self, condition: Value, *choices: Scalar) -> Value:
+        a, b = self._alike(choices, "index" if condition.kind == "flag" else "real")
+        template = f"select {self._holes([condition, a, b])}"
+        return self._emit(a.kind, template, condition.data, a.data, b.data)
+
+    def _intrinsic(self, name: str, kind: Kind, *args: Value, commutes: bool = False) -> Value:
+        result = self.types[kind]
+        self.builder.declare(f"llvm.{name}", result, [self.types[x.kind] for x in args])
+        template = f"call {result} @llvm.{name}({self._holes(args)})"
+        return self._emit(kind, template, *[x.data for x in args], commutes=commutes)
+
+    def _total(self, x: Value) -> Value:
+        """The sum of the lanes in their order, in every lane."""
+        name = f"llvm.vector.reduce.fadd.v{self.lanes}f64"
+        self.builder.declare(name, "double", ["double", self.types["real"]])
+        template = f"call double @{name}(double 0.0, {self._holes([x])})"
+        return self.spread(self.builder.compute("double", template, (x.data,)), "real")
 
     def _negate(self, x: Value) -> Value:
         if x.kind != "real":
             return self.operate("sub", 0, x)
-        result = self.emit("real", f"fneg {self.typed(x)}")
+        result = self._emit("real", f"fneg {self.types['real']} {{}}", x.data)
         if x.product:
-            result.product = (-x.product[0].rounded(), x.product[1])
+            left, right = x.product
+            result.product = (-left.rounded(), right)
         return result
 
     def _binary(self, op: str, a: Value, b: Value) -> Value:
         if op in ("add", "sub") and (a.product or b.product):
-            b = -b if op == "sub" else b
-            factors, term = (b.product, a) if b.product else (a.product, b)
-            assert factors
-            return self.operate("fmuladd", *factors, term)
+            return self._fused_sum(a, -b if op == "sub" else b)
         kind = a.kind
         if op in ("lt", "le", "eq"):
             kind = "flag" if kind == "index" else "mask"
-        instruction = (_REAL if a.kind == "real" else _WHOLE)[op]
-        result = self.emit(kind, f"{instruction} {self.typed(a)}, {b.data}")
-        if instruction == "fmul":
+        opcode = (_REAL if a.kind == "real" else _WHOLE)[op]
+        template = f"{opcode} {self.types[a.kind]} {{}}, {{}}"
+        result = self._emit(kind, template, a.data, b.data, commutes=opcode in ("fadd", "fmul"))
+        if opcode == "fmul":
             result.product = (a, b)
         return result
 
-    def call(self, name: str, body: Callable[..., Sequence[Value]], *args: Value) -> list[Value]:
+    def _fused_sum(self, a: Value, b: Value) -> Value:
+        """a + b, of which one is a product. If both are, the second is fused."""
+        if b.product:
+            return self.operate("fmuladd", *b.product, a)
+        assert a.product
+        return self.operate("fmuladd", *a.product, b)
+
+    # Calls
+
+    def call(self, name: str, body: Subroutine, *args: Value) -> list[Value]:
         """The results of a pure subroutine, which is copied in place while the code is small."""
-        if self._count < _INLINE_BUDGET:
+        if self.builder.count < _INLINE_BUDGET:
             return [x.rounded() for x in body(*(x.rounded() for x in args))]
-        if name not in self._module:
+        if name not in self._results:
             self._define(name, body, len(args))
-        returned = self._module[name].split("fastcc ")[1].split(" @")[0]
-        call = f"call fastcc {returned} @sub.{name}({', '.join(map(self.typed, args))})"
-        results = self.emit("pointer", call)
-        self._types[results.data] = returned
+        count = self._results[name]
+        returned = self._several(count)
+        template = f"call fastcc {returned} @sub.{name}({self._holes(args)})"
+        packed = self.builder.compute(returned, template, tuple(x.data for x in args))
         return [
-            self.emit("real", f"extractvalue {returned} {results.data}, {i}")
-            for i in range(returned.count("double"))
+            self._emit("real", f"extractvalue {returned} {{}}, {k}", packed) for k in range(count)
         ]
 
-    def _define(self, name: str, body: Callable[..., Sequence[Value]], arity: int) -> None:
-        caller, self._function = self._function, _Function()
-        args = [Value(self, "real", f"%a{i}") for i in range(arity)]
+    def _several(self, count: int) -> str:
+        """The type of so many reals together."""
+        llvm_type = f"[{count} x {self.types['real']}]"
+        self.builder.symbols.vectors[llvm_type] = count
+        return llvm_type
+
+    def _define(self, name: str, body: Subroutine, arity: int) -> None:
+        caller = self.builder.begin_subroutine()
+        args = [
+            Value(self, "real", self.builder.argument(self.types["real"], f"%a{k}"))
+            for k in range(arity)
+        ]
         results = body(*args)
-        returned = "{" + ", ".join(self.types["real"] for _ in results) + "}"
+        returned = self._several(len(results))
         packed = "poison"
-        for i, x in enumerate(results):
-            text = f"insertvalue {returned} {packed}, {self.typed(x)}, {i}"
-            packed = self.emit("pointer", text).data
-        self.write(f"ret {returned} {packed}")
-        signature = f"@sub.{name}({', '.join(map(self.typed, args))})"
-        head = f"internal fastcc {returned} {signature} noinline willreturn memory(none)"
-        self._module[name], self._function = _definition(head, self._program()), caller
+        for k, x in enumerate(results):
+            template = f"insertvalue {returned} {{}}, {self._holes([x])}, {k}"
+            packed = self.builder.compute(returned, template, (packed, x.data))
+        self.builder.end_block(f"ret {returned} {{}}", packed)
+        self.builder.end_subroutine(caller, f"sub.{name}", returned)
+        self._results[name] = len(results)
 
     def invoke(self, frame: Value) -> None:
         """Call another kernel, by the address of its `Frame`. This is meant to be rare."""
-        self._end_block()  # so that the call never becomes a row of a `Program`
-        words = self.emit("pointer", f"inttoptr {self.typed(frame)} to ptr")
-        function = self.emit("pointer", f"load ptr, ptr {words.data}")
-        self.write(f"call void {function.data}(ptr {words.data}) cold")
-        self._end_block()
+        self.builder.next_block()  # so that the call never becomes a row of a `Program`
+        words = self._emit("pointer", "inttoptr i64 {} to ptr", frame.data)
+        function = self.builder.load("ptr", words.data)
+        self.builder.perform("call void {}(ptr {}) cold", function, words.data)
+        self.builder.next_block()
 
-    def _end_block(self) -> None:
-        following = self._name()
-        self.write(f"br label %{following}\n{following}:")
+    # Memory
 
     def offset(self, pointer: Value, words: Scalar) -> Value:
-        index = self.typed(self.constant(words, "index"))
-        return self.emit("pointer", f"getelementptr i64, ptr {pointer.data}, {index}")
+        index = self.constant(words, "index")
+        return self._emit("pointer", "getelementptr i64, ptr {}, i64 {}", pointer.data, index.data)
 
     def cell(self, value: Value) -> _Cell:
-        cell = _Cell(self, "%" + self._name(), value.kind)
-        self._function.cells[cell.pointer] = self.types[value.kind]
+        cell = _Cell(self, self.builder.cell(self.types[value.kind]), value.kind)
         cell.set(value)
         return cell
 
     def buffer(self, length: int, kind: Kind = "real") -> Memory:
         """Scratch space on the heap: a Newton matrix can outgrow a thread's stack."""
-        start = self.offset(Value(self, "pointer", "%scratch"), self.scratch_words)
-        self.scratch_words += length * self.lanes
+        start = self.offset(Value(self, "pointer", SCRATCH), self.builder.scratch_words)
+        self.builder.scratch_words += length * self.lanes
         return Memory(start, kind, self.lanes)
 
-    def when(self, condition: Value, back_to: str | None = None) -> Iterator[None]:
-        if condition.kind == "mask":
-            condition = self.intrinsic(f"vector.reduce.or.v{self.lanes}i1", "flag", condition)
-        body, after, known = self._name(), self._name(), self._function.known
-        self.write(f"br i1 {condition.data}, label %{body}, label %{after}\n{body}:")
-        in_scope = len(known)
-        yield
-        while len(known) > in_scope:
-            known.popitem()
-        self.write(f"br label %{back_to or after}\n{after}:")
+    # Control flow
+
+    def when(self, condition: Value, rare: bool = False) -> Iterator[None]:
+        return self._branch(condition, rare=rare)
 
     def while_(self, condition: Callable[[], Value]) -> Iterator[None]:
-        head = self._name()
-        self.write(f"br label %{head}\n{head}:")
-        yield from self.when(condition(), back_to=head)
+        head = self.builder.next_block()
+        yield from self._branch(condition(), back_to=head)
 
     def range(self, start: Scalar, stop: Scalar, step: Scalar = 1) -> Iterator[Value]:
         counter = self.cell(self.constant(start, "index"))
@@ -307,3 +309,16 @@ class Tracer:
             index = counter.get()
             yield index
             counter.set(index + step)
+
+    def _branch(self, condition: Value, rare: bool = False, back_to: str = "") -> Iterator[None]:
+        if condition.kind == "mask":
+            condition = self._intrinsic(f"vector.reduce.or.v{self.lanes}i1", "flag", condition)
+        body = self.builder.name()
+        after = self.builder.name()
+        template = f"br i1 {{}}, label %{body}, label %{after}"
+        if rare:
+            template += f", {UNLIKELY}"
+        self.builder.end_block(template, condition.data, following=body)
+        with self.builder.scope():
+            yield
+        self.builder.end_block(f"br label %{back_to or after}", following=after)

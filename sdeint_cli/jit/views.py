@@ -12,7 +12,10 @@ class Array:
     def __init__(
         self, pointer: Value, kind: Kind, shape: Sequence[Value], strides: Sequence[Scalar]
     ) -> None:
-        self._pointer, self._kind, self.shape, self._strides = pointer, kind, shape, strides
+        self.shape = shape
+        self._pointer = pointer
+        self._kind = kind
+        self._strides = strides  # in words
 
     def _at(self, index: Any, kind: Kind) -> tuple[Memory, Scalar]:
         index = index if isinstance(index, tuple) else (index,)
@@ -29,8 +32,11 @@ class Array:
 
     def shared(self, *index: Scalar) -> Value:
         """One entry for all lanes: a double, or an integer that may serve as an index."""
-        memory, offset = self._at(index, "real" if self._kind == "real" else "index")
-        return memory.shared(offset) if self._kind == "real" else memory[offset]
+        if self._kind == "real":
+            memory, offset = self._at(index, "real")
+            return memory.shared(offset)
+        memory, offset = self._at(index, "index")
+        return memory[offset]
 
     def at(self, *index: Scalar) -> Value:
         return self[index]
@@ -49,7 +55,8 @@ class Array:
         tracer: Any = self._pointer.machine
         others = [k for k in range(len(self.shape)) if k != axis % len(self.shape)]
         pointer = tracer.offset(self._pointer, first * self._strides[axis])
-        shape, strides = ([x[k] for k in others] for x in (self.shape, self._strides))
+        shape = [self.shape[k] for k in others]
+        strides = [self._strides[k] for k in others]
         return Array(pointer, self._kind, shape, strides)
 
     def lanes(self, first: Scalar) -> "Array":
