@@ -1,6 +1,7 @@
 """The formulas of an integrator's pieces, evaluated for one step."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,10 @@ class Inputs:
         formulas = [x for piece in self._pieces for x in (piece.size, *piece.rates.values())]
         terms = (x for x in nodes(formulas) if not x.varies and x.op != "literal")
         self._slots = {x: k for k, x in enumerate(terms)}
-        self._tables: dict[Grid, np.ndarray] = {}
+
+    @cached_property
+    def _tables(self) -> dict[Grid, np.ndarray]:
+        return {}
 
     def terms(self, grid: Grid) -> np.ndarray:
         """Such as λh, by (a usual step or the last, term, high and low)."""

@@ -80,7 +80,7 @@ class TimeLoop:
         self._can_cut = can_cut
         self._dual = dual
         self._constants = ConstantTable(self._equation.problem)
-        width = Width(vectors=1) if dual else mover.width(paths, has_plugs=bool(plugs))
+        width = Width(vectors=1) if dual else mover.width(paths)
         self._most_slots = width.slots
         self._quick = Kernel(partial(self._body, False), width.vectors)
         self._careful = Kernel(partial(self._body, True))

@@ -22,15 +22,14 @@ from sdeint_cli.jit.program import LONG_KERNEL
 from sdeint_cli.noise.block import Block
 
 _PER_VARIABLE = 32  # instructions at least, to load, update and store it
-_MANY_PATHS = 2048  # repay the longer compiling of a wider kernel
-USUAL_SLOTS = 16  # see `Step.own_slots`; no kernel has more lanes than slots
+_USUAL_SLOTS = 16  # see `Step.own_slots`; no kernel has more lanes than slots
 
 
 class Width(NamedTuple):
     """Of the quick kernel."""
 
     vectors: int
-    slots: int = USUAL_SLOTS  # the same on every processor
+    slots: int = _USUAL_SLOTS  # the same on every processor
 
 
 class Mover:
@@ -42,7 +41,7 @@ class Mover:
         self.integrator = integrator
         self.precision = precision
 
-    def width(self, paths: int, has_plugs: bool) -> Width:
+    def width(self, paths: int) -> Width:
         return Width(vectors=1)
 
     def prepare(self, batch: Batch, block: Block, cut: int, is_watched: bool) -> np.ndarray:
@@ -65,7 +64,7 @@ class TracedMethod(Mover):
         self._ode_type = ode_type
         self._inputs = Inputs(integrator)
 
-    def width(self, paths: int, has_plugs: bool) -> Width:
+    def width(self, paths: int) -> Width:
         problem = self.integrator.equation.problem
         method = self.integrator.method
         size = len(nodes(problem.f))
@@ -75,12 +74,10 @@ class TracedMethod(Mover):
         is_long = size + _PER_VARIABLE * problem.d > LONG_KERNEL
         if is_long and method.is_explicit and paths >= PADDING:
             return Width(vectors=PADDING // target().width, slots=PADDING)
-        # More vectors in flight hide latency, until formulas or stages outgrow the registers.
+        # A second vector in flight hides latency, until formulas or stages outgrow the registers.
         has_few_stages = method.is_explicit or method.order * problem.d <= 8
         if size >= 80 or not has_few_stages or paths <= target().width:
             return Width(vectors=1)
-        if method.is_explicit and has_plugs and paths >= _MANY_PATHS:
-            return Width(vectors=min(4, USUAL_SLOTS // target().width))
         return Width(vectors=2)
 
     def prepare(self, batch: Batch, block: Block, cut: int, is_watched: bool) -> np.ndarray:
@@ -112,9 +109,8 @@ class Replayed(Mover):
         super().__init__(integrator, precision)
         self._source = source
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The kernel does not depend on the source."""
-        return {"integrator": self.integrator, "precision": self.precision}
+    def seen_by_tracing(self) -> tuple:
+        return self.integrator, self.precision
 
     def prepare(self, batch: Batch, block: Block, cut: int, is_watched: bool) -> np.ndarray:
         states = self._source.states(batch, block, cut, only_last=not is_watched)

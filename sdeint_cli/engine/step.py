@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class _Times(NamedTuple):
     last_h: Scalar
 
 
+@lru_cache(maxsize=64)
 def times_of(grid: Grid) -> np.ndarray:
     """What a `Clock` reads."""
     top, bottom = grid.ratio

@@ -67,7 +67,11 @@ class Memory:
         return _Cell(self._tracer, self._address(index), self._kind).get()
 
     def __setitem__(self, index: Scalar, value: Scalar) -> None:
-        _Cell(self._tracer, self._address(index), self._kind).set(value)
+        # Unless it is volatile, a store of select(c, x, what was there) becomes a masked store,
+        # which AMD's processors take ten times as long for.
+        stored = self._tracer.constant(value, self._kind)
+        template = f"store volatile {self._tracer.types[self._kind]} {{}}, ptr {{}}, align 8"
+        self._tracer.builder.perform(template, stored.data, self._address(index))
 
     def shared(self, index: Scalar) -> Value:
         """The one double at `index`, in every lane. It is not read again after a store."""

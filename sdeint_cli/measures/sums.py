@@ -46,7 +46,7 @@ class ObservableSums(Tap):
             values = step.values(self._formulas, step.point(step.state, t))
             highs = [tracer.constant(leading(x)).rounded() for x in values]
             origins = arrays.origins.part(place)
-            for _ in tracer.when(arrays.has_origin.shared(place).equals(0)):
+            for _ in tracer.when(arrays.has_origin.shared(place).equals(0), rare=True):
                 for _ in tracer.when(step.lanes.is_alive):
                     is_first = _first_lane(step, step.lanes.is_alive)
                     for j, high in enumerate(highs):

@@ -49,10 +49,7 @@ class Brownian(OnePath):
         self.noises = noises
         self.root = _root(span, step_sizes)
         self._end = self._as_ticks(span)
-
-    @property
-    def _tree(self) -> Tree:
-        return Tree(self.seed, self.root)
+        self._tree = Tree(seed, self.root)
 
     def _as_ticks(self, time: Fraction) -> int:
         return round(time / self.root * 2**DEPTH)

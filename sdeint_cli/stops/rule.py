@@ -87,6 +87,9 @@ class Stops(Rule):
         self._kernels = StopKernels(equation, self._sides)
         self._seed = seed
 
+    def seen_by_tracing(self) -> tuple:
+        return self._equation, self._sides
+
     def begin(self, batch: Batch, kept: np.ndarray) -> StopWorkspace:
         """A start that meets a condition stops at t0."""
         t0 = float(batch.grid.t0)
@@ -121,7 +124,7 @@ class Stops(Rule):
             for k, approach in enumerate(approaches):
                 arrays.thresholds[k, 0] = select(is_lost, 0, approach.threshold)
             wanted = asked & (_draw_levels(step, arrays) | is_forced)
-            for _ in tracer.when(wanted):
+            for _ in tracer.when(wanted, rare=True):
                 # A quick step that has overflowed must not stop, so that it is seen as lost.
                 wanted = wanted & (is_lost | step.lanes.is_finite(step.state))
                 _describe(step, arrays.exchange, start, end, wanted, is_crowded)

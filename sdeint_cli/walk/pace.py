@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.walk.leg import Leg
 
-_TILE_VALUES = 1 << 18
+_TILE_VALUES = 1 << 20
+_NARROW_VALUES = 1 << 19  # of a window, for the fewest paths that make a tile
 _WINDOW_PATH_STEPS = 1 << 23
 _STORED_VALUES = 1 << 21
 _USUAL_STEPS = 256  # each window walks down the tree of W anew
@@ -43,7 +44,7 @@ class Pace:
         tile = max(paths, PADDING) if self._is_one_tile else min(paths, PADDING)
         length = min(
             max(_USUAL_STEPS, _WINDOW_PATH_STEPS / paths),
-            max(_FEWEST_STEPS, 2 * _TILE_VALUES / (tile * self._values_per_step)),
+            max(_FEWEST_STEPS, _NARROW_VALUES / (tile * self._values_per_step)),
             max(1, self._most_steps),
         )
         if self._packs:  # the steps after a stop are wasted, so the first windows are short

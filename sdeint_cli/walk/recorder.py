@@ -36,7 +36,7 @@ class Recorder(Tap):
         order = tracer.cell(arrays.first.shared(row))
         for _ in tracer.while_(lambda: arrays.row.shared(order.get()).equals(row)):
             width = arrays.width.shared(order.get())
-            for _ in tracer.when(step.column < width):
+            for _ in tracer.when(step.column < width, rare=True):
                 first = arrays.offset.shared(order.get()) + step.column
                 by_part = zip(*map(step.reals.parts, step.state), strict=True)
                 values = [x for part in by_part for x in part]
@@ -54,7 +54,10 @@ class _Request:
         self.n = wish.times.numbers(self.places)
         self.paths = paths[: paths.searchsorted(wish.paths)]
         self.n_before = np.maximum(self.n - 1, 0)
-        self.stored_n = np.union1d(self.n_before, self.n) if wish.with_steps else self.n
+        self.stored_n = self.n
+        if wish.with_steps:
+            both = np.column_stack([self.n_before, self.n]).ravel()
+            self.stored_n = both[np.diff(both, prepend=-1) > 0]
         padding = max(lanes, _WIDEST_VECTOR)
         self.width = -(-len(self.paths) // padding) * padding
         d = run.integrator.equation.problem.d

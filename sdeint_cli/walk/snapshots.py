@@ -27,7 +27,7 @@ class TakenSteps(NamedTuple):
     after: np.ndarray
     noise: Increments[np.ndarray]  # (noises, steps)
 
-    def where(self, which: np.ndarray) -> "TakenSteps":
+    def where(self, which: np.ndarray | slice) -> "TakenSteps":
         return TakenSteps(
             path=self.path[which],
             n=self.n[which],
@@ -76,12 +76,18 @@ class Snapshots:
 
     def whole_steps(self) -> TakenSteps:
         """Those that have led to these states, and in which no path was stopped or lost."""
-        n = self.n[:, None]
-        rows, columns = np.nonzero((n > 0) & (n <= self.ended))
-        return TakenSteps(
-            path=self.paths[columns],
-            n=self.n[rows],
-            before=self.before[rows, :, columns].T,
-            after=self.states[rows, 0, :, columns].T,
-            noise=self.noise.mapped(lambda part: part[rows, :, columns].T),
+        count = len(self.paths)
+
+        def side_by_side(values: np.ndarray) -> np.ndarray:
+            return values[..., :count].swapaxes(0, 1).reshape(values.shape[1], -1)
+
+        steps = TakenSteps(
+            path=np.tile(self.paths, len(self.n)),
+            n=self.n.repeat(count),
+            before=side_by_side(self.before),
+            after=side_by_side(self.states[:, 0]),
+            noise=self.noise.mapped(side_by_side),
         )
+        if self.n[-1] > self.ended.min():
+            return steps.where(((self.n[:, None] > 0) & (self.n[:, None] <= self.ended)).ravel())
+        return steps.where(slice(count if self.n[0] == 0 else 0, None))

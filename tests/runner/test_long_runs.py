@@ -288,7 +288,7 @@ def test_the_kernel_cache_survives_damage_and_concurrent_runs(monkeypatch):
         return RESULT.record["kernels_compiled"]
 
     assert compiled() == 0
-    first, second, third, *_ = Path("cache").iterdir()
+    first, second, third, *_ = Path("cache").glob("*.kernel")
     first.write_bytes(third.read_bytes())
     second.write_bytes(second.read_bytes()[:-1])
     assert cache.load(first.stem) is None

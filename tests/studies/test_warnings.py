@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,13 @@ from sdeint_cli.studies.workload import Workload
 
 
 def over_seeds(problem, observable):
-    """The last row and the warnings for 150 seeds, with one set of kernels."""
+    """The last row and the warnings for 150 seeds."""
     spec = {"study": "simulate", "problem": problem, "method": "rk4", "step_size": "2^-6"}
-    workload = Workload(load(spec | {"t_end": 1, "observables": observable, "save_every": 64}))
+    spec |= {"t_end": 1, "observables": observable, "save_every": 64}
+    experiment = load(spec)
     for seed in range(1, 151):
-        workload.ensemble.driver.seed = seed
-        outcome = workload.in_memory()
+        seeded = replace(experiment, spec=experiment.spec.model_copy(update={"seed": seed}))
+        outcome = Workload(seeded).in_memory()
         yield list(outcome.tables["statistics"])[-1], outcome.warnings
 
 
