@@ -109,7 +109,7 @@ class Step:
         """In the run's precision."""
         return evaluate(formulas, point, self.constant)
 
-    def doubles(self, formulas: Iterable[Formula], point: list[Scalar]) -> list[Value]:
+    def doubles(self, formulas: Iterable[Formula], point: list[Scalar] | Vector) -> list[Value]:
         """The same, in doubles."""
         found = evaluate(formulas, [leading(x) for x in point], self.constant_in_doubles)
         return [self.tracer.constant(x) for x in found]

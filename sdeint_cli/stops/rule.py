@@ -87,6 +87,10 @@ class Stops(Rule):
         self._kernels = StopKernels(equation, self._sides)
         self._seed = seed
 
+    @property
+    def has_rivals(self) -> bool:
+        return any(side.has_rivals for side in self._sides)
+
     def seen_by_tracing(self) -> tuple:
         return self._equation, self._sides
 

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 
+from sdeint_cli.algebra.calculus import degree, variables_in
+from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.algebra.noises import differ_by_letter_alone
 from sdeint_cli.checks.rough_places import harmful_flaws
 from sdeint_cli.integrators.integrator import Integrator
@@ -89,6 +91,31 @@ def _rough_places(stored: Stored) -> bool:
     return not np.isnan(stored.todays_total(_PATHS).get("rough_places", np.nan)).all()
 
 
+def _crowded_steps(stored: Stored) -> bool:
+    stops = stored.workload.ensemble.stops
+    return bool(stops and stops.has_rivals and stored.todays_total(_PATHS)["stop_crowded"])
+
+
+def _nearest_site(stored: Stored) -> bool:
+    return stored.experiment.chooses_sites_by_noise
+
+
+def _frozen_time(stored: Stored) -> bool:
+    experiment = stored.experiment
+    is_timed = experiment.equation.d in variables_in(experiment.observables.values())
+    return bool(experiment.stop_when) and experiment.equation.is_clocked and is_timed
+
+
+def _inside_barrier(stored: Stored) -> bool:
+    """A level of one variable was met exactly. For any other, only a jump makes rounding matter."""
+    experiment = stored.experiment
+    gs = [side.g for sides in experiment.stop_when.values() for side in sides]
+    if all(degree([g]) <= 1 and len(variables_in([g])) <= 1 for g in gs):
+        return False
+    switches = (x for x in nodes(experiment.observables.values()) if x.op == "if_positive")
+    return any(not any(branch.varies for branch in x.args[1:]) for x in switches)
+
+
 FAULTS = (
     Fault(_noises, "took noises such as dW and dB for one"),
     Fault(_extremes, "compared with the index in max(i, ...) and min(i, ...)"),
@@ -98,4 +125,8 @@ FAULTS = (
     Fault(_implicit_root, "let implicit steps take a root beyond a pole"),
     Fault(_unchecked_reference, "trusted a reference whose check had failed"),
     Fault(_rough_places, "did not warn that these paths cross a jump, a root or a pole"),
+    Fault(_crowded_steps, "misjudged steps with two sides of a stop within reach"),
+    Fault(_nearest_site, "watched the nearest site in x, and not in units of its noise"),
+    Fault(_frozen_time, "froze the t of an observable at a stop, if the equation used t too"),
+    Fault(_inside_barrier, "could leave a stopped path a rounding short of its barrier"),
 )

@@ -18,6 +18,10 @@ REASONS = {
     "rough_place": "cross a jump",
     "extreme": "with the index",
     "energy": "multiplied H",
+    "crowded": "two sides of a stop",
+    "nearest_site": "nearest site",
+    "frozen_time": "froze the t",
+    "inside_barrier": "short of its barrier",
 }
 
 

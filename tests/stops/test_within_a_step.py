@@ -1,0 +1,136 @@
+"""What happens between two steps, where the step is too long to show it."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from support import ask
+
+from sdeint_cli import solve
+from sdeint_cli.stops import rule
+
+ITO = {"calculus": "ito"}
+EULER = "euler_maruyama"
+
+
+def is_near(row, value, name="probability", ends=("ci_low", "ci_high")):
+    """Within four standard errors."""
+    return abs(row[name] - value) < row[ends[1]] - row[ends[0]]
+
+
+def is_near_in_time(row, value):
+    return is_near(row, value, "mean_time", ("time_ci_low", "time_ci_high"))
+
+
+def ruin(unit=1.0):
+    sides = {"up": f"x >= {0.03 * unit}", "down": f"x <= {-0.01 * unit}"}
+    return ask(f"dx = {unit} dW", 0, 0.01, 0.1, 20_000, methods=EULER, stop_when=sides)
+
+
+@pytest.fixture
+def without_pieces(monkeypatch):
+    """Each side then has its own bridge over the whole step."""
+    monkeypatch.setattr(rule.Stops, "seen_by_tracing", lambda self: lambda: self)  # no cache
+    monkeypatch.setattr(rule, "_WITHIN_REACH", -1e300)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e12])
+def test_gamblers_ruin_within_the_first_step(unit):
+    """From a to a width w, the far side is met with the chance a/w, after (w² − a²)/3."""
+    up, down = ruin(unit).rows("passage")
+    assert is_near(up, 0.25) and up["probability"] + down["probability"] == 1
+    assert is_near_in_time(up, (0.04**2 - 0.01**2) / 3)
+    assert is_near_in_time(down, (0.04**2 - 0.03**2) / 3)
+
+
+def test_a_bridge_for_each_side_misjudges_that(without_pieces):
+    assert not is_near(ruin().rows("passage")[0], 0.25)
+
+
+@settings(max_examples=5)
+@given(drift=st.floats(1, 30) | st.floats(-30, -1), high=st.floats(0.02, 0.3))
+def test_a_narrow_interval_with_drift(drift, high):
+    found = solve(
+        equations="dx = mu dt + dW",
+        parameters={"mu": drift, "high": high},
+        x0=0,
+        stop_when={"up": "x >= high", "down": "x <= -0.05"},
+        method=EULER,
+        step_size=0.25,
+        t_end=2,
+        samples=4000,
+    )
+    chance = math.expm1(-2 * drift * 0.05) / math.expm1(-2 * drift * (high + 0.05))
+    assert stats.binomtest(int((found.event == "up").sum()), 4000, chance).pvalue > 1e-4
+
+
+def window():
+    condition = "x >= 0.5 and 0.52 <= t <= 0.53"
+    (row,) = ask("dx = dW", 0, 0.05, 1, 40_000, methods=EULER, stop_when=condition).rows("passage")
+    at_opening = stats.norm(scale=0.52**0.5)
+    later, _ = integrate.quad(
+        lambda x: at_opening.pdf(x) * 2 * stats.norm.cdf((x - 0.5) / 0.1), -1, 0.5
+    )
+    return is_near(row, at_opening.sf(0.5) + later)
+
+
+def test_a_window_shorter_than_a_step():
+    assert window()
+
+
+def test_a_bridge_for_each_side_misses_the_window(without_pieces):
+    assert not window()
+
+
+def test_a_wedge_of_correlated_noises_in_one_step():
+    """By symmetry, W stays in a wedge of the angle π/3 with a chance that six images give."""
+    sides = {"first": "y <= 0", "second": "sqrt(3)*x - y <= 0"}
+    start = np.array([0.6, 0.25])
+    folder = ask(
+        ["dx = dW1", "dy = dW2"], start.tolist(), 1, 1, 40_000, methods=EULER, stop_when=sides
+    )
+    radius, angle = np.hypot(*start), np.arctan2(start[1], start[0])
+
+    def density(r, phi):
+        images = [(s, s * angle + 2 * k * math.pi / 3) for s in (1, -1) for k in range(3)]
+        squares = ((s, r * r + radius**2 - 2 * r * radius * math.cos(phi - a)) for s, a in images)
+        return r * sum(s * math.exp(-square / 2) for s, square in squares) / (2 * math.pi)
+
+    stays, _ = integrate.dblquad(density, 0, math.pi / 3, 0, 9)
+    stopped = sum(row["probability"] for row in folder.rows("passage"))
+    assert abs(1 - stopped - stays) < 4 * math.sqrt(stays / 40_000)
+
+
+@pytest.mark.parametrize(
+    ("equations", "x0", "g"),
+    [
+        ("dx = 0.03 dt + 0.2 dW", "log(100)", "exp(x) - 130"),
+        (["dx = dW1", "dy = dW2"], [0.1, 0], "x^2 + 3*y^2 - 4.7"),
+        (["dq = p dt", "dp = dW"], [0, 0.5], "0.3*q + q^3 - 0.1"),
+    ],
+)
+def test_a_stopped_path_meets_its_condition(equations, x0, g):
+    keys = {"stop_when": f"{g} >= 0", "observables": f"max(sign(-({g})), 0)"}
+    folder = ask(equations, x0, 0.02, 1, 3000, **keys)
+    still_inside = folder.rows("statistics")[-1]["mean"]
+    assert still_inside == pytest.approx(1 - folder.rows("passage")[0]["probability"], abs=1e-12)
+    assert 0.05 < still_inside < 0.95
+
+
+@pytest.mark.parametrize("clock", ["", " + 0*sin(t) dt + 1e-9*t dt"])
+def test_the_time_runs_on_and_a_clock_stops(clock):
+    """The discounted price is a martingale, so stopping it keeps its mean."""
+
+    def price(observable):
+        equations = [f"dS = 0.05*S dt + 0.2*S dW{clock}", "dc = dt"]
+        keys = {"stop_when": "S >= 110", "observables": [observable]}
+        folder = ask(equations, [100, 0], 0.02, 1, 10_000, ITO, **keys)
+        return is_near(folder.rows("statistics")[-1], 100, "mean"), folder.result.stdout
+
+    is_right, said = price("exp(-0.05*t)*S")
+    assert not is_right and "t runs on" in said and "`dc = dt`" in said
+    is_right, said = price("exp(-0.05*c)*S")
+    assert is_right and "runs on" not in said
