@@ -36,9 +36,10 @@ _NEEDS_FORMULAS = (
 
 
 def _values(machine: ArrayMachine, array: np.ndarray) -> Vector:
-    return vector(
-        Value(machine, "real", row) for row in array.reshape(-1, array.shape[-1])
-    ).reshape(array.shape[:-1])
+    """An array of the machine's values, whose lanes are the last axis of `array`."""
+    rows = array.reshape(-1, array.shape[-1])
+    values = vector(Value(machine, "real", row) for row in rows)
+    return values.reshape(array.shape[:-1])
 
 
 class FunctionODE(LaneODE):
@@ -47,6 +48,7 @@ class FunctionODE(LaneODE):
     problem: FunctionProblem
 
     def _call(self, function: OverPaths | None, y: Vector) -> Vector:
+        """function(y). In NumPy, it is NaN in the lanes for which the function is not called."""
         assert function
         if not isinstance(self.machine, ArrayMachine):
             formulas = self.problem.traces[function]
@@ -70,6 +72,7 @@ class FunctionODE(LaneODE):
         return self.evaluate(self.problem.f, y)
 
     def evaluate(self, formulas: Iterable[Formula], y: Vector) -> Vector:
+        """Formulas may hold entries of functions. Each function is called once for each point."""
         results: dict[tuple, Vector] = {}
 
         def external(x: Formula, point: list) -> Value:
@@ -88,7 +91,7 @@ class FunctionODE(LaneODE):
             return self._call(self.problem.structure_function, y) @ g
         return super().B_times(y, g)
 
-    def noise(self) -> Vector:
+    def rounding_of_f(self) -> Vector:
         blur = self.problem.blur
         return self._call(blur, self.start) if blur else 0 * self.start
 
@@ -103,7 +106,8 @@ class FunctionODE(LaneODE):
 
     def loses_energy(self, y: Vector, increment: Vector) -> Value:
         """H itself is not given, so its change is ∫ ∇H·dy along the chord, by a finer rule."""
-        change, scale = 0, self.machine.constant(0)
+        change = 0
+        scale = self.machine.constant(0)
         sizes = self.reals.size(y) + self.reals.size(increment)
         for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True):
             slopes = self.grad_H(y + increment * Fraction((node + 1) / 2))
@@ -120,12 +124,12 @@ class CalledMethod:
         self._inputs = Inputs(integrator)
 
     def states(self, batch: Batch, block: Block, cut: int, only_last: bool) -> np.ndarray:
+        """The states after all steps: (steps, value and compensation, d, padded paths)."""
         machine = ArrayMachine()
         count = batch.count
         y, compensation = _values(machine, batch.state[..., :count].copy())
-        tallies: Tallies[Cell] = Tallies(
-            *map(machine.cell, _values(machine, batch.tallies[:, :count].copy()))
-        )
+        counts = _values(machine, batch.tallies[:, :count].copy())
+        tallies: Tallies[Cell] = Tallies(*map(machine.cell, counts))
         lanes = Lanes(reals=Reals(machine), y=y, compensation=compensation, tallies=tallies)
         stepping = Stepping(
             method=self._integrator.method,
@@ -143,7 +147,8 @@ class CalledMethod:
                 noise = all_noise.mapped(itemgetter(row))
                 was_moving = lanes.is_moving.data
                 stepping.careful_step(self._inputs.tasks(noise, terms.item, self._constant))
-                own.doomed_after[was_moving & ~lanes.is_moving.data] = number
+                is_newly_lost = was_moving & ~lanes.is_moving.data
+                own.doomed_after[is_newly_lost] = number
                 states[row, 0] = [x.data for x in lanes.y.get()]
                 states[row, 1] = [x.data for x in lanes.compensation.get()]
         own.doom[:] = tallies.status.get().data

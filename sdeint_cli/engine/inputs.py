@@ -1,6 +1,7 @@
 """The formulas of an integrator's pieces, evaluated for one step."""
 
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -32,8 +33,11 @@ class Task(NamedTuple):
 
 
 class Inputs:
+    """Makes the tasks of a step from its noise, and from a table of what no noise changes."""
+
     def __init__(self, integrator: Integrator) -> None:
-        self._pieces, self._values = integrator.pieces, pieces.constants(integrator.equation)
+        self._pieces = integrator.pieces
+        self._values = pieces.constants(integrator.equation)
         formulas = [x for piece in self._pieces for x in (piece.size, *piece.rates.values())]
         terms = (x for x in nodes(formulas) if not x.varies and x.op != "literal")
         self._slots = {x: k for k, x in enumerate(terms)}
@@ -45,12 +49,13 @@ class Inputs:
     def terms(self, grid: Grid) -> np.ndarray:
         """Such as λh, by (a usual step or the last, term, high and low)."""
         if grid not in self._tables:
-            steps = (self._values | {pieces.STEP.value: h} for h in (grid.h, grid.last_step))
-            table = [
-                [precise.split(constant_value(x, known)) for x in self._slots] for known in steps
-            ]
+            table = [self._terms_of_step(h) for h in (grid.h, grid.last_step)]
             self._tables[grid] = np.array(table).reshape(2, -1, 2)
         return self._tables[grid]
+
+    def _terms_of_step(self, h: Fraction) -> list[tuple[float, float]]:
+        known = self._values | {pieces.STEP.value: h}
+        return [precise.split(constant_value(term, known)) for term in self._slots]
 
     def tasks(
         self, noise: Increments[Any], term: Callable[[int], Scalar], constant: Constants

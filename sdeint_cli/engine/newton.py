@@ -8,109 +8,170 @@ beyond a pole of f is halved until it does not; near a pole, the next ones may t
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
 from sdeint_cli.engine.poles import Poles
 from sdeint_cli.jit.extended import leading
-from sdeint_cli.jit.machine import Buffer, Machine, Value, select
+from sdeint_cli.jit.machine import Machine, Value, select
 from sdeint_cli.jit.reals import Reals, Variable
 
 MaskedMap = Callable[[Vector, Value], Vector]  # g, told which lanes count
-_DIFFERENCE = 2.0**-26
-_FLOOR = 2.0**-12
+_DIFFERENCE = 2.0**-26  # of an unknown's scale, for forward differences
+_FLOOR = 2.0**-12  # of the sum of all scales, for an unknown that has none of its own
 MOST_ITERATIONS = 200
 
 
-def _solve_linear(machine: Machine, M: Buffer, n: int) -> Value:
-    """Solve [A | b] in place, with pairwise pivoting. Returns the mask of det A > 0."""
-    positive = machine.cell(machine.constant(True, "mask"))
-    for k in machine.range(0, n):
-        top = k * (n + 1)
-        for i in machine.range(k + 1, n):
-            row = i * (n + 1)
-            a, b = M[top + k], M[row + k]
-            for _ in machine.when(~b.equals(0)):
-                swap = abs(b) > abs(a)
-                positive.set(positive.get() ^ swap)
-                factor = select(b.equals(0), 0, select(swap, a, b) / select(swap, b, a))
-                for j in machine.range(k, n + 1):
-                    u, v = M[top + j], M[row + j]
-                    u, v = select(swap, v, u), select(swap, u, v)
-                    M[top + j], M[row + j] = u, v - factor * u
-        positive.set(positive.get() ^ (M[top + k] < 0))
-    for from_end in machine.range(0, n):
-        k = n - 1 - from_end
-        x = M[k * (n + 1) + n] / M[k * (n + 1) + k]
-        M[k * (n + 1) + n] = x
-        for i in machine.range(0, k):
-            M[i * (n + 1) + n] = M[i * (n + 1) + n] - M[i * (n + 1) + k] * x
-    return positive.get()
+class Root(NamedTuple):
+    """What a solver makes of F = g(F)."""
+
+    F: Vector
+    solved: Value  # the mask of the lanes where F is a solution
+
+
+class _LinearSystem:
+    """A·x = b in each lane, kept as the n rows of [A | b]."""
+
+    def __init__(self, machine: Machine, n: int) -> None:
+        self._machine = machine
+        self._n = n
+        self._entries = machine.buffer(n * (n + 1))
+
+    def _place(self, row: Scalar, column: Scalar) -> Scalar:
+        return row * (self._n + 1) + column
+
+    def __getitem__(self, index: tuple[Scalar, Scalar]) -> Value:
+        return self._entries[self._place(*index)]
+
+    def __setitem__(self, index: tuple[Scalar, Scalar], value: Scalar) -> None:
+        self._entries[self._place(*index)] = value
+
+    def solve(self) -> Value:
+        """Put x in the place of b. Returns the mask of det A > 0."""
+        is_positive = self._eliminate()
+        self._substitute_back()
+        return is_positive
+
+    def _eliminate(self) -> Value:
+        """Make A upper triangular, with pairwise pivoting. Returns the mask of det A > 0."""
+        machine = self._machine
+        n = self._n
+        positive = machine.cell(machine.constant(True, "mask"))
+        for k in machine.range(0, n):
+            for i in machine.range(k + 1, n):
+                diagonal = self[k, k]
+                below = self[i, k]
+                for _ in machine.when(~below.equals(0)):
+                    swap = abs(below) > abs(diagonal)
+                    positive.set(positive.get() ^ swap)
+                    smaller = select(swap, diagonal, below)
+                    pivot = select(swap, below, diagonal)
+                    factor = select(below.equals(0), 0, smaller / pivot)
+                    for j in machine.range(k, n + 1):
+                        upper = self[k, j]
+                        lower = self[i, j]
+                        in_pivot_row = select(swap, lower, upper)
+                        in_other_row = select(swap, upper, lower)
+                        self[k, j] = in_pivot_row
+                        self[i, j] = in_other_row - factor * in_pivot_row
+            positive.set(positive.get() ^ (self[k, k] < 0))
+        return positive.get()
+
+    def _substitute_back(self) -> None:
+        n = self._n
+        for from_end in self._machine.range(0, n):
+            k = n - 1 - from_end
+            x = self[k, n] / self[k, k]
+            self[k, n] = x
+            for i in self._machine.range(0, k):
+                self[i, n] = self[i, n] - self[i, k] * x
 
 
 def newton(
     reals: Reals,
     g: MaskedMap,
-    guess: Vector,
+    shape: tuple[int, ...],
     size: Vector,
     dmu: Value,
     lanes: Value,
     poles: Poles,
     keeps_side: Value,
-) -> tuple[Vector, Value]:
-    """The solution in the given lanes, and the mask of those where it was found.
+) -> Root:
+    """Iterate F ← F − (I − g'(F))⁻¹ (F − g(F)) in the given lanes, for an F of this shape.
 
-    In the lanes `keeps_side`, it stays on its own side of the poles that g reports to `poles`.
+    Δμ·F is found to the round-off of `size`. In the lanes `keeps_side`, F stays on its own side
+    of the poles that g reports to `poles`.
     """
-    machine, n = reals.machine, guess.size
-    F, residual = (Variable(reals, np.zeros(guess.shape, dtype=object)) for _ in range(2))
-    running, solved = machine.cell(lanes), machine.cell(machine.constant(False, "mask"))
-    last_error, last_length = (machine.cell(machine.constant(math.inf)) for _ in range(2))
+    machine = reals.machine
+    n = math.prod(shape)
+    zeros = np.zeros(shape, dtype=object)
+    F = Variable(reals, zeros)
+    residual = Variable(reals, zeros)
+    running = machine.cell(lanes)
+    solved = machine.cell(machine.constant(False, "mask"))
+    error_to_beat = machine.cell(machine.constant(math.inf))
+    length_to_beat = machine.cell(machine.constant(math.inf))
     count = machine.cell(machine.constant(0))
-    last_allowed = Variable(reals, np.zeros(guess.shape, dtype=object))
-    barred = machine.cell(machine.constant(False, "mask"))
-    M = machine.buffer(n * (n + 1))
+    last_allowed = Variable(reals, zeros)  # the last F on the right side of the poles
+    barred = machine.cell(machine.constant(False, "mask"))  # F is on the wrong side now
+    system = _LinearSystem(machine, n)
     for _ in machine.while_(running.get):
-        now, active = F.get(), running.get()
+        now = F.get()
+        active = running.get()
+
+        # The linear system measures each unknown in its own scale.
         scale = size / dmu + reals.size(now)
         total = select(scale.sum() > 0, scale.sum(), 1)
         scale = vector(select(s > total * 2.0**-100, s, _FLOOR * total) for s in scale.ravel())
         inverse = 1 / scale
+
         # Column −1 is the residual itself; the Jacobian's columns are forward differences.
         for column in machine.range(-1, n):
             shift = vector(_if_column(column, i, _DIFFERENCE * s) for i, s in enumerate(scale))
-            moved = now + shift.reshape(now.shape)
-            r = moved - g(moved, active)
+            moved = now + shift.reshape(shape)
+            moved_residual = moved - g(moved, active)
             for _ in machine.when(column < 0):
-                residual.set(r)
+                residual.set(moved_residual)
                 barred.set(active & keeps_side & poles.crossed.get())
             for _ in machine.when(column >= 0):
-                for i, change in enumerate((r - residual.get()).ravel()):
-                    M[i * (n + 1) + column] = leading(change) * inverse[i] * (1 / _DIFFERENCE)
-        for i, r_i in enumerate(residual.get().ravel()):
-            M[i * (n + 1) + n] = leading(r_i) * inverse[i]
-        regular = _solve_linear(machine, M, n)
-        relative = vector(M[i * (n + 1) + n] for i in range(n))
-        retreats, advances = barred.get(), active & ~barred.get()
-        F.set(now - (relative * scale).reshape(now.shape), where=advances)
+                changes = moved_residual - residual.get()
+                for i, change in enumerate(changes.ravel()):
+                    system[i, column] = leading(change) * inverse[i] * (1 / _DIFFERENCE)
+        for i, entry in enumerate(residual.get().ravel()):
+            system[i, n] = leading(entry) * inverse[i]
+        regular = system.solve()
+        relative = vector(system[i, n] for i in range(n))
+
+        retreats = barred.get()
+        advances = active & ~barred.get()
+        correction = relative * scale
+        F.set(now - correction.reshape(shape), where=advances)
         F.set((now + last_allowed.get()) / 2, where=retreats)
         last_allowed.set(now, where=advances)
-        error, length = abs(relative).sum(), abs(relative * scale).sum()
+
+        error = abs(relative).sum()
+        length = abs(correction).sum()
         at_round_off = length <= total * (256 * reals.eps)
+        falling = length < length_to_beat.get()
         # Once the large components are settled, the small ones may still improve.
-        falling = (length < last_length.get()) | (at_round_off & (error < last_error.get()))
+        falling = falling | (at_round_off & (error < error_to_beat.get()))
+        # Near a pole, the corrections may grow.
         falling = falling | (keeps_side & poles.near.get() & ~at_round_off)
-        stalled = ~(falling & (count.get() < MOST_ITERATIONS))
-        done = (error <= reals.eps) | (stalled & at_round_off & (error <= reals.eps * 2.0**20))
+        has_time = count.get() < MOST_ITERATIONS
+        stalled = ~(falling & has_time)
+        converged = error <= reals.eps
+        done = converged | (stalled & at_round_off & (error <= reals.eps * 2.0**20))
         solved.set(solved.get() | (advances & done & regular))
         goes_on = advances & regular & ~done & ~stalled
-        running.set(goes_on | (retreats & (count.get() < MOST_ITERATIONS)))
-        last_error.set(error / 2)
-        last_length.set(length / 2)
+        running.set(goes_on | (retreats & has_time))
+        error_to_beat.set(error / 2)
+        length_to_beat.set(length / 2)
         count.set(count.get() + 1)
-    return F.get(), solved.get()
+    return Root(F=F.get(), solved=solved.get())
 
 
 def _if_column(column: Value, i: int, shift: Value) -> Scalar:
+    """The shift of unknown i, which only its own column of the Jacobian has."""
     return select(column.equals(i), shift.rounded(), 0)

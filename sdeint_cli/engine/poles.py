@@ -21,11 +21,13 @@ class Poles:
         self._machine = machine
         self._constant = constant
         self._at_start = self._values(start)
-        self._lanes = nowhere = machine.constant(False, "mask")
+        nowhere = machine.constant(False, "mask")
+        self._lanes = nowhere
         self.crossed = machine.cell(nowhere)  # the last iteration has changed the sign of one
         self.near = machine.cell(nowhere)  # some iteration has halved or doubled one
 
     def _values(self, y: Vector) -> list[Value]:
+        """The denominators at y, as doubles."""
         if not self.divisors:
             return []
         values = evaluate(self.divisors, dual.values(y), self._constant)
@@ -37,6 +39,7 @@ class Poles:
         self.crossed.set(self.crossed.get() & ~lanes)
 
     def visit(self, y: Vector) -> None:
+        """The iteration looks at f in the point y."""
         for now, then in zip(self._values(y), self._at_start, strict=True):
             has_flipped = (now > 0) ^ (then > 0)
             has_changed = has_flipped | (abs(now) > 2 * abs(then)) | (2 * abs(now) < abs(then))
