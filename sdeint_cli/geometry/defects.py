@@ -4,7 +4,6 @@ A defect comes as it is, and as a share of the problem's own scales, less what r
 So a verdict depends neither on the units nor on the origin.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -14,7 +13,7 @@ import numpy as np
 from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.engine.movers import TracedMethod
 from sdeint_cli.engine.single_steps import SingleSteps
-from sdeint_cli.geometry.structure import Structure
+from sdeint_cli.geometry.structure import Quantities, Structure
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.problems.increments import Increments
 
@@ -22,7 +21,7 @@ _ROUNDING = 2.0**-50
 
 
 class Defects(NamedTuple):
-    """By property and point."""
+    """What a set of steps shows, by property and point."""
 
     absolute: np.ndarray
     relative: np.ndarray
@@ -45,90 +44,196 @@ class Steps(NamedTuple):
         return Steps(y=self.y, h=self.h * factor, noise=noise)
 
 
+class _Defect(NamedTuple):
+    """Of one property, by point. All but the first are shares of the problem's own scales."""
+
+    absolute: np.ndarray
+    relative: np.ndarray
+    error: np.ndarray  # the method's own, as the property sees it
+    rounding: np.ndarray  # how much of `relative` it can explain
+
+
+class _Gap(NamedTuple):
+    """Between the two sides of the identity that defines a property, by point."""
+
+    absolute: np.ndarray
+    relative: np.ndarray
+
+
+class _Ends(NamedTuple):
+    """After one step from each of n points."""
+
+    y: np.ndarray  # (d, n)
+    tangent: np.ndarray  # (d, n)
+
+
+class _Taken(NamedTuple):
+    """The steps y → y1 from n points, with all that their defects are found from."""
+
+    y: np.ndarray  # (d, n)
+    y1: np.ndarray
+    back: np.ndarray  # where the reversed step takes y1
+    A: np.ndarray  # (n, d, d): ∂y1/∂y, in the problem's units
+    size: np.ndarray  # (n,): 1 + the largest move, in those units
+    errors: np.ndarray  # (d, n): the distance of y1 from two half steps, as a share of `size`
+    before: Quantities  # at y
+    after: Quantities  # at y1
+
+    @property
+    def growth(self) -> np.ndarray:
+        """By how much a step can magnify an error, and at least 1."""
+        return np.maximum(_largest(self.A), 1)
+
+
 class StepMap:
+    """One step of a method as a map y → y1, of which it finds the defects."""
+
     def __init__(self, structure: Structure, integrator: Integrator) -> None:
-        self.structure, self.integrator, self._problem = structure, integrator, structure.problem
+        self.structure = structure
+        self.integrator = integrator
         self.units = structure.units
+        self._problem = structure.problem
         self._steps = SingleSteps(TracedMethod(integrator, Precision.DOUBLE), dual=True)
 
     def restart(self, x0: np.ndarray) -> None:
         """A projection then aims at the level set through this point."""
         self._steps.loop.rebind(replace(self._problem, x0=tuple(map(Fraction, x0))))
 
-    def _step(self, steps: Steps, tangent: np.ndarray | float = 0, cut: int = 1) -> np.ndarray:
+    def _step(self, steps: Steps, tangent: np.ndarray | float = 0, cut: int = 1) -> _Ends:
         """The state and its tangent after one step; NaN where that failed or had to be halved."""
-        batch = self._steps.take(steps.y, steps.h, steps.noise, cut, tangent)
+        batch = self._steps.take(y=steps.y, h=steps.h, noise=steps.noise, cut=cut, tangent=tangent)
         plain = ~batch.is_lost & (batch.tally.halved_steps == 0)
-        return np.where(plain, batch.state[::2, :, : batch.count], np.nan)
+        y1, tangent1 = np.where(plain, batch.state[::2, :, : batch.count], np.nan)
+        return _Ends(y=y1, tangent=tangent1)
 
     def _back(self, steps: Steps, y1: np.ndarray) -> np.ndarray:
         """The same noise from its end to its start: h and ΔW change their signs, and H does not."""
         noise = replace(steps.noise, dW=-steps.noise.dW)
-        return self._step(Steps(y=y1, h=-steps.h, noise=noise))[0]
+        return self._step(Steps(y=y1, h=-steps.h, noise=noise)).y
 
     def defects(self, steps: Steps) -> Defects:
-        y, units = steps.y, self.units[:, None]
-        d, n = self.integrator.equation.d, y.shape[1]
+        """Take these steps, and see how far they are from each property."""
+        with np.errstate(all="ignore"):
+            taken = self._take(steps)
+            by_name = self._by_property(taken)
+            found = [by_name[name] for name in self.structure.properties]
+            relative = np.array([defect.relative for defect in found])
+            error = np.array([defect.error for defect in found])
+            rounding = np.array([defect.rounding for defect in found])
+            return Defects(
+                absolute=np.array([defect.absolute for defect in found]),
+                relative=np.maximum(relative - rounding, 0),
+                visible=np.where(rounding <= 1e-4 * error + 1e-13, error, 0),
+                errors=taken.errors,
+            )
+
+    def _take(self, steps: Steps) -> _Taken:
+        """Each step with a tangent in each of d directions, then in two halves, then backwards."""
+        y = steps.y
+        units = self.units[:, None]
+        d = self.integrator.equation.d
+        n = y.shape[1]
         # Directions without zeros give each component of a tangent a size to be solved to.
         basis = np.eye(d) + 1 / d
         directions = np.tile(units * np.eye(len(y), d) @ basis, n)
-        ends, columns = self._step(steps.where(np.repeat(np.arange(n), d)), directions)
-        halves = self._step(steps, cut=2)[0]
-        with np.errstate(all="ignore"):
-            A = (columns / units)[:d].reshape(d, n, d).transpose(1, 0, 2) @ np.linalg.inv(basis)
-            y1 = np.where(np.isfinite(_largest(A)), ends[:, ::d], np.nan)
-            size = 1 + (abs(y1 - y) / units).max(axis=0)
-            errors = abs(halves - y1) / units / size
-            found = dict(self._each(y, y1, self._back(steps, y1), A, size, errors))
-            rows = np.array([found[name] for name in self.structure.properties])
-            absolute, relative, error, blur = rows.transpose(1, 0, 2)
-            visible = np.where(blur <= 1e-4 * error + 1e-13, error, 0)
-            return Defects(absolute, np.maximum(relative - blur, 0), visible, errors)
+        each_d_times = steps.where(np.repeat(np.arange(n), d))
+        ends = self._step(each_d_times, tangent=directions)
+        halves = self._step(steps, cut=2).y
+        A_times_basis = (ends.tangent / units)[:d].reshape(d, n, d).transpose(1, 0, 2)
+        A = A_times_basis @ np.linalg.inv(basis)
+        y1 = np.where(np.isfinite(_largest(A)), ends.y[:, ::d], np.nan)
+        size = 1 + (abs(y1 - y) / units).max(axis=0)
+        return _Taken(
+            y=y,
+            y1=y1,
+            back=self._back(steps, y1),
+            A=A,
+            size=size,
+            errors=abs(halves - y1) / units / size,
+            before=self.structure.at(y),
+            after=self.structure.at(y1),
+        )
 
-    def _each(
-        self,
-        y: np.ndarray,
-        y1: np.ndarray,
-        back: np.ndarray,
-        A: np.ndarray,
-        size: np.ndarray,
-        errors: np.ndarray,
-    ) -> Iterator[tuple[str, list[np.ndarray]]]:
-        """Each property's defect, absolute and relative, the error and the rounding beside it."""
-        structure, units = self.structure, self.units
-        growth, error = np.maximum(_largest(A), 1), errors.max(axis=0)
-        blur = _ROUNDING * ((abs(y) + abs(y1)) / units[:, None]).max(axis=0)
-        before, after, drift = structure.at(y), structure.at(y1), {}
-        for k, name in enumerate(structure.invariants):
-            # An invariant's change counts against what an error in the state can do to it.
-            slopes = (abs(before.gradients[k]) + abs(after.gradients[k])) * units[:, None] / 2
-            reach = _at_least_typical(slopes.sum(axis=0))
-            change, seen = abs(after.values[k] - before.values[k]), (slopes * errors).sum(axis=0)
-            rounding = _ROUNDING * (before.scales[k] + after.scales[k]) / reach / size
-            drift[name] = [change, change / reach / size, seen / reach, rounding]
-        yield from drift.items()
-        for name in getattr(self.integrator.method, "invariants", ()):  # that it projects onto
-            blur = blur + drift[f"invariant:{name}"][3] * size
-        gap = (back - y).T
-        yield "symmetric", [_largest(gap), _largest(gap / units) / size / growth, error, blur]
-        regular = np.where(np.isfinite(A), A, 0)
-        change = abs(np.linalg.det(regular) - 1) + 0 * growth
-        yield "volume", [change, change / np.minimum(np.linalg.cond(regular), 1e3), error, blur]
-        square, At = np.outer(*[units[: A.shape[1]]] * 2), A.transpose(0, 2, 1)
+    def _by_property(self, taken: _Taken) -> dict[str, _Defect]:
+        structure = self.structure
+        drifts = {name: self._drift(taken, k) for k, name in enumerate(structure.invariants)}
+        gaps = {"symmetric": self._symmetry_gap(taken), "volume": self._volume_gap(taken)}
         if "symplectic" in structure.properties:
-            J = np.linalg.inv(before.B[0] / square)
-            gap, rows = At @ J @ A - J, (abs(At) @ abs(J)).sum(axis=2)
-            yield "symplectic", [_largest(gap / square), _share(gap, rows) / growth, error, blur]
+            gaps["symplectic"] = self._symplectic_gap(taken)
         if "poisson" in structure.properties:
-            B0, B1 = before.B / square, after.B / square
-            gap, rows = (
-                A @ B0 @ At - B1,
-                _at_least_typical((abs(A) @ abs(B0) + abs(B1)).sum(axis=2)),
+            casimirs = [drifts[name] for name in structure.casimirs]
+            gaps["poisson"] = self._poisson_gap(taken, casimirs)
+
+        # These properties all see the error and the rounding of the whole state.
+        error = taken.errors.max(axis=0)
+        rounding = _ROUNDING * ((abs(taken.y) + abs(taken.y1)) / self.units[:, None]).max(axis=0)
+        for name in getattr(self.integrator.method, "invariants", ()):  # that it projects onto
+            rounding = rounding + drifts[f"invariant:{name}"].rounding * taken.size
+        return drifts | {
+            name: _Defect(
+                absolute=gap.absolute, relative=gap.relative, error=error, rounding=rounding
             )
-            casimirs = [drift[name] for name in structure.casimirs]
-            absolute = np.max([_largest(gap * square), *(c[0] for c in casimirs)], axis=0)
-            shares = [_share(gap, rows) / growth, *(c[1] - c[3] for c in casimirs)]
-            yield "poisson", [absolute, np.max(shares, axis=0), error, blur]
+            for name, gap in gaps.items()
+        }
+
+    def _drift(self, taken: _Taken, k: int) -> _Defect:
+        """|I(y1) − I(y)| for invariant k. It counts against what an error in y can do to I."""
+        before = taken.before
+        after = taken.after
+        slopes = (abs(before.gradients[k]) + abs(after.gradients[k])) * self.units[:, None] / 2
+        reach = _at_least_typical(slopes.sum(axis=0))
+        change = abs(after.values[k] - before.values[k])
+        return _Defect(
+            absolute=change,
+            relative=change / reach / taken.size,
+            error=(slopes * taken.errors).sum(axis=0) / reach,
+            rounding=_ROUNDING * (before.scales[k] + after.scales[k]) / reach / taken.size,
+        )
+
+    def _symmetry_gap(self, taken: _Taken) -> _Gap:
+        """Φ_−h(Φ_h(y)) − y, where Φ is the step."""
+        gap = (taken.back - taken.y).T
+        relative = _largest(gap / self.units) / taken.size / taken.growth
+        return _Gap(absolute=_largest(gap), relative=relative)
+
+    def _volume_gap(self, taken: _Taken) -> _Gap:
+        """|det A − 1|. It counts against the condition of A."""
+        finite_A = np.where(np.isfinite(taken.A), taken.A, 0)
+        nan_where_failed = 0 * taken.growth
+        change = abs(np.linalg.det(finite_A) - 1) + nan_where_failed
+        condition = np.minimum(np.linalg.cond(finite_A), 1e3)
+        return _Gap(absolute=change, relative=change / condition)
+
+    def _symplectic_gap(self, taken: _Taken) -> _Gap:
+        """AᵀJA − J, with J = B⁻¹."""
+        A = taken.A
+        At = A.transpose(0, 2, 1)
+        units = self._units_of_B()
+        J = np.linalg.inv(taken.before.B[0] / units)
+        gap = At @ J @ A - J
+        rows = (abs(At) @ abs(J)).sum(axis=2)
+        return _Gap(absolute=_largest(gap / units), relative=_share(gap, rows) / taken.growth)
+
+    def _poisson_gap(self, taken: _Taken, casimirs: list[_Defect]) -> _Gap:
+        """A·B(y)·Aᵀ − B(y1), or the drift of a Casimir if that is larger."""
+        A = taken.A
+        At = A.transpose(0, 2, 1)
+        units = self._units_of_B()
+        B0 = taken.before.B / units
+        B1 = taken.after.B / units
+        gap = A @ B0 @ At - B1
+        rows = _at_least_typical((abs(A) @ abs(B0) + abs(B1)).sum(axis=2))
+        absolute = [_largest(gap * units)]
+        relative = [_share(gap, rows) / taken.growth]
+        for drift in casimirs:
+            absolute.append(drift.absolute)
+            relative.append(drift.relative - drift.rounding)
+        return _Gap(absolute=np.max(absolute, axis=0), relative=np.max(relative, axis=0))
+
+    def _units_of_B(self) -> np.ndarray:
+        """Entry (i, j) is the unit of y_i times that of y_j."""
+        units = self.units[: self.integrator.equation.d]
+        return np.outer(units, units)
 
 
 def _largest(x: np.ndarray) -> np.ndarray:

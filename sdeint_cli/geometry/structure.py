@@ -18,7 +18,7 @@ from sdeint_cli.problems.scales import is_full_rank, scales
 
 
 class Quantities(NamedTuple):
-    """At n points."""
+    """The invariants and the structure matrix at n points."""
 
     values: np.ndarray  # (invariants, n)
     scales: np.ndarray  # of their rounding
@@ -26,31 +26,55 @@ class Quantities(NamedTuple):
     B: np.ndarray  # (n, d, d)
 
 
+class _VectorField(NamedTuple):
+    """One of the fields that drive the equation."""
+
+    f: Column
+    jacobian: list[Field]  # by rows
+
+    @property
+    def divergence(self) -> list[Formula]:
+        """The terms of Σ ∂f_j/∂y_j."""
+        return [row[j] for j, row in enumerate(self.jacobian)]
+
+
 class Structure:
+    """Which properties a study examines on an equation, and the quantities that test them."""
+
     def __init__(self, equation: Equation) -> None:
-        self.problem = problem = equation.problem
-        self.units, d = scales(problem), problem.d
+        problem = equation.problem
+        self.problem = problem
+        self.units = scales(problem)
         self.d = equation.d
-        fields = [problem.f] if isinstance(equation, SingleIntegrand) else equation.fields
-        self._slopes = [(f, [gradient(x, d) for x in f[: self.d]]) for f in fields]
-        divergences = [[row[j] for j, row in enumerate(rows)] for _, rows in self._slopes]
-        applies = {
-            "symmetric": True,
-            "symplectic": self._is_symplectic(),
-            "volume": vanishes(problem, divergences),
-            "poisson": problem.H is not None and all(self._keeps_B(*x) for x in self._slopes),
-        }
         self.invariants = {f"invariant:{name}": x for name, x in problem.invariants.items()}
-        self.properties = [*self.invariants, *(name for name, yes in applies.items() if yes)]
+        self.properties = [*self.invariants, *self._properties_of_flow(equation)]
         self.nonlinear = [j for j, x in enumerate(problem.f[: self.d]) if degree([x]) > 1]
+
         # Statements that hold where the paths go, but not everywhere.
         local = [claim for claim in problem.claims if has_counterexample(problem, claim.terms)]
         self.constraints = [f"invariant:{claim.key[1]}" for claim in local if claim.on_level_set]
         self.is_global = len(local) == len(self.constraints)
-        quantities = list(self.invariants.values())
-        slopes = (slope for x in quantities for slope in gradient(x, d))
-        formulas = [*quantities, *rounding_scales(quantities), *slopes, *problem.B.values()]
+
+        invariants = list(self.invariants.values())
+        slopes = (slope for x in invariants for slope in gradient(x, problem.d))
+        formulas = [*invariants, *rounding_scales(invariants), *slopes, *problem.B.values()]
         self._evaluate = Evaluator(problem, formulas)
+
+    def _properties_of_flow(self, equation: Equation) -> list[str]:
+        """Those that the exact flow has, besides its invariants."""
+        problem = self.problem
+        columns = [problem.f] if isinstance(equation, SingleIntegrand) else equation.fields
+        fields = [
+            _VectorField(f=f, jacobian=[gradient(x, problem.d) for x in f[: self.d]])
+            for f in columns
+        ]
+        applies = {
+            "symmetric": True,
+            "symplectic": self._is_symplectic(),
+            "volume": vanishes(problem, [field.divergence for field in fields]),
+            "poisson": problem.H is not None and all(map(self._keeps_B, fields)),
+        }
+        return [name for name, yes in applies.items() if yes]
 
     def _is_symplectic(self) -> bool:
         """A constant, invertible B is the inverse of a symplectic form."""
@@ -59,15 +83,15 @@ class Structure:
             return False
         return is_full_rank(self._matrix(self.problem.values(B.values())))
 
-    def _keeps_B(self, f: Column, jacobian: list[Field]) -> bool:
+    def _keeps_B(self, field: _VectorField) -> bool:
         """Whether (f·∇)B = f'B + Bf'ᵀ, which Jacobi's identity implies."""
         problem = self.problem
         if not any(x.varies for x in problem.B.values()):
             return True
         changes = defaultdict[tuple[int, int], list[Formula]](list)
         for (i, k), entry in problem.B.items():
-            changes[i, k] += list(vector(gradient(entry, problem.d)) * tuple(f))
-            for j, slopes in enumerate(jacobian):
+            changes[i, k] += list(vector(gradient(entry, problem.d)) * tuple(field.f))
+            for j, slopes in enumerate(field.jacobian):
                 changes[i, j].append(-entry * slopes[k])
                 changes[j, i].append(entry * slopes[k])
         return vanishes(problem, changes.values())
@@ -77,7 +101,8 @@ class Structure:
         """The invariants C with B∇C = 0."""
         found = []
         for name, C in self.invariants.items():
-            slopes, rows = gradient(C, self.problem.d), defaultdict[int, list[Formula]](list)
+            slopes = gradient(C, self.problem.d)
+            rows = defaultdict[int, list[Formula]](list)
             for (i, j), entry in self.problem.B.items():
                 rows[i].append(entry * slopes[j])
             if vanishes(self.problem, rows.values()):
@@ -88,18 +113,27 @@ class Structure:
     def implications(self) -> list[tuple[str, str]]:
         """Pairs (a, b) such that a step with the property a has b too."""
         pairs = [("symplectic", "volume"), ("symplectic", "poisson"), ("poisson", "symplectic")]
-        pairs += [("volume", "symplectic")] * (self.d == 2)
+        if self.d == 2:
+            pairs.append(("volume", "symplectic"))
         pairs += [("poisson", name) for name in self.casimirs]
         return [pair for pair in pairs if {*pair} <= {*self.properties}]
 
     def _matrix(self, entries: np.ndarray) -> np.ndarray:
+        """B as (..., d, d), from the values (entries, ...) of its entries that are not zero."""
         B = np.zeros((*entries.shape[1:], self.d, self.d))
         for (i, j), entry in zip(self.problem.B, entries, strict=True):
             B[..., i, j] = entry
         return B
 
     def at(self, y: np.ndarray) -> Quantities:
-        (d, n), m = y.shape, len(self.invariants)
+        """At the points y (d, n)."""
+        d, n = y.shape
+        m = len(self.invariants)
         found = self._evaluate(padded(y[None, None]))[0, 0, :, :n]
         values, rounding, slopes, entries = np.split(found, [m, 2 * m, (2 + d) * m])
-        return Quantities(values, rounding, slopes.reshape(m, d, n), self._matrix(entries))
+        return Quantities(
+            values=values,
+            scales=rounding,
+            gradients=slopes.reshape(m, d, n),
+            B=self._matrix(entries),
+        )

@@ -1,7 +1,9 @@
 """Which geometric properties each method has on a problem."""
 
-from sdeint_cli.geometry import probes
+from collections.abc import Iterator
+
 from sdeint_cli.geometry.measure import StepDefects
+from sdeint_cli.geometry.probes import Finding, verdicts
 from sdeint_cli.geometry.structure import Structure
 from sdeint_cli.measures.drift import Drift
 from sdeint_cli.outcome import Row, finite
@@ -21,27 +23,36 @@ class Geometry(Study):
 
     def conclude(self, report: Report) -> None:
         outcome = report.outcome
-        defects = report.of(self._defects).defects
+        tables = report.of(self._defects).defects
         drifts = {
-            (r["method"], f"invariant:{r['invariant']}"): r["max_drift"]
-            for r in outcome.tables["invariants"]
+            (row["method"], f"invariant:{row['invariant']}"): row["max_drift"]
+            for row in outcome.tables["invariants"]
         }
         rows: list[Row] = []
-        for label, table in zip(self.experiment.methods, defects, strict=True):
-            findings = dict(zip(self.structure.properties, table, strict=True))
-            for name, holds in probes.verdicts(findings, self.structure.implications).items():
+        for label, table in zip(self.experiment.methods, tables, strict=True):
+            by_property = zip(self.structure.properties, table, strict=True)
+            findings = {name: Finding(*numbers) for name, numbers in by_property}
+            for name, holds in verdicts(findings, self.structure.implications).items():
                 found = findings[name]
-                defect = drifts.get((label, name), found[probes.DEFECT])
                 rows.append(
-                    {"method": label, "property": name, "defect": finite(defect), "holds": holds}
-                    | {"probe_defect": finite(found[probes.PROBE_DEFECT])}
-                    | {"probe_step": finite(found[probes.PROBE_STEP])}
+                    {
+                        "method": label,
+                        "property": name,
+                        "defect": finite(drifts.get((label, name), found.defect)),
+                        "holds": holds,
+                        "probe_defect": finite(found.probe_defect),
+                        "probe_step": finite(found.probe_step),
+                    }
                 )
         outcome.tables["geometry"] = rows
-        verdicts = {(row["method"].casefold(), row["property"]): row["holds"] for row in rows}
-        for label, wanted in self.experiment.spec.expect.holds.items():
-            for name, verdict in wanted.items():
+        outcome.fail(*self._unmet(rows))
+
+    def _unmet(self, rows: list[Row]) -> Iterator[str]:
+        """A message for each verdict that is not the one that the spec expects."""
+        holds = {(row["method"].casefold(), row["property"]): row["holds"] for row in rows}
+        for label, expectations in self.experiment.spec.expect.holds.items():
+            for name, expected in expectations.items():
                 if name not in self.structure.properties:
-                    outcome.fail(f"{label}: {name} does not apply to this problem.")
-                elif (given := verdicts[label.casefold(), name]) != verdict:
-                    outcome.fail(f"{label}: {name} is '{given}'; expected '{verdict}'.")
+                    yield f"{label}: {name} does not apply to this problem."
+                elif (given := holds[label.casefold(), name]) != expected:
+                    yield f"{label}: {name} is '{given}'; expected '{expected}'."
