@@ -31,30 +31,37 @@ class ErrorSums(NamedTuple):
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "ErrorSums":
-        counts, squares, *weak, tiny, huge = rows
-        for scaled, unit, needed in (
-            (tiny, UNITS[0], squares.max() < 1e-250),
-            (huge, UNITS[1], squares.max() > 1e250),
-        ):
-            if needed:
-                return cls(counts, scaled, unit, np.array(weak))
-        return cls(counts, squares, 1.0, np.array(weak))
+        """From the stored rows, with the squares in the unit that keeps them in range."""
+        counts, squares, *weak, tiny_squares, huge_squares = rows
+        tiny_unit, huge_unit = UNITS
+        sums = cls(counts=counts, squares=squares, unit=1.0, weak=np.array(weak))
+        if squares.max() < 1e-250:
+            return sums._replace(squares=tiny_squares, unit=tiny_unit)
+        if squares.max() > 1e250:
+            return sums._replace(squares=huge_squares, unit=huge_unit)
+        return sums
 
     def means(self) -> "Levels":
+        """Over the paths of all groups."""
+        root = float(np.sqrt(self._size_of_mean(self.squares)))
+        return Levels(mean_square=root * self.unit, weak=self._size_of_mean(self.weak))
+
+    def _size_of_mean(self, sums: np.ndarray) -> np.ndarray:
+        """|Σ sums| / Σ counts, and 0 if there are no paths."""
         with np.errstate(all="ignore"):
-            square, weak = (
-                np.nan_to_num(abs(x.sum(axis=-1)) / self.counts.sum())
-                for x in (self.squares, self.weak)
-            )
-        return Levels(float(np.sqrt(square)) * self.unit, weak)
+            return np.nan_to_num(abs(sums.sum(axis=-1)) / self.counts.sum())
 
 
 class Levels(NamedTuple):
-    mean_square: float
-    weak: np.ndarray
+    """The size of a difference e, in both senses."""
+
+    mean_square: float  # √E|e|²
+    weak: np.ndarray  # |E e|, for each observable
 
 
 class Differences(NamedTuple):
+    """The errors of all runs, and the levels below which they mean nothing."""
+
     runs: list[ErrorSums]
     rounding: Levels  # what rounding leaves of an error
     reference_error: Levels
@@ -69,6 +76,8 @@ class Grouped(NamedTuple):
 
 
 class PairedErrors(Measure[Chunk, Grouped]):
+    """Sums each run's difference from the reference at t_end."""
+
     summary_type = Grouped
 
     def __init__(self, ensemble: Ensemble) -> None:

@@ -19,12 +19,16 @@ from sdeint_cli.walk.run import End, Run
 
 
 class Answer(NamedTuple):
+    """The reference at t_end, on the paths of one run."""
+
     state: np.ndarray  # (high and low, d, padded paths)
     check: np.ndarray  # a worse one, whose distance shows how far `state` may be off
     valid: np.ndarray  # (paths,)
 
 
 class Reference:
+    """What stands in for the true solution, and how far it may be off."""
+
     orders: Orders | None = None  # at which its own error falls; None if that is round-off
     offset: np.ndarray | float = 0.0  # how far from x0 the check starts
 
@@ -38,6 +42,8 @@ class Reference:
 
 
 class _ExactFlow(Reference):
+    """φ_μ(x0) for a single integrand. The flow from a point beside x0 is its check."""
+
     def __init__(self, ensemble: Ensemble) -> None:
         assert ensemble.flow
         self.flow = ensemble.flow
@@ -51,6 +57,7 @@ class _ExactFlow(Reference):
         paths = end.batch.count
         exists = np.isinf(end.exact.time)
         mu = self.flow.random_time(run.grid, run.grid.steps - 1, padded(end.w)[None])[:, 0]
+        # Lost paths and the padding stay at x0.
         mu[:, :paths][:, ~exists] = 0
         mu[:, paths:] = 0
         state = self.flow.at(mu)
@@ -58,8 +65,10 @@ class _ExactFlow(Reference):
         return Answer(state=state, check=self.perturbed.at(mu), valid=valid)
 
     def at_end(self, z: np.ndarray) -> np.ndarray:
-        (sigma,), span = map(float, self.flow.equation.sigmas), self._span
-        mu = float(self.flow.equation.lam) * span + sigma * math.sqrt(span) * z
+        """φ_μ(x0) at μ = λT + σ√T·z, where T is the span of time."""
+        equation = self.flow.equation
+        (sigma,) = equation.sigmas
+        mu = float(equation.lam) * self._span + float(sigma) * math.sqrt(self._span) * z
         return padded(self.flow.at(np.array([mu, 0 * mu])))
 
 
@@ -79,8 +88,11 @@ class _FineGrid(Reference):
 
 
 class _ClosedForm(Reference):
+    """The spec's `solution`, a formula in W and t. Any integrals in it come from a fine grid."""
+
     def __init__(self, ensemble: Ensemble, spec: ClosedForm) -> None:
-        self._arguments, self._grid = spec.solution.arguments.problem, ensemble.finest
+        self._arguments = spec.solution.arguments.problem
+        self._grid = ensemble.finest
         starts = {x: j for j, x in start_parameters(ensemble.equation.problem).items()}
         self._evaluate = Evaluator(
             self._arguments, spec.solution.formulas, Precision.EXTENDED, per_path=starts
@@ -91,21 +103,36 @@ class _ClosedForm(Reference):
     def _at(
         self, w: np.ndarray, integrals: np.ndarray | None = None, start: np.ndarray | None = None
     ) -> np.ndarray:
-        x = np.zeros((2, self._arguments.d, w.shape[1])) if integrals is None else integrals.copy()
-        x[:, : len(w)], x[:, -1] = [w, 0 * w], np.array(precise.split(self._grid.t_end))[:, None]
-        return self._evaluate(x[None], start=start)[0, ..., : w.shape[1]]
+        """The solution at t_end. Its arguments are the W, then the integrals, then t."""
+        noises, paths = w.shape
+        if integrals is None:
+            arguments = np.zeros((2, self._arguments.d, paths))
+        else:
+            arguments = integrals.copy()
+        arguments[:, :noises] = [w, 0 * w]
+        arguments[:, -1] = np.array(precise.split(self._grid.t_end))[:, None]
+        return self._evaluate(arguments[None], start=start)[0, ..., :paths]
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
-        integrals = self._integrals.answer(ends, run)[:2] if self._integrals else (None, None)
-        state, check = (self._at(padded(ends[run].w), x, ends[run].batch.start) for x in integrals)
-        return Answer(state, check, np.isfinite(state[0, :, : len(ends[run].alive)]).all(axis=0))
+        end = ends[run]
+        w = padded(end.w)
+        start = end.batch.start
+        if self._integrals:
+            integrals = self._integrals.answer(ends, run)
+            state = self._at(w, integrals=integrals.state, start=start)
+            check = self._at(w, integrals=integrals.check, start=start)
+        else:
+            state = self._at(w, start=start)
+            check = state
+        valid = np.isfinite(state[0, :, : len(end.alive)]).all(axis=0)
+        return Answer(state=state, check=check, valid=valid)
 
     def at_end(self, z: np.ndarray) -> np.ndarray:
         return self._at(padded(math.sqrt(self._grid.span) * z[None]))
 
 
 class KnownMeans(Reference):
-    """It has no paths, so its states are only placeholders."""
+    """Expectations from the spec. It has no paths, so its states are only placeholders."""
 
     def __init__(self, ensemble: Ensemble, spec: Means) -> None:
         texts = ensemble.experiment.observables
@@ -114,10 +141,11 @@ class KnownMeans(Reference):
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
         state = ends[run].batch.state
-        return Answer(state, state, np.ones_like(ends[run].alive))
+        return Answer(state=state, check=state, valid=np.ones_like(ends[run].alive))
 
 
 def reference_of(ensemble: Ensemble) -> Reference:
+    """The one that the spec asks for, or else the exact flow."""
     match spec := ensemble.experiment.reference:
         case FineGrid():
             return _FineGrid(ensemble)

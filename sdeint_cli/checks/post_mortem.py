@@ -21,9 +21,10 @@ from sdeint_cli.walk.walk import Walk
 _ROOTS = ("sqrt", "pow")
 _BOUNDED_DOMAINS = (*_ROOTS, "log", "log1p", "asin", "acos", "acosh", "atanh", "opaque")
 _TRIALS = 32  # Euler steps from each last state
-_REFINEMENT = 4
+_REFINEMENT = 4  # each retrial divides the step by this
+_MOST_REFINEMENT = 4096  # of all retrials together
 _OPERATIONS = 1 << 23  # that walking one path again may always take
-_CALLED_STEPS = 1 << 11
+_CALLED_STEPS = 1 << 11  # the same in steps, where each one calls Python
 
 
 class _Retrial(NamedTuple):
@@ -33,8 +34,13 @@ class _Retrial(NamedTuple):
     time: np.ndarray  # (paths,): of the loss, or infinity
     state: np.ndarray  # (variables, paths): the last one
 
+    @property
+    def is_lost(self) -> np.ndarray:
+        return np.isfinite(self.time)
+
 
 def diagnose(ensemble: Ensemble, run: Run, lost: Casualties) -> Diagnosis:
+    """Look for a singular time, then for the edge of a domain, then try smaller steps."""
     form = ensemble.equation.typed_form
     h = float(run.grid.h)
     with np.errstate(all="ignore"):
@@ -61,8 +67,11 @@ def _singular_time(form: TypedForm, states: np.ndarray, h: float) -> float | Non
     if not len(segments.formula):
         return None
     segments, alpha = magnifier.zoom(segments, times=6)
-    times = segments.start[-1, alpha < -0.2]
-    return round(float(np.median(times)) / h, 4) * h if 2 * len(times) >= states.shape[1] else None
+    is_infinite = alpha < -0.2
+    times = segments.start[-1, is_infinite]
+    if 2 * len(times) < states.shape[1]:
+        return None
+    return round(float(np.median(times)) / h, 4) * h
 
 
 def _at_a_time(t: float, is_last: bool) -> Diagnosis:
@@ -80,17 +89,23 @@ def _undefined_part(form: TypedForm, states: np.ndarray, h: float) -> Formula | 
     suspects = [x for x in parts if x.varies and x.op in _BOUNDED_DOMAINS]
     if not suspects:
         return None
+    x = _euler_trials(form, states, h)
+    arguments = problem.floats([part.args[0] for part in suspects], x)
+    is_outside = np.isnan(problem.floats(suspects, x)) & np.isfinite(arguments)
+    is_moderate = abs(x).max(axis=0) < 1e30 * (1 + abs(problem.x0_parts[0]).max())  # no overflow
+    by_trial = (is_outside & is_moderate).reshape(len(suspects), -1, _TRIALS)
+    can_leave = by_trial.any(axis=2)  # (suspects, paths)
+    if 2 * can_leave.any(axis=0).sum() < states.shape[1]:
+        return None
+    return suspects[int(can_leave.sum(axis=1).argmax())]
+
+
+def _euler_trials(form: TypedForm, states: np.ndarray, h: float) -> np.ndarray:
+    """x + h·a(x) + √h·b(x)·z, for `_TRIALS` values of z between −4 and 4 from each state."""
     x = np.repeat(states, _TRIALS, axis=1)
     z = np.random.default_rng(0).uniform(-4, 4, (len(form.b), x.shape[1]))
     move = h * form.drift(x) + form.noise_term(x, form.correlated(z) * h**0.5)
-    x = x + np.nan_to_num(move, posinf=0, neginf=0)
-    arguments = problem.floats([part.args[0] for part in suspects], x)
-    is_outside = np.isnan(problem.floats(suspects, x)) & np.isfinite(arguments)
-    is_outside &= abs(x).max(axis=0) < 1e30 * (1 + abs(problem.x0_parts[0]).max())  # no overflow
-    by_path = is_outside.reshape(len(suspects), -1, _TRIALS).any(axis=2)
-    if 2 * by_path.any(axis=0).sum() < states.shape[1]:
-        return None
-    return suspects[int(by_path.sum(axis=1).argmax())]
+    return x + np.nan_to_num(move, posinf=0, neginf=0)
 
 
 def _under_a_root(form: TypedForm, part: Formula) -> Diagnosis:
@@ -100,7 +115,8 @@ def _under_a_root(form: TypedForm, part: Formula) -> Diagnosis:
             "as with np.sqrt(np.maximum(x, 0))."
         )
         return Diagnosis(text=text, is_the_equations=True)
-    root, argument = (formula_text(x, form.problem.variables) for x in (part, part.args[0]))
+    root = formula_text(part, form.problem.variables)
+    argument = formula_text(part.args[0], form.problem.variables)
     guarded = f"max({argument}, 0)"
     remedy = f"sqrt({guarded})" if part.op == "sqrt" else f"{guarded} under the power"
     text = f"A step takes {argument} below 0, where {root} is not defined. Write {remedy}."
@@ -111,28 +127,36 @@ def _by_smaller_steps(
     ensemble: Ensemble, run: Run, lost: Casualties, undefined: Formula | None
 ) -> Diagnosis:
     """A method's fault goes away with smaller steps. A true blow-up stays, at the same time."""
-    is_reference = run not in ensemble.runs
+    form = ensemble.equation.typed_form
     trials: list[_Retrial] = []
     for grid in _finer_grids(ensemble, run):
         finer = replace(run, grid=grid, is_reported=False, check=None)
-        trials.append(_walk_again(ensemble, finer, lost.sample))
-        if np.isinf(trials[-1].time).all():
-            h = float(grid.h)
-            # A reference is checked with twice its step.
-            remedy = f"`reference: {{step_size: {h / 2:.10g}}}`" if is_reference else "that"
-            text = (
-                f"The steps are too large: with h = {h:.10g}, the lost paths that were tried again "
-                f"survive. Use {remedy}, or a smaller step size."
-            )
-            return Diagnosis(text=text, is_the_equations=False)
+        trial = _walk_again(ensemble, finer, lost.sample)
+        if np.isinf(trial.time).all():
+            return _too_large_steps(h=float(grid.h), is_reference=run not in ensemble.runs)
+        trials.append(trial)
     if len(trials) > 1:
         coarse, fine = trials[-2:]
         if undefined is not None and _is_on_time(coarse, fine).mean() >= 0.5:
-            return _at_an_edge(ensemble.equation.typed_form, fine, undefined)
+            return _at_an_edge(form, fine, undefined)
         if (j := _exploding_variable(ensemble, coarse, fine)) is not None:
-            if _noise_outgrows_drift(ensemble.equation.typed_form, fine, j):
+            if _noise_outgrows_drift(form, fine, j):
                 return _far_out_and_back(ensemble, fine, j)
             return _blow_up(ensemble, fine, j)
+    return _unexplained(run, trials)
+
+
+def _too_large_steps(h: float, is_reference: bool) -> Diagnosis:
+    # A reference is checked with twice its step.
+    remedy = f"`reference: {{step_size: {h / 2:.10g}}}`" if is_reference else "that"
+    text = (
+        f"The steps are too large: with h = {h:.10g}, the lost paths that were tried again "
+        f"survive. Use {remedy}, or a smaller step size."
+    )
+    return Diagnosis(text=text, is_the_equations=False)
+
+
+def _unexplained(run: Run, trials: list[_Retrial]) -> Diagnosis:
     tried = f"They are still lost with h = {float(trials[-1].grid.h):.3g}. " if trials else ""
     is_explicit = run.integrator.method.is_explicit
     other = ", or implicit_euler if the equation is stiff" if is_explicit else ""
@@ -144,12 +168,18 @@ def _finer_grids(ensemble: Ensemble, run: Run) -> Iterator[Grid]:
     experiment = ensemble.experiment
     if experiment.discrete or experiment.increments:  # there is no W between the steps
         return
-    most = _OPERATIONS // ensemble.equation.typed_form.size // experiment.precision.cost
-    most = _CALLED_STEPS if ensemble.equation.typed_form.needs_calls else most
-    most = max(most, run.grid.steps * experiment.samples // 256)
-    grid = run.grid
-    while (grid := ensemble.grid(grid.h / _REFINEMENT)).steps <= min(most, 4096 * run.grid.steps):
+    form = ensemble.equation.typed_form
+    if form.needs_calls:
+        steps_in_a_moment = _CALLED_STEPS
+    else:
+        steps_in_a_moment = _OPERATIONS // form.size // experiment.precision.cost
+    share_of_run = run.grid.steps * experiment.samples // 256
+    affordable = max(steps_in_a_moment, share_of_run)
+    most_steps = min(affordable, _MOST_REFINEMENT * run.grid.steps)
+    grid = ensemble.grid(run.grid.h / _REFINEMENT)
+    while grid.steps <= most_steps:
         yield grid
+        grid = ensemble.grid(grid.h / _REFINEMENT)
 
 
 def _walk_again(ensemble: Ensemble, run: Run, samples: np.ndarray) -> _Retrial:
@@ -160,10 +190,9 @@ def _walk_again(ensemble: Ensemble, run: Run, samples: np.ndarray) -> _Retrial:
 
 def _is_on_time(coarse: _Retrial, fine: _Retrial) -> np.ndarray:
     """For each path that the finer steps lose: whether the coarser ones lose it at that time."""
-    still_lost = np.isfinite(fine.time)
-    time = fine.time[still_lost]
+    time = fine.time[fine.is_lost]
     allowed = 0.02 * (time - float(fine.grid.t0)) + 8 * float(coarse.grid.h)
-    return abs(coarse.time[still_lost] - time) <= allowed
+    return abs(coarse.time[fine.is_lost] - time) <= allowed
 
 
 def _at_an_edge(form: TypedForm, trial: _Retrial, part: Formula) -> Diagnosis:
@@ -179,18 +208,20 @@ def _at_an_edge(form: TypedForm, trial: _Retrial, part: Formula) -> Diagnosis:
 
 def _exploding_variable(ensemble: Ensemble, coarse: _Retrial, fine: _Retrial) -> int | None:
     """The variable that leaves for infinity, if the equation itself takes it there."""
-    still_lost = np.flatnonzero(np.isfinite(fine.time))
-    state = fine.state[:, still_lost]
-    largest = abs(state[: ensemble.equation.d]).argmax(axis=0)
-    paths = np.arange(len(still_lost))
-    is_far = abs(state[largest, paths]) > 100 * abs(ensemble.equation.problem.x0_parts[0, largest])
+    equation = ensemble.equation
+    state = fine.state[:, fine.is_lost]
+    largest = abs(state[: equation.d]).argmax(axis=0)  # a variable for each path
+    paths = np.arange(state.shape[1])
+    is_far = abs(state[largest, paths]) > 100 * abs(equation.problem.x0_parts[0, largest])
     # An unstable method overshoots against the drift.
-    push = ensemble.equation.typed_form.drift(state) * np.sign(state)
-    explodes = _is_on_time(coarse, fine) & is_far & ~(push[largest, paths] < 0)
+    outward_drift = equation.typed_form.drift(state) * np.sign(state)
+    is_pulled_back = outward_drift[largest, paths] < 0
+    explodes = _is_on_time(coarse, fine) & is_far & ~is_pulled_back
     return int(largest[explodes.argmax()]) if explodes.mean() >= 0.5 else None
 
 
 def _high_level(problem: Problem, j: int) -> float:
+    """The first power of ten that is at least 100·max(1, |x0_j|)."""
     return 10.0 ** math.ceil(2 + math.log10(max(1, abs(float(problem.x0[j])))))
 
 
@@ -200,7 +231,7 @@ def _noise_outgrows_drift(form: TypedForm, trial: _Retrial, j: int) -> bool:
     """
     if not form.is_ito:
         return False
-    points = trial.state[:, np.isfinite(trial.time)]
+    points = trial.state[:, trial.is_lost]
     points[j] = np.copysign(_high_level(form.problem, j), points[j])
     noises = form.correlated(np.eye(len(form.b))).T
     variance = sum(form.noise_term(points, dW[:, None])[j] ** 2 for dW in noises)

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +25,11 @@ from sdeint_cli.walk.measure import Measure, Window
 from sdeint_cli.walk.run import Run
 from sdeint_cli.walk.snapshots import Wish
 
+# How many steps of each kind are kept.
 _ORDINARY = 100
 _LOST = 64  # for each cause
 _HARD = 16  # for Newton's method, and for halving
+
 _GROUPS = 32  # more variables than this share their places among the outermost steps
 _NUDGE = 2.0**-40  # a relative change of the state, generous beside round-off
 _SHARE_OF_MOVE = 1e-9  # Itô's correction is found by differences, which magnify round-off
@@ -44,8 +47,17 @@ class _Step:
 
 @dataclass(order=True)
 class _Ranked:
+    """A step in a heap, from which the lowest rank drops out first."""
+
     rank: float
     step: _Step = field(compare=False)
+
+
+class _Place(NamedTuple):
+    """Where a step is in a window."""
+
+    k: int  # among the window's steps
+    path: int
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,9 @@ class _Walked:
     noise: Increments[np.ndarray]  # (steps, noises, paths)
     completed: np.ndarray  # (paths,): the steps before a loss; negative if that came earlier
 
-    def step(self, k: int, path: int) -> _Step:
+    def step(self, place: _Place) -> _Step:
+        """A copy, which does not keep the window in memory."""
+        k, path = place
         is_last = self.steps[k] == self.grid.steps - 1
         return _Step(
             h=self.grid.last_step if is_last else self.grid.h,
@@ -79,7 +93,8 @@ class TraceCheck(Measure[int, tuple]):
         self._grid = run.grid
         self._traced = SingleSteps(run.mover)
         integrator = run.integrator
-        self._called = SingleSteps(Replayed(integrator, Precision.DOUBLE, CalledMethod(integrator)))
+        by_calls = Replayed(integrator, Precision.DOUBLE, CalledMethod(integrator))
+        self._called = SingleSteps(by_calls)
         self._sample: dict[Hashable, list[_Ranked]] = defaultdict(list)  # a heap for each kind
         self._rng = np.random.default_rng(0)
 
@@ -111,7 +126,7 @@ class TraceCheck(Measure[int, tuple]):
 
     def agrees_with_calls(self) -> bool:
         """Whether calling the functions ends each sampled step where the kernel ended it."""
-        steps = [x.step for kind in self._sample.values() for x in kind]
+        steps = [ranked.step for heap in self._sample.values() for ranked in heap]
         try:
             with np.errstate(all="ignore"):
                 by_size = ([x for x in steps if x.h == h] for h in {x.h for x in steps})
@@ -119,16 +134,14 @@ class TraceCheck(Measure[int, tuple]):
         except Exception:  # the run with calls will show it, if it gets there too
             return False
 
-    def _keep(
-        self, kind: Hashable, most: int, rank: float, walked: _Walked, k: int, path: int
-    ) -> bool:
+    def _keep(self, kind: Hashable, most: int, rank: float, walked: _Walked, place: _Place) -> bool:
         """Keep the step if it is among the `most` highest in rank of its kind. Was it?"""
         kept = self._sample[kind]
         if len(kept) == most:
             if rank <= kept[0].rank:
                 return False
             heapq.heappop(kept)
-        heapq.heappush(kept, _Ranked(rank, walked.step(k, path)))
+        heapq.heappush(kept, _Ranked(rank=rank, step=walked.step(place)))
         return True
 
     def _keep_at_random(
@@ -137,18 +150,22 @@ class TraceCheck(Measure[int, tuple]):
         """Each path offers `counts` steps from `first` on, with the same chance in all blocks."""
         ends = counts.cumsum()
         total = int(ends[-1])
-        places = self._rng.choice(total, min(most, total), replace=False)
+        offers = self._rng.choice(total, min(most, total), replace=False)
         # The smallest of `total` exponential draws, in order, without drawing the others.
-        gaps = self._rng.exponential(size=len(places)) / (total - np.arange(len(places)))
-        for place, draw in zip(places, gaps.cumsum(), strict=True):
-            path = int(ends.searchsorted(place, side="right"))
-            k = first[path] + place - (ends[path] - counts[path])
-            if not self._keep(kind, most, -draw, walked, k, path):
+        gaps = self._rng.exponential(size=len(offers)) / (total - np.arange(len(offers)))
+        for offer, draw in zip(offers, gaps.cumsum(), strict=True):
+            path = int(ends.searchsorted(offer, side="right"))
+            earlier_offers = ends[path] - counts[path]
+            place = _Place(k=first[path] + offer - earlier_offers, path=path)
+            if not self._keep(kind, most=most, rank=-draw, walked=walked, place=place):
                 break
 
     def _keep_ordinary(self, walked: _Walked) -> None:
+        """Any of the steps that were completed."""
         counts = np.maximum(walked.completed, 0)
-        self._keep_at_random("ordinary", _ORDINARY, walked, counts, first=0 * counts)
+        self._keep_at_random(
+            "ordinary", most=_ORDINARY, walked=walked, counts=counts, first=0 * counts
+        )
 
     def _keep_outermost(self, walked: _Walked) -> None:
         """The steps that start furthest out, and those that move furthest."""
@@ -159,9 +176,9 @@ class TraceCheck(Measure[int, tuple]):
         if (walked.completed < len(starts)).any():
             k = np.arange(len(starts))[:, None, None]
             is_done = k < walked.completed
-            self._keep_extremes("start of a loss", walked, starts, k == walked.completed)
-        self._keep_extremes("start", walked, starts, is_done)
-        self._keep_extremes("move", walked, moves, is_done)
+            self._keep_extremes("start of a loss", walked, starts, where=k == walked.completed)
+        self._keep_extremes("start", walked, starts, where=is_done)
+        self._keep_extremes("move", walked, moves, where=is_done)
 
     def _keep_extremes(
         self, name: str, walked: _Walked, values: np.ndarray, where: np.ndarray | None
@@ -172,16 +189,22 @@ class TraceCheck(Measure[int, tuple]):
             for sign, extreme in ((1, np.max), (-1, np.min)):
                 valid = group if where is None else np.where(where, group, -sign * np.inf)
                 value = extreme(valid)
-                kind = name, j, sign
-                if sign * value > max((x.rank for x in self._sample[kind]), default=-np.inf):
+                kind = (name, j, sign)
+                rank = sign * value
+                record = max((kept.rank for kept in self._sample[kind]), default=-np.inf)
+                if rank > record:
                     k, _, path = np.unravel_index((valid == value).argmax(), valid.shape)
-                    self._keep(kind, 1, sign * value, walked, int(k), int(path))
+                    place = _Place(k=int(k), path=int(path))
+                    self._keep(kind, most=1, rank=rank, walked=walked, place=place)
 
     def _keep_lost(self, walked: _Walked, cause: np.ndarray) -> None:
+        """The steps in which paths were lost, by cause."""
         is_new = (cause > 0) & (walked.completed >= 0)
         for kind in np.unique(cause[is_new]):
             counts = (is_new & (cause == kind)).astype(int)
-            self._keep_at_random(("lost", kind), _LOST, walked, counts, first=walked.completed)
+            self._keep_at_random(
+                ("lost", kind), most=_LOST, walked=walked, counts=counts, first=walked.completed
+            )
 
     def _keep_hard(self, walked: _Walked, tally: str, paths: np.ndarray) -> None:
         """A tally does not say which steps were hard, so a few paths take theirs one by one."""
@@ -190,14 +213,15 @@ class TraceCheck(Measure[int, tuple]):
             count = walked.completed[path]
             own = np.s_[:count, :, path]
             noise = walked.noise.mapped(itemgetter(own)).mapped(np.transpose)
-            again = self._traced.take(walked.before[own].T, walked.grid.h, noise)
+            again = self._traced.take(y=walked.before[own].T, h=walked.grid.h, noise=noise)
             # The run's last step may be shorter than these, and then is not told apart.
             hard = np.flatnonzero(getattr(again.tally, tally))
             k = self._rng.choice(hard) if len(hard) else count - 1
-            self._keep(tally, _HARD, self._rng.random(), walked, k, path)
+            place = _Place(k=k, path=path)
+            self._keep(tally, most=_HARD, rank=self._rng.random(), walked=walked, place=place)
 
     def _agree(self, steps: Sequence[_Step]) -> bool:
-        """For steps of one size."""
+        """Whether calls give the ends of these steps to round-off. All have the same size."""
         before = np.column_stack([x.before for x in steps])
         after = np.column_stack([x.after for x in steps])
         noise = Increments.joined([x.noise for x in steps])

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,21 @@ from sdeint_cli.studies.paired import PairedStudy
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Report
 
-_CLEARLY_ABOVE = 0.1
+_CLEARLY_ABOVE = 0.1  # by so much, an order's interval must exceed the expected one for a remark
+_MOST_LISTED = 4  # lines that one message names
+
+
+class _Quantity(NamedTuple):
+    """What a line of errors is about. Its fields are columns of both tables."""
+
+    method: str
+    metric: str  # "mean_square" or "weak"
+    observable: str = ""
 
 
 class Convergence(PairedStudy):
+    """Fits an order to each line of errors, and says what speaks against it."""
+
     def __init__(self, ensemble: Ensemble) -> None:
         super().__init__(ensemble)
         experiment = self.experiment
@@ -40,19 +52,27 @@ class Convergence(PairedStudy):
             outcome.details["reference_error"] = finite(floor)
         errors: list[Row] = []
         orders: list[Row] = []
-        doubted = defaultdict[str, list[str]](list)
+        doubted = defaultdict[str, list[str]](list)  # the titles of lines, by concern
         surprising: list[str] = []
         for label, integrator in experiment.methods.items():
-            for metric, observable, line in self._lines(label, found):
-                name = {"method": label, "metric": metric, "observable": observable}
+            for quantity, line in self._lines(label, found):
+                name = quantity._asdict()
                 used = line.used(keep_all=experiment.spec.fit == "all")
-                order, expected = line.order(used), self._expected(integrator, metric)
-                errors += [name | point for point in self._points(line, used, order is not None)]
+                order = line.order(used)
+                expected = self._expected(integrator, quantity.metric)
+                points = self._points(line, used, is_fitted=order is not None)
+                errors += [name | point for point in points]
                 orders.append(name | _columns("order", order) | {"expected": expected})
                 if order and expected and order.low > expected + _CLEARLY_ABOVE:
                     surprising.append(_title(name))
-                is_rounded = bool(integrator.method.remarks)
-                for concern in concerns(experiment, line, used, order, expected, is_rounded):
+                for concern in concerns(
+                    experiment,
+                    line=line,
+                    used=used,
+                    order=order,
+                    expected=expected,
+                    is_rounded=bool(integrator.method.remarks),
+                ):
                     doubted[concern].append(_title(name))
         outcome.tables |= {"errors": errors, "orders": orders}
         outcome.warn(*(f"{_listed(names)}: {concern}" for concern, names in doubted.items()))
@@ -63,68 +83,101 @@ class Convergence(PairedStudy):
             )
         outcome.fail(*self._unmet(orders))
 
-    def _lines(self, label: str, found: Differences) -> Iterator[tuple[str, str, Line]]:
+    def _lines(self, label: str, found: Differences) -> Iterator[tuple[_Quantity, Line]]:
         """One method's errors by step size, for each metric and observable."""
-        own = {
-            r: x for r, x in zip(self.ensemble.runs, found.runs, strict=True) if r.label == label
-        }
+        by_run = zip(self.ensemble.runs, found.runs, strict=True)
+        own = {run: sums for run, sums in by_run if run.label == label}
         h = np.array([float(run.grid.h) for run in own])
-        counts, squares, units, weak = map(np.array, zip(*own.values(), strict=True))
+        counts = np.array([sums.counts for sums in own.values()])
         if self.experiment.has_mean_square:
-            floors = found.rounding.mean_square, found.reference_error.mean_square
-            yield "mean_square", "", Line(h, squares, counts, units, *floors)
+            line = Line(
+                h=h,
+                sums=np.array([sums.squares for sums in own.values()]),
+                counts=counts,
+                units=np.array([sums.unit for sums in own.values()]),
+                round_off=found.rounding.mean_square,
+                reference_error=found.reference_error.mean_square,
+            )
+            yield _Quantity(method=label, metric="mean_square"), line
+        weak = np.array([sums.weak for sums in own.values()])  # (step sizes, observables, groups)
         uncertainty = np.tile(found.reference_error.weak, (len(h), 1))
         if self.law_error:
-            bias, uncertainty = np.array(list(map(self.law_error, own))).swapaxes(0, 1)
-            weak = weak + bias[:, :, None] * counts[:, None]
+            biases = [self.law_error(run) for run in own]
+            per_path = np.array([bias.value for bias in biases])
+            weak = weak + per_path[:, :, None] * counts[:, None]
+            uncertainty = np.array([bias.uncertainty for bias in biases])
         for k, text in enumerate(self.experiment.observables):
-            line = Line(h, weak[:, k], counts, None, found.rounding.weak[k], uncertainty[:, k])
-            yield "weak", text, line
+            line = Line(
+                h=h,
+                sums=weak[:, k],
+                counts=counts,
+                units=None,
+                round_off=found.rounding.weak[k],
+                reference_error=uncertainty[:, k],
+            )
+            yield _Quantity(method=label, metric="weak", observable=text), line
 
     def _expected(self, integrator: Integrator, metric: str) -> float | None:
+        """The order that theory guarantees. Increments with n values allow at most n − 1."""
         order = integrator.orders and getattr(integrator.orders, metric)
         if self.is_discrete:
             allowed = self.ensemble.points(integrator) - 1
             return allowed if order is None else min(order, allowed)
         return order
 
-    def _points(self, line: Line, used: np.ndarray, fitted: bool) -> list[Row]:
-        n, rows = self.experiment.samples, []
+    def _points(self, line: Line, used: np.ndarray, is_fitted: bool) -> list[Row]:
+        """A row for each step size."""
+        samples = self.experiment.samples
+        rows = []
         for i, (error, doubt) in enumerate(zip(line.errors, line.doubts(), strict=True)):
             if self.experiment.discrete and error.low >= 0:
                 slack = float(np.asarray(line.reference_error)[i])
-                error = Estimate(error.value, max(0.0, error.low - slack), error.high + slack)
+                error = error._replace(low=max(0.0, error.low - slack), high=error.high + slack)
+            is_in_fit = bool(used[i]) and is_fitted
             reason = "too few points" if used[i] else doubt or fitting.NO_VALUE
             rows.append(
-                {"step_size": float(line.h[i]), **_columns("error", error)}
-                | {"samples": n, "failed": n - int(line.counts[i].sum())}
-                | {"used_in_fit": bool(used[i]) and fitted}
-                | {"left_out_because": "" if used[i] and fitted else reason}
+                {
+                    "step_size": float(line.h[i]),
+                    **_columns("error", error),
+                    "samples": samples,
+                    "failed": samples - int(line.counts[i].sum()),
+                    "used_in_fit": is_in_fit,
+                    "left_out_because": "" if is_in_fit else reason,
+                }
             )
         return rows
 
-    def _unmet(self, orders: list[Row]) -> list[str]:
-        unmet = []
+    def _unmet(self, orders: list[Row]) -> Iterator[str]:
+        """A message for each order outside the band that the spec expects."""
         for row in orders:
-            for label, band in getattr(self.experiment.spec.expect, row["metric"]).items():
+            order = row["order"]
+            bands = getattr(self.experiment.spec.expect, row["metric"])
+            for label, band in bands.items():
                 low, high = map(parse_number, band)
-                holds = row["order"] is not None and low <= row["order"] <= high
+                holds = order is not None and low <= order <= high
                 if label.casefold() == row["method"].casefold() and not holds:
-                    found = (
-                        "could not be fitted" if row["order"] is None else f"is {row['order']:.3f}"
-                    )
-                    unmet.append(f"{_title(row)}: the order {found}; expected [{', '.join(band)}].")
-        return unmet
+                    found = "could not be fitted" if order is None else f"is {order:.3f}"
+                    yield f"{_title(row)}: the order {found}; expected [{', '.join(band)}]."
 
 
 def _columns(name: str, estimate: Estimate | None) -> Row:
-    values = [None] * 3 if estimate is None else map(finite, estimate)
-    return dict(zip((name, "ci_low", "ci_high"), values, strict=True))
+    """The estimate under this name, and its interval."""
+    if estimate is None:
+        return {name: None, "ci_low": None, "ci_high": None}
+    return {
+        name: finite(estimate.value),
+        "ci_low": finite(estimate.low),
+        "ci_high": finite(estimate.high),
+    }
 
 
 def _title(row: Row) -> str:
-    return f"{row['method']} {row['metric'].replace('_', '-')} {row['observable']}".strip()
+    """Such as "heun mean-square" or "heun weak x^2"."""
+    metric = row["metric"].replace("_", "-")
+    return f"{row['method']} {metric} {row['observable']}".strip()
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+    shown = ", ".join(names[:_MOST_LISTED])
+    hidden = len(names) - _MOST_LISTED
+    return f"{shown} and {hidden} more" if hidden > 0 else shown

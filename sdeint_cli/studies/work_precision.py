@@ -12,6 +12,8 @@ from sdeint_cli.walk.measure import Report
 
 
 class WorkPrecision(PairedStudy):
+    """Sets each run's error beside its cost, and finds the cheapest run for each target error."""
+
     overhead = 2.0 + REPEATS
 
     def __init__(self, ensemble: Ensemble) -> None:
@@ -53,12 +55,17 @@ class WorkPrecision(PairedStudy):
         outcome.tables |= {"work_precision": rows, "cheapest": cheapest}
 
     def _targets(self, rows: list[Row]) -> list[float]:
+        """The spec's target error, or else the powers of ten from 1 down that the errors span."""
         if text := self.experiment.spec.target_error:
             return [float(parse_number(text))]
-        decades = [math.ceil(math.log10(row["error"])) for row in rows if row["error"]] or [0]
-        return [float(f"1e{k}") for k in range(min(max(decades), 0), min(decades) - 1, -1)]
+        decades = [math.ceil(math.log10(row["error"])) for row in rows if row["error"]]
+        highest = min(max(decades, default=0), 0)
+        lowest = min(decades, default=0)
+        return [float(f"1e{k}") for k in range(highest, lowest - 1, -1)]
 
 
 def _cheapest(rows: list[Row], target: float) -> Row:
+    """The fastest run that reaches the target. If none does, the row has only the target."""
     enough = (row for row in rows if row["error"] <= target)
-    return min(enough, key=lambda row: row["seconds"], default={}) | {"target_error": target}
+    fastest = min(enough, key=lambda row: row["seconds"], default={})
+    return fastest | {"target_error": target}
