@@ -48,7 +48,7 @@ class _ExactFlow(Reference):
         assert ensemble.flow
         self.flow = ensemble.flow
         self._span = float(ensemble.finest.span)
-        self.perturbed = Flow(self.flow.equation, self.flow.extended, perturbed=True)
+        self.perturbed = Flow(self.flow.equation, self.flow.precision, perturbed=True)
         with precise.context():
             self.offset = (self.perturbed.x0 - self.flow.x0).astype(float)[:, None]
 

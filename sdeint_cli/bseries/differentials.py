@@ -5,7 +5,7 @@ import numpy as np
 from sdeint_cli.algebra.dual import Dual, tangent
 from sdeint_cli.algebra.formula import evaluate, lift, variable
 from sdeint_cli.bseries.trees import Forest
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.problem import Field, ODEProblem
 
 
 def elementary_differentials(f: Field, trees: Forest) -> list[Field]:
@@ -25,7 +25,7 @@ def elementary_differentials(f: Field, trees: Forest) -> list[Field]:
     return F
 
 
-def series_terms(problem: Problem, trees: Forest, weights: np.ndarray) -> np.ndarray:
+def series_terms(problem: ODEProblem, trees: Forest, weights: np.ndarray) -> np.ndarray:
     """Row n is the coefficient of Δμ^n at x0: Σ α(τ) Φ(τ) F(τ) over the trees with n nodes."""
     F = [x for field in elementary_differentials(problem.f, trees) for x in field]
     terms = (

@@ -57,7 +57,7 @@ class TreeODE:
         self.trees, self._size = trees, trees.nodes
         # A method that chooses its quadrature by the degree of f sees that of Butcher's system.
         f = (lift(raised(variable(0), trees.nodes - 1)),)
-        self.problem = Problem(("y",), {}, (Fraction(0),), f)
+        self.problem = Problem(("y",), {}, (Fraction(0),)).with_field(f)
 
     def zero(self) -> Weights:
         return Weights(*np.zeros((2, self.trees.first[self._size + 1])))

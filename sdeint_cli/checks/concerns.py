@@ -40,7 +40,7 @@ def concerns(
 
 def _about_points(experiment: Experiment, line: Line) -> Iterator[str]:
     """One warning for each kind of doubt that the line has about its points."""
-    more_digits = "" if experiment.extended else "`precision: extended` or "
+    more_digits = "" if experiment.precision.has_low_part else "`precision: extended` or "
     if experiment.discrete:
         above_reference = "Use a smoother observable, or larger step sizes."
     else:

@@ -81,11 +81,15 @@ class EndValues(Measure[None, Extremes]):
         report.outcome.warn(*list(dict.fromkeys(found))[:_MOST_WARNINGS])
 
     def _frozen(self, total: Extremes) -> Iterator[str]:
-        problem = self._experiment.problem
+        problem = self._experiment.equation.typical_ode
         rates = problem.values(problem.f)
         observed = variables_in(self._observables.formulas) & {*range(self._experiment.equation.d)}
         for j in sorted(observed):
-            if total.frozen[:, j].all() and abs(rates[j]) > 0 and not self._experiment.extended:
+            if (
+                total.frozen[:, j].all()
+                and abs(rates[j]) > 0
+                and not self._experiment.precision.has_low_part
+            ):
                 yield (
                     f"{problem.variables[j]} moves by no more than its own rounding, so its "
                     "variance is lost. Use `precision: extended`, or shift the variable toward 0."

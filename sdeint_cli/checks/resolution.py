@@ -52,7 +52,7 @@ class _LargestMove(Tap):
             kept[j] = maximum(abs(leading(after) - leading(before)), kept[j])
 
 
-class Findings(NamedTuple):
+class BadSteps(NamedTuple):
     unresolved: np.ndarray  # (runs, 2): the paths that have a bad step, and the first bad time
     rough_places: np.ndarray | None = None  # as `RoughPlaces` has them
 
@@ -68,10 +68,10 @@ class _Notes:
     ordinary: int  # so many of the chunk's first paths are checked, if any
 
 
-class Resolution(Measure[_Notes, Findings]):
+class Resolution(Measure[_Notes, BadSteps]):
     """The same steps show whether the paths meet a rough place. The exact flow needs no check."""
 
-    summary_type = Findings
+    summary_type = BadSteps
     has_wishes = True
 
     def __init__(self, ensemble: Ensemble, observables: Observables | None = None) -> None:
@@ -132,11 +132,11 @@ class Resolution(Measure[_Notes, Findings]):
         far.append(_outliers(window.kept, is_lost, _FAR_MOVE))
         return np.unique(np.concatenate(far))[:_MOST_OUTERMOST]
 
-    def summarise(self, notes: _Notes, ends: Sequence[End]) -> Findings:
+    def summarise(self, notes: _Notes, ends: Sequence[End]) -> BadSteps:
         for run in range(len(self.runs)):
             self._check(notes, run)
         unresolved = np.column_stack([notes.is_bad.sum(axis=1), notes.first_bad_time])
-        return Findings(unresolved=unresolved, rough_places=notes.rough_places)
+        return BadSteps(unresolved=unresolved, rough_places=notes.rough_places)
 
     def _check(self, notes: _Notes, run: int) -> None:
         """The steps that are held."""
@@ -168,20 +168,20 @@ class Resolution(Measure[_Notes, Findings]):
             allowed = np.maximum(moved / 4, share * _range(steps)) + 1e-12 * abs(steps.before)
             return ~(abs(halves - steps.after) <= allowed).all(axis=0)
 
-    def merge(self, earlier: Findings, later: Findings) -> Findings:
+    def merge(self, earlier: BadSteps, later: BadSteps) -> BadSteps:
         paths = earlier.unresolved[:, 0] + later.unresolved[:, 0]
         first_time = np.minimum(earlier.unresolved[:, 1], later.unresolved[:, 1])
-        return Findings(
+        return BadSteps(
             unresolved=np.column_stack([paths, first_time]),
             rough_places=RoughPlaces.merged(earlier.rough_places, later.rough_places),
         )
 
-    def finish(self, total: Findings, report: Report) -> None:
+    def finish(self, total: BadSteps, report: Report) -> None:
         found = [*self._rough.warnings(total.rough_places), *self._warnings(total, report.outcome)]
         report.outcome.warn(*found)
         report.blames_steps = bool(found)
 
-    def _warnings(self, total: Findings, outcome: Outcome) -> Iterator[str]:
+    def _warnings(self, total: BadSteps, outcome: Outcome) -> Iterator[str]:
         """A smaller step is advised only where no cause is known that it would not cure."""
         remedies = ["`method: flow`, which is exact"] if self._equation.has_exact_flow else []
         if not outcome.equation_loses_paths:

@@ -16,14 +16,14 @@ from sdeint_cli.errors import RunError, SpecError
 from sdeint_cli.version import __version__
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
     """What the work has to say while it goes on."""
 
     def emit(self, record: logging.LogRecord) -> None:
         click.echo(printable(f"note: {record.getMessage()}"), err=True)
 
 
-_NOTES = _Notes()
+_NOTES = _NoteHandler()
 
 
 class _Commands(click.Group):

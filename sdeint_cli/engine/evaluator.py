@@ -32,6 +32,7 @@ class Evaluator:
         per_path: Mapping[Formula, int] | None = None,
     ) -> None:
         self._formulas = formulas
+        self._precision = precision
         self._parts = precision.parts
         self._time = time
         self._per_path = per_path or {}
@@ -73,7 +74,7 @@ class Evaluator:
     def _body(
         self, tracer: Tracer, *, out: Array, states: Array, times: Array, start: Array, table: Array
     ) -> None:
-        reals = Reals(tracer, extended=self._parts > 1)
+        reals = Reals(tracer, self._precision)
 
         def read(source: Array, j: int) -> Any:
             return reals.join([source[k, j] for k in range(self._parts)])

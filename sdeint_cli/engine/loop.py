@@ -178,7 +178,7 @@ class TimeLoop:
         table: Array,
         cut: Value,
     ) -> None:
-        reals = Reals(tracer, extended=self.mover.precision.parts > 1, dual=self._dual)
+        reals = Reals(tracer, self.mover.precision, dual=self._dual)
         has_rules = any(isinstance(plug, Rule) for plug in self.plugs)
         for first_row in tracer.range(0, steps.count, steps.sweep):
             for i in tracer.range(0, paths.count, tracer.lanes):
@@ -213,7 +213,7 @@ class TimeLoop:
 
     def _constant(self, reals: Reals, table: Array, start: Array) -> Constants:
         """A random x0 is a constant that each lane has for itself."""
-        parts = range(1 + reals.extended)
+        parts = range(reals.precision.parts)
         own = {
             name: reals.plain.join([start[k, j] for k in parts])
             for name, j in self._equation.problem.per_path.items()
@@ -227,7 +227,11 @@ class TimeLoop:
         for j in noises:
             after = w[row + 1, j]
             before = w[row, j]
-            dW.append(Extended(*two_sum(after, -before)) if reals.extended else after - before)
+            dW.append(
+                Extended(*two_sum(after, -before))
+                if reals.precision.has_low_part
+                else after - before
+            )
         if not self.mover.integrator.needs_area:
             return Increments(dW=dW)
         area = steps.area.lanes(i)
@@ -281,7 +285,7 @@ def _load_variable(reals: Reals, state: Array, j: int) -> tuple[Scalar, Scalar]:
     def pair(first: int) -> tuple[Scalar, Scalar]:
         high = state[first, j]
         low = state[first + 1, j]
-        return (Extended(high, low), 0) if reals.extended else (high, low)
+        return (Extended(high, low), 0) if reals.precision.has_low_part else (high, low)
 
     y, compensation = pair(0)
     if not reals.dual:
@@ -296,7 +300,7 @@ def _store(lanes: Lanes, state: Array) -> None:
         zip(lanes.y.get(), lanes.compensation.get(), strict=True)
     ):
         parts = reals.parts(y)
-        if not reals.extended:
+        if not reals.precision.has_low_part:
             pairs = zip(parts, reals.parts(compensation), strict=True)
             parts = [part for pair in pairs for part in pair]
         for k, part in enumerate(parts):

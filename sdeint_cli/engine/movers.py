@@ -65,7 +65,7 @@ class TracedMethod(Mover):
         self._inputs = Inputs(integrator)
 
     def width(self, paths: int) -> Width:
-        problem = self.integrator.equation.problem
+        problem = self.integrator.equation.typical_ode
         method = self.integrator.method
         size = len(nodes(problem.f))
         if self.precision is Precision.EXTENDED:
@@ -121,6 +121,6 @@ class Replayed(Mover):
         variables = range(self.integrator.equation.problem.d)
         high = vector(row[0, j] for j in variables)
         low = vector(row[1, j] for j in variables)
-        if step.reals.extended:
+        if step.reals.precision.has_low_part:
             high = vector(map(Extended, high, low))
         step.lanes.move_to(high, low, where=step.lanes.is_moving)

@@ -19,7 +19,7 @@ from sdeint_cli.engine.subflow import subflow
 from sdeint_cli.jit.machine import Value, is_finite, select
 from sdeint_cli.jit.reals import Reals, Variable, rounded
 from sdeint_cli.methods.base import Method
-from sdeint_cli.problems.problem import Field, Problem, sparse_product
+from sdeint_cli.problems.problem import Field, ODEProblem, sparse_product
 
 UNCHECKED = 4  # iterations; at usual step sizes some lane of a vector needs five or more
 _MOST_NEWTON_UNKNOWNS = 600  # the matrix takes 23 MB at 8 lanes; larger systems go on to halving
@@ -31,7 +31,7 @@ class LaneODE:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ODEProblem,
         reals: Reals,
         constant: Constants,
         active: Value,
@@ -96,8 +96,8 @@ class LaneODE:
 
     def by_quadrature(self, step: Callable[[int], Vector], y: Vector, keeps_H: bool) -> Vector:
         """`step` with the usual number of nodes, or with more where it should keep H but fails."""
-        usual_nodes = 14 if self.reals.extended else 8
-        fine_nodes = 32 if self.reals.extended else 24
+        usual_nodes = 14 if self.reals.precision.has_low_part else 8
+        fine_nodes = 32 if self.reals.precision.has_low_part else 24
         # Rounded, as it is when it passes through a cell in the careful kernel.
         increment = each(rounded, step(usual_nodes))
         if not keeps_H:
@@ -211,7 +211,7 @@ class LaneODE:
             return result
 
         is_cheap = (
-            not self.reals.extended
+            not self.reals.precision.has_low_part
             and guess.size <= _MOST_CHEAP_UNKNOWNS
             and degree(self.problem.f) < math.inf
         )

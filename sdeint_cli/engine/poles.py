@@ -7,16 +7,16 @@ from sdeint_cli.algebra.numbers import Vector
 from sdeint_cli.jit.extended import leading
 from sdeint_cli.jit.machine import Machine, Value
 from sdeint_cli.problems import edges
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import ODEProblem
 
 
 class Poles:
     """Compares f's denominators with their values at the start of the step, lane by lane."""
 
     def __init__(
-        self, problem: Problem, machine: Machine, constant: Constants, start: Vector
+        self, problem: ODEProblem, machine: Machine, constant: Constants, start: Vector
     ) -> None:
-        known = {*edges.poles(problem.whole or problem)}
+        known = {*edges.poles(problem.typical)}
         self.divisors = [g for g in divisors(problem.f) if g in known] if known else []
         self._machine = machine
         self._constant = constant

@@ -79,7 +79,7 @@ class Stepping:
         increment = size * ode.f(own) if piece.is_euler else self.method.increment(ode, own, size)
         if piece.start:
             increment = increment[list(piece.places)]
-        if reals.extended:
+        if reals.precision.has_low_part:
             return _Attempt(ode=ode, y=y + increment, compensation=0 * y)
         # Kahan's summation
         increment = increment + self.lanes.compensation.get()

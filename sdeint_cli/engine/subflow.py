@@ -40,7 +40,7 @@ def subflow(
     if all(f[j] is ZERO for j in variables_in(f)):  # a shear: f stays constant along its flow
         increment = dmu * evaluate(f, y, constant)
         return Subflow(increment=increment, reached=machine.constant(True, "mask"), terms=1)
-    order = 20 if reals.extended else 12
+    order = 20 if reals.precision.has_low_part else 12
     total = Variable(reals, 0 * y)
     running = machine.cell(lanes)
     share_left = machine.cell(machine.constant(1))

@@ -14,12 +14,13 @@ from sdeint_cli.causes import Cause
 from sdeint_cli.errors import Findings
 from sdeint_cli.flow.dense import DOUBLE, Branch
 from sdeint_cli.problems import identities
-from sdeint_cli.problems.problem import Claim, Problem
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.problem import Claim, ODEProblem
 
 _WORK = 40_000  # for one side, in pieces times nodes: a few seconds
 
 
-def check(problem: Problem, low: float, high: float, findings: Findings) -> list[str]:
+def check(problem: ODEProblem, low: float, high: float, findings: Findings) -> list[str]:
     """For μ from low to high. What fails goes to the findings; returns the warnings."""
     open_claims = []
     for claim in problem.claims:
@@ -54,8 +55,9 @@ def check(problem: Problem, low: float, high: float, findings: Findings) -> list
     ] * bool(reached)
 
 
-def check_general(problem: Problem, span: float, findings: Findings) -> list[str]:
+def check_general(equation: Equation, span: float, findings: Findings) -> list[str]:
     """Without one curve for all paths, a claim must hold at all points tried, or on a level set."""
+    problem = equation.typical_ode
     local = [
         claim for claim in problem.claims if identities.has_counterexample(problem, claim.terms)
     ]
@@ -75,7 +77,7 @@ def check_general(problem: Problem, span: float, findings: Findings) -> list[str
     ]
 
 
-def _fails_at_once(problem: Problem, claim: Claim) -> bool:
+def _fails_at_once(problem: ODEProblem, claim: Claim) -> bool:
     if claim.on_level_set and any(problem.values(problem.f)):
         return False
     everywhere = claim.on_level_set or identities.is_analytic(claim.terms)
@@ -85,7 +87,7 @@ def _fails_at_once(problem: Problem, claim: Claim) -> bool:
 class _Curve:
     """The flow with the integral of each residual beside it, so that its pieces resolve those."""
 
-    def __init__(self, problem: Problem, claims: list[Claim], sign: int) -> None:
+    def __init__(self, problem: ODEProblem, claims: list[Claim], sign: int) -> None:
         self.problem, self.sign = problem, sign
         self._x0 = vector(map(precise.to_decimal, problem.x0))
         f = (*problem.f, *(lift(sum(claim.terms)) for claim in claims))

@@ -12,6 +12,7 @@ import numpy as np
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import Constants
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply, vector
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.flow.discs import INSIDE, WIDER
 from sdeint_cli.flow.tape import Series, Tape
 from sdeint_cli.jit.compiler import Kernel, aligned, target
@@ -95,7 +96,7 @@ class Stride:
         rates: Array,
         limits: Array,
     ) -> None:
-        reals, series = Reals(tracer, extended=True), Series(self.tape, tracer, rows, terms)
+        reals, series = Reals(tracer, Precision.EXTENDED), Series(self.tape, tracer, rows, terms)
         mu = Variable(reals, Extended(*(state.shared(_POSITION, k) for k in range(2))))
         unit, count = (
             tracer.cell(state.shared(_LENGTH, 0)),
@@ -133,7 +134,7 @@ class _Piece:
     ) -> None:
         self.tracer, self.series, self.rates = tracer, series, rates
         self.p, self.unit, self.tolerance = p, unit, tolerance
-        self.reals, self.d = Reals(tracer, extended=True), rates.shape[0]
+        self.reals, self.d = Reals(tracer, Precision.EXTENDED), rates.shape[0]
         series.evaluate(0)
         for k in tracer.range(0, p):
             for _ in tracer.when(k > 0):

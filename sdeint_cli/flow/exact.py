@@ -12,6 +12,7 @@ from sdeint_cli import jobs
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.numbers import vector
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.constants import shared_number
@@ -20,7 +21,7 @@ from sdeint_cli.flow.dense import DOUBLE, EXTENDED, HARD, ROUGH, Accuracy, Branc
 from sdeint_cli.jit.compiler import PADDING, Kernel, padded, rows
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, minimum, select
-from sdeint_cli.jit.reals import Reals, Variable, round_off
+from sdeint_cli.jit.reals import Reals, Variable
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.block import Block
@@ -31,6 +32,7 @@ from sdeint_cli.problems.grid import Grid
 _SEARCH_WORK, _MOST_WORK = 20_000, 3_000_000
 _QUIET_SECONDS = 5
 _HEAD = 2  # entries of a piece before its coefficients
+_ACCURACY = {Precision.DOUBLE: DOUBLE, Precision.EXTENDED: EXTENDED}
 _log = logging.getLogger(__name__)
 
 
@@ -41,7 +43,7 @@ def _evaluate(
 
     Only the first `large` terms of a piece need more than doubles.
     """
-    reals, terms = Reals(tracer, extended=True), table.shape[2] - _HEAD
+    reals, terms = Reals(tracer, Precision.EXTENDED), table.shape[2] - _HEAD
     for piece in tracer.range(0, table.shape[0]):
         start, scale = (shared_number(reals, table, piece, 0, k) for k in range(_HEAD))
         for i in tracer.range(bounds.shared(piece), bounds.shared(piece + 1), tracer.lanes):
@@ -64,7 +66,7 @@ def _random_time(
     tracer: Tracer, *, mu: Array, w: Array, drifts: Array, sigmas: Array, first: Value, last: Value
 ) -> None:
     """μ = λt + Σ σ_j W_j after the steps first, first + 1, ..., in double-double."""
-    reals, counts = Reals(tracer, extended=True), tracer.constant(0, "bits")
+    reals, counts = Reals(tracer, Precision.EXTENDED), tracer.constant(0, "bits")
     drift, last_drift = (shared_number(reals, drifts, row) for row in range(2))
     for n in tracer.range(0, w.shape[0]):
         whole = tracer.operate("to_real", counts + minimum(first + n + 1, last))
@@ -87,13 +89,15 @@ class Flow:
     def __init__(
         self,
         equation: SingleIntegrand,
-        extended: bool,
+        precision: Precision,
         perturbed: bool = False,
         rough: bool = False,
     ) -> None:
         problem = equation.problem
-        self.equation, self.problem, self.extended = equation, problem, extended
-        accuracy = ROUGH if rough else EXTENDED if extended else DOUBLE
+        self.equation = equation
+        self.problem = problem
+        self.precision = precision
+        accuracy = ROUGH if rough else _ACCURACY[precision]
         x0, constant = vector(map(precise.to_decimal, problem.x0)), problem.constant
         if perturbed:
             accuracy, constant = (
@@ -102,7 +106,7 @@ class Flow:
             )
             with precise.context():
                 x0 = x0 * [
-                    1 + Decimal(round_off(extended) / 2 * math.cos(j)) for j in range(len(x0))
+                    1 + Decimal(precision.round_off / 2 * math.cos(j)) for j in range(len(x0))
                 ]
         self.x0 = x0
         stride = None if accuracy.tolerance < 1e-25 else Stride(problem.f)
@@ -113,10 +117,8 @@ class Flow:
         self._small = float(accuracy.tolerance) * 2.0**52
 
     def _rounded(self, formula: Formula) -> Decimal:
-        return sum(
-            map(Decimal, precise.split(self.problem.constant(formula))[: 1 + self.extended]),
-            Decimal(0),
-        )
+        parts = self.precision.split(self.problem.constant(formula))
+        return sum(map(Decimal, parts), Decimal(0))
 
     def search(self, low: float, high: float) -> bool:
         """Follow the flow over this range as far as a small budget allows. Does it end there?"""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.calculus import degree
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.noise.driver import Corridor, Driver
 from sdeint_cli.noise.normals import Samples
@@ -47,8 +48,8 @@ class Lifetimes:
             if self._searched:
                 return self.flow
             may_end = not self.thorough and degree(equation.problem.f) > 1
-            if may_end and Flow(equation, False, rough=True).search(*self.range):
-                self.flow = Flow(equation, False)
+            if may_end and Flow(equation, Precision.DOUBLE, rough=True).search(*self.range):
+                self.flow = Flow(equation, Precision.DOUBLE)
             if self.flow:
                 self.flow.search(*self.range)
             self._searched = True

@@ -11,6 +11,7 @@ import numpy as np
 
 from sdeint_cli.algebra.formula import Formula, operation, variable
 from sdeint_cli.algebra.numbers import Scalar, apply, power
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.algebra.series import plan
 from sdeint_cli.jit.extended import Extended, two_product, two_sum
 from sdeint_cli.jit.machine import Value, maximum, select
@@ -47,7 +48,7 @@ class Series:
 
     def __init__(self, tape: Tape, tracer: Tracer, rows: Array, terms: Array) -> None:
         self._tape, self._tracer, self._rows, self._terms = tape, tracer, rows, terms.lanes(0)
-        self._reals = Reals(tracer, extended=True)
+        self._reals = Reals(tracer, Precision.EXTENDED)
 
     def __getitem__(self, index: tuple[Scalar, Scalar]) -> Extended:
         return Extended(*(self._terms[*index, part] for part in range(2)))

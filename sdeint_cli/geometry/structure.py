@@ -11,7 +11,7 @@ from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import vector
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import padded
-from sdeint_cli.problems.equation import Equation, SingleIntegrand
+from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.identities import has_counterexample, vanishes
 from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.problems.scales import is_full_rank, scales
@@ -44,11 +44,13 @@ class Structure:
     def __init__(self, equation: Equation) -> None:
         problem = equation.problem
         self.problem = problem
-        self.units = scales(problem)
+        self.units = scales(equation.typical_ode)
         self.d = equation.d
         self.invariants = {f"invariant:{name}": x for name, x in problem.invariants.items()}
         self.properties = [*self.invariants, *self._properties_of_flow(equation)]
-        self.nonlinear = [j for j, x in enumerate(problem.f[: self.d]) if degree([x]) > 1]
+        self.nonlinear = [
+            j for j, x in enumerate(equation.typical_ode.f[: self.d]) if degree([x]) > 1
+        ]
 
         # Statements that hold where the paths go, but not everywhere.
         local = [claim for claim in problem.claims if has_counterexample(problem, claim.terms)]
@@ -63,7 +65,7 @@ class Structure:
     def _properties_of_flow(self, equation: Equation) -> list[str]:
         """Those that the exact flow has, besides its invariants."""
         problem = self.problem
-        columns = [problem.f] if isinstance(equation, SingleIntegrand) else equation.fields
+        fields = equation.spanning_fields
         fields = [
             _VectorField(f=f, jacobian=[gradient(x, problem.d) for x in f[: self.d]])
             for f in columns

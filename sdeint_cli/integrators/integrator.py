@@ -46,15 +46,11 @@ class Integrator:
                 "has order 0 here: it takes the noise's second-order term wrongly, and so "
                 f"converges to another equation. Use {usual}a method of ODE order 2, such as heun."
             )
-        elif not self.is_maruyama and _is_rough(self.equation):
+        elif not self.is_maruyama and self.equation.needs_ito_form:
             yield (
                 f"on the path {self.noise_path} may converge slowly or to another process, since "
                 f"{self.equation.rough_edge}. Use `path: auto`."
             )
-
-
-def _is_rough(equation: Equation) -> bool:
-    return not isinstance(equation, SingleIntegrand) and bool(equation.rough_edge)
 
 
 def integrator(
@@ -77,7 +73,7 @@ def integrator(
             if not NOISE_PATHS[x].is_ito and (has_area or not NOISE_PATHS[x].needs_area)
         ]
         path = max(known, key=lambda x: _orders(equation, method, NOISE_PATHS[x], is_euler))
-        path = "maruyama" if _is_rough(equation) and not is_euler else path
+        path = "maruyama" if equation.needs_ito_form and not is_euler else path
     chosen = NOISE_PATHS[path]
     if chosen.needs_area and not has_area:
         raise InputError(
@@ -144,7 +140,5 @@ def _has_no_second_order_error(equation: Equation, method: Method) -> bool:
     noises = [f for f in equation.fields[1:] if nonzero([f])]
     if problem.d > limits.DENSE_DIMENSION:  # no projection comes this large
         return not unproved(problem, correction(noises, {}))
-    errors = [
-        method.second_order_error(replace(problem, f=tuple(f), whole=problem)) for f in noises
-    ]
+    errors = [method.second_order_error(equation.typical_ode.piece(tuple(f))) for f in noises]
     return not unproved(problem, zip(*errors, strict=True))

@@ -15,7 +15,13 @@ from sdeint_cli.algebra.sparse import combination, nonzero
 from sdeint_cli.integrators.noise_paths import Segment
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.increments import symbols
-from sdeint_cli.problems.problem import Column, Field, Problem, canonical_structure, sparse_product
+from sdeint_cli.problems.problem import (
+    Column,
+    Field,
+    ODEProblem,
+    canonical_structure,
+    sparse_product,
+)
 
 # No user's name has brackets.
 STEP, _LAMBDA = parameter("step[]"), parameter("lambda[]")
@@ -23,7 +29,7 @@ STEP, _LAMBDA = parameter("step[]"), parameter("lambda[]")
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    ode: Problem
+    ode: ODEProblem  # a `PieceODE`, unless the piece has the equation's one field or own variables
     size: Formula  # of the ODE's step
     rates: Mapping[Formula, Formula] = field(default_factory=dict)  # parameters of the ODE
     is_euler: bool = False  # one Euler step takes the method's place
@@ -34,9 +40,8 @@ class Piece:
 
 def constants(equation: Equation) -> dict[str, Fraction]:
     """The values that the pieces' formulas refer to. As parameters, they need no new kernel."""
-    if not isinstance(equation, SingleIntegrand):
-        return {}
-    return {_LAMBDA.value: equation.lam} | {f"sigma[{j}]": x for j, x in enumerate(equation.sigmas)}
+    names = [_LAMBDA.value, *(f"sigma[{j}]" for j in range(equation.noises))]
+    return dict(zip(names, equation.ratios, strict=False))
 
 
 def _omegas(segment: Segment, noises: int) -> list[Formula]:
@@ -67,9 +72,9 @@ def along_all_fields(equation: Equation, segment: Segment, drift: Column) -> Pie
     problem = equation.problem
     parts = [(0, part) for part in problem.splitting] + list(enumerate(fields))[1:]
     hamiltonians = [weights[j] * x for j, x in enumerate(equation.hamiltonians) if j in weights]
+    f = combination(((weights[j], fields[j]) for j in weights), problem.d)
     ode = replace(
-        problem,
-        f=combination(((weights[j], fields[j]) for j in weights), problem.d),
+        equation.typical_ode.piece(f),
         H=lift(sum(hamiltonians)) if equation.hamiltonians else None,
         splitting=tuple(
             combination([(weights[j], part)], problem.d)
@@ -78,7 +83,6 @@ def along_all_fields(equation: Equation, segment: Segment, drift: Column) -> Pie
         ),
         # With typical values for the rates, the ODE can be examined as any other.
         parameters={**problem.parameters, **{x.value: Fraction(1) for x in rates}},
-        whole=problem,
     )
     return Piece(ode, size, rates)
 
@@ -106,17 +110,15 @@ def with_conjugate_of_time(piece: Piece, canonical: bool) -> Piece:
     f = tuple(map(lift, sparse_product(B.items(), gradient(H, n + 2))))
     order = sorted(range(n + 1), key=places.__getitem__)
     variables, x0 = [ode.variables[j] for j in order], [ode.x0[j] for j in order]
-    whole = replace(
-        ode,
+    enlarged = replace(
+        ode.with_field(f),
         variables=(*variables, "e"),
         x0=(*x0, Fraction(0)),
-        f=f,
         H=H,
         B=B,
-        whole=None,
         start=None,
     )
     # Any start will do for e, and this one tells the implicit solver how large it is.
     return replace(
-        piece, ode=whole, start=(*map(variable, order), *rounding_scales([ode.H])), places=places
+        piece, ode=enlarged, start=(*map(variable, order), *rounding_scales([ode.H])), places=places
     )

@@ -36,11 +36,10 @@ def fitted(scheme: Scheme, equation: Equation) -> tuple[Scheme, Piece, Orders, b
     ]
     inputs[0] = parameter("input[0]")
     rates = {x: source for x, source in zip(inputs, sources, strict=True) if x is not ZERO}
+    f = tuple(lift(inputs[0] * x) for x in c.a)  # it tells the implicit solver of rounding
     ode = replace(
-        problem,
-        f=tuple(lift(inputs[0] * x) for x in c.a),  # it tells the implicit solver of rounding
+        equation.typical_ode.piece(f),
         parameters={**problem.parameters, **{x.value: Fraction(1) for x in rates}},
-        whole=problem,
     )
     orders, remarks = Orders(*scheme.orders_on(c.noise)), tuple[str, ...]()
     if not equation.is_noisy:

@@ -4,15 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdeint_cli.algebra import dual, precise
+from sdeint_cli.algebra import dual
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.numbers import Scalar, each, is_constant, vector
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.jit.extended import Extended, leading
 from sdeint_cli.jit.machine import Machine, Value, select
-
-
-def round_off(extended: bool) -> float:
-    return 2.0**-103 if extended else 2.0**-52
 
 
 def rounded(x: Scalar) -> Scalar:
@@ -27,12 +24,12 @@ class Reals:
     """One type of number on one machine. It takes such numbers apart and puts them together."""
 
     machine: Machine
-    extended: bool = False
+    precision: Precision = Precision.DOUBLE
     dual: bool = False
 
     @property
     def eps(self) -> float:
-        return round_off(self.extended)
+        return self.precision.round_off
 
     @property
     def plain(self) -> "Reals":
@@ -44,15 +41,15 @@ class Reals:
             return self.plain.parts(dual.value(x)) + self.plain.parts(dual.tangent(x))
         if isinstance(x, Extended):
             return [x.high, x.low]
-        parts = precise.split(x) if is_constant(x) else (x, 0)
-        return [self.machine.constant(part) for part in parts[: 1 + self.extended]]
+        parts = self.precision.split(x) if is_constant(x) else (x, 0)[: self.precision.parts]
+        return [self.machine.constant(part) for part in parts]
 
     def join(self, parts: list[Value]) -> Scalar:
         """The inverse of `parts`."""
         if self.dual:
             half = len(parts) // 2
             return Dual(self.plain.join(parts[:half]), self.plain.join(parts[half:]))
-        return Extended(*parts) if self.extended else parts[0]
+        return Extended(*parts) if self.precision.has_low_part else parts[0]
 
     def size(self, x: Scalar) -> Scalar:
         """|x| as a double, for decisions; entry by entry for an array."""

@@ -26,7 +26,7 @@ class Observables:
 
     def times(self, n: np.ndarray) -> np.ndarray:
         """After these numbers of steps, as pairs (high, low)."""
-        return self.grid.precise_times(n, self._experiment.extended)
+        return self.grid.precise_times(n, self._experiment.precision)
 
     def at(self, states: np.ndarray, n: np.ndarray, paths: int) -> np.ndarray:
         """(times, parts, observables, paths), for states (times, parts, d, padded paths)."""

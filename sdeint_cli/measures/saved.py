@@ -38,7 +38,7 @@ class _WholePaths(Measure[_Notes, Any]):
         samples = self._experiment.samples
         states = samples, self.times.count, self._equation.d
         shapes = {"x": states, "w": (samples, self.times.count, self._equation.noises)}
-        if self._experiment.extended:
+        if self._experiment.precision.has_low_part:
             shapes["x_low"] = states
         if self._has_area(run):
             shapes["area"] = samples, self.times.steps, self._equation.noises

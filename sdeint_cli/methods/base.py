@@ -10,7 +10,7 @@ import numpy as np
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import Scalar, Vector, power
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.problem import Field, ODEProblem
 
 Property = Literal["symmetric", "symplectic", "energy", "quadratic"]
 
@@ -18,7 +18,7 @@ Property = Literal["symmetric", "symplectic", "energy", "quadratic"]
 class ODE(Protocol):
     """y' = f(y) in some kind of number. A point is an array of shape (d,)."""
 
-    problem: Problem
+    problem: ODEProblem
 
     def f(self, y: Vector) -> Vector: ...
 
@@ -84,7 +84,7 @@ class Method:
     def is_explicit(self) -> bool:
         return False
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         """Why the method cannot solve this problem, and which method can."""
         return None
 
@@ -92,7 +92,7 @@ class Method:
         """Warnings for a run, each to follow the method's label."""
         yield from self.remarks
 
-    def second_order_error(self, problem: Problem) -> Field:
+    def second_order_error(self, problem: ODEProblem) -> Field:
         """The direction in which a method of order 1 errs at order Δμ²."""
         return derivative_along(problem.f, problem.f)
 

@@ -7,7 +7,7 @@ from sdeint_cli.algebra.numbers import Scalar, Vector
 from sdeint_cli.algebra.precise import mp, to_fraction
 from sdeint_cli.errors import InputError
 from sdeint_cli.methods.base import ODE, Method
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import ODEProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Composition(Method):
     def is_b_series(self) -> bool:
         return self.base.is_b_series
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         return self.base.misfit(problem)
 
 

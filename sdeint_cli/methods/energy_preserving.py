@@ -24,7 +24,7 @@ from sdeint_cli.methods.quadrature import (
     nodes,
     weights,
 )
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.problem import Field, ODEProblem
 
 
 class StageWeights(NamedTuple):
@@ -80,7 +80,7 @@ class EnergyPreserving(Method):
 
         return with_quadrature(ode, y, self.s, ode.problem.grad_H, step, keeps_H=True)
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         if problem.H is None:
             return (
                 "it needs f = B∇H. Give the problem as `hamiltonian` and `structure`, "

@@ -17,11 +17,11 @@ from sdeint_cli.algebra.formula import Formula, lift
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply, vector
 from sdeint_cli.errors import InputError
 from sdeint_cli.methods.base import ODE, Method, Property
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.problem import Field, ODEProblem
 from sdeint_cli.problems.scales import is_full_rank, scales
 
 
-def _units(problem: Problem) -> Vector:
+def _units(problem: ODEProblem) -> Vector:
     """Ones, as in the textbook, unless the variables' scales are worlds apart (metres and m/s)."""
     units = scales(problem)
     sizes = np.maximum(units, [abs(float(x)) for x in problem.x0])  # a second opinion
@@ -46,7 +46,7 @@ class Projection(Method):
     invariants: tuple[str, ...]
     symmetric: bool
 
-    def _constraints(self, problem: Problem) -> tuple[list[Formula], list[Formula]]:
+    def _constraints(self, problem: ODEProblem) -> tuple[list[Formula], list[Formula]]:
         """g − g(x0), and the entries of G row by row."""
         g = [problem.invariants[name] for name in self.invariants]
         return [x - problem.at_x0(x) for x in g], [e for x in g for e in gradient(x, problem.d)]
@@ -78,7 +78,7 @@ class Projection(Method):
             return ode.solve(symmetric, np.array([zero, plain]), size, 1, None)[1]
         return plain + ode.solve(standard, zero, size, 1, None)
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         if problem.d > limits.DENSE_DIMENSION:
             return f"it projects at most {limits.DENSE_DIMENSION} variables. Use gauss2 or EPs2."
         G = problem.values(self._constraints(problem)[1]).astype(float).reshape(-1, problem.d)
@@ -89,13 +89,13 @@ class Projection(Method):
             )
         return self.base.misfit(problem)
 
-    def second_order_error(self, problem: Problem) -> Field:
+    def second_order_error(self, problem: ODEProblem) -> Field:
         """The part of it along the level set; the projection removes the rest."""
         units, error = _units(problem), vector(super().second_order_error(problem))
         G = vector(self._constraints(problem)[1]).reshape(-1, problem.d) * units
         return tuple(map(lift, error - _solve_normal(G, G @ (error / units)) @ G * units))
 
-    def rescales(self, problem: Problem) -> bool:
+    def rescales(self, problem: ODEProblem) -> bool:
         return any(_units(problem) != 1)
 
     def cautions(self) -> Iterator[str]:

@@ -22,7 +22,7 @@ _STAGES = range(1, limits.COLLOCATION_STAGES + 1)
 
 
 @dataclass(frozen=True)
-class Family:
+class MethodFamily:
     """Methods named by a stem and a number."""
 
     stem: str
@@ -34,14 +34,16 @@ class Family:
 
 
 FAMILIES = [
-    Family("EPs", "s", _STAGES, "2s", "s", energy_preserving.eps),
-    Family("gauss", "s", _STAGES, "2s", "s", implicit.gauss),
-    Family("avf", "s", _STAGES, "2s", "s", averaged.avf),
-    Family("radau_iia", "s", _STAGES, "2s-1", "s-1", implicit.radau_iia),
-    Family("lobatto_iiia", "s", _STAGES[1:], "2s-2", "s-1", implicit.lobatto_iiia),
-    Family("lobatto_iiic", "s", _STAGES[1:], "2s-2", "s-1", implicit.lobatto_iiic),
-    Family("taylor", "p", range(1, limits.TAYLOR_ORDER + 1), "p", "floor(p/2)", taylor.taylor),
-    Family("hermite", "q", _STAGES, "2q", "q", derivative.hermite),
+    MethodFamily("EPs", "s", _STAGES, "2s", "s", energy_preserving.eps),
+    MethodFamily("gauss", "s", _STAGES, "2s", "s", implicit.gauss),
+    MethodFamily("avf", "s", _STAGES, "2s", "s", averaged.avf),
+    MethodFamily("radau_iia", "s", _STAGES, "2s-1", "s-1", implicit.radau_iia),
+    MethodFamily("lobatto_iiia", "s", _STAGES[1:], "2s-2", "s-1", implicit.lobatto_iiia),
+    MethodFamily("lobatto_iiic", "s", _STAGES[1:], "2s-2", "s-1", implicit.lobatto_iiic),
+    MethodFamily(
+        "taylor", "p", range(1, limits.TAYLOR_ORDER + 1), "p", "floor(p/2)", taylor.taylor
+    ),
+    MethodFamily("hermite", "q", _STAGES, "2q", "q", derivative.hermite),
 ]
 SINGLE: list[Method] = [
     *explicit.METHODS,

@@ -5,7 +5,7 @@ import numpy as np
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.numbers import Scalar, Vector
 from sdeint_cli.methods.base import ODE, Method
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import ODEProblem
 
 
 class Verlet(Method):
@@ -37,7 +37,7 @@ class Verlet(Method):
             )
         return np.concatenate([dmu * V, half * (F + force(q + dmu * V, p_half))])
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         if not problem.is_canonical:
             return (
                 "it needs a `hamiltonian` with the canonical structure, and no cutoff. "
@@ -57,7 +57,7 @@ class Strang(Method):
             total = total + ode.flow(part, y + total, step)
         return total
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         if not problem.splitting:
             return "it has no `splitting`. List fields whose sum is f there, or use midpoint."
         return None

@@ -5,7 +5,7 @@ from sdeint_cli.algebra.numbers import Scalar, Vector, horner
 from sdeint_cli.algebra.series import operation_count
 from sdeint_cli.methods.base import ODE, BSeriesMethod
 from sdeint_cli.problems.functions import FunctionProblem
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import ODEProblem
 
 
 class Taylor(BSeriesMethod):
@@ -14,7 +14,7 @@ class Taylor(BSeriesMethod):
     def increment(self, ode: ODE, y: Vector, dmu: Scalar) -> Vector:
         return dmu * horner(ode.taylor(y, self.order)[1:], dmu)
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: ODEProblem) -> str | None:
         if isinstance(problem, FunctionProblem):
             return "it needs derivatives. Give f as formulas, or use dop853."
         if operation_count(problem.f, self.order) > limits.TAYLOR_OPERATIONS:

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from sdeint_cli.algebra.calculus import rounding_scales
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import Row
 from sdeint_cli.output import record
@@ -17,8 +18,6 @@ from sdeint_cli.statistics.fitting import ROUND_OFF
 
 NumberedRow = tuple[int, Row]  # with its line in the file
 
-_DOUBLE = 2.0**-52
-_EXTENDED = 2.0**-103
 _ONE_STEP = 16  # units of round-off that a step and the measurement of its result may leave
 _SCATTER = 1e-13  # of a value; a histogram that is no wider shows only its rounding
 
@@ -65,7 +64,11 @@ class Rounding:
         if kind == "poisson":
             sizes = problem.values(problem.B.values())
         # Single steps are examined in doubles, whatever the precision of the run.
-        return _ONE_STEP * _DOUBLE * max((abs(float(x)) for x in sizes), default=0.0)
+        return (
+            _ONE_STEP
+            * Precision.DOUBLE.round_off
+            * max((abs(float(x)) for x in sizes), default=0.0)
+        )
 
     @cached_property
     def _after_all_steps(self) -> float:
@@ -73,8 +76,7 @@ class Rounding:
         if not (experiment := self._experiment):
             return 0.0
         finest = Grid(experiment.t0, experiment.t_end, min(experiment.step_sizes))
-        unit = _EXTENDED if experiment.extended else _DOUBLE
-        return (_ONE_STEP + math.sqrt(finest.steps)) * unit
+        return (_ONE_STEP + math.sqrt(finest.steps)) * experiment.precision.round_off
 
     @cached_property
     def _invariant_scales(self) -> dict[str, float]:

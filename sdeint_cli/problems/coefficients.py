@@ -20,7 +20,13 @@ _NUDGE = 1e-4  # of a step's move, for the differences that give Itô's correcti
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionEquation(Equation):
+    problem: FunctionProblem  # its f is the drift f_0
     guess: Kind
+
+    @cached_property
+    def typical_ode(self) -> FunctionProblem:
+        """A sum of placeholders would show no more than the drift does."""
+        return self.problem
 
     @cached_property
     def kind(self) -> Kind:
@@ -133,10 +139,10 @@ def from_coefficients(
 
     fields = (f0, *((*(noise(i, j) for i in range(d)), ZERO) for j in range(m)))
     problem = FunctionProblem(
-        (*base.problem.variables, "t"),
-        {},
-        x0,
-        f0,
+        variables=(*base.problem.variables, "t"),
+        parameters={},
+        x0=x0,
+        f=f0,
         start=base.problem.start,
         externals=externals,
         blur=blur,

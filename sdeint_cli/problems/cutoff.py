@@ -5,10 +5,10 @@ from dataclasses import replace
 from sdeint_cli.algebra.formula import Formula, lift
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.problem import ODEProblem
 
 
-def with_cutoff(problem: Problem, C: Formula) -> Problem:
+def with_cutoff(problem: ODEProblem, C: Formula) -> ODEProblem:
     """f̃ = χ f, where χ falls from 1 at C = 2 C(x0) to 0 at C = 4 C(x0)."""
     C0 = problem.at_x0(C)
     if not problem.constant(C0) > 0:

@@ -13,7 +13,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import divisors, variables_in
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.sparse import nonzero
-from sdeint_cli.problems.problem import Column, Field, Problem
+from sdeint_cli.problems.problem import Column, Field, ODEProblem, Problem
 
 _LENGTHS = 2.0 ** np.arange(-100, 101)
 _FAR, _NEAR = 2.0**-16, 2.0**-32  # distances from an edge, as shares of the way there
@@ -84,7 +84,7 @@ def has_jump(problem: Problem, formulas: Sequence[Formula], clock: int | None = 
 
 
 @lru_cache(maxsize=4)
-def poles(problem: Problem) -> list[Formula]:
+def poles(problem: ODEProblem) -> list[Formula]:
     """The denominators at whose zero f is infinite, unlike sin(x)/x or x·(1/x)."""
     candidates = divisors(problem.f)
     tried = candidates[:: len(candidates) // _MOST_POLES + 1]
@@ -94,7 +94,7 @@ def poles(problem: Problem) -> list[Formula]:
     return [g for g in candidates if g in found or (found and g not in tried)]
 
 
-def _is_pole(problem: Problem, g: Formula) -> bool:
+def _is_pole(problem: ODEProblem, g: Formula) -> bool:
     for edge in _zeros(problem, g, _starts(problem)[:, :2]):
         far, near = abs(problem.floats(problem.f, edge.at(_FAR, _NEAR))).T
         if (near > 100 * far).any():

@@ -5,32 +5,35 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import derivative_along
 from sdeint_cli.algebra.formula import Formula, lift, variable
-from sdeint_cli.algebra.sparse import nonzero, sparse
+from sdeint_cli.algebra.sparse import combination, nonzero, sparse
 from sdeint_cli.problems import pilot, roughness
 from sdeint_cli.problems.correlation import Correlation, mixing
 from sdeint_cli.problems.edges import has_jump, reachable_root
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.kinds import Kind, kind_of
-from sdeint_cli.problems.problem import Column, Field, Problem
+from sdeint_cli.problems.problem import Column, Field, ODEProblem, Problem
 from sdeint_cli.problems.roughness import RoughPlace
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Equation:
-    problem: Problem  # the variables, x0 and invariants; its field is a typical sum of all
+    is_single_integrand: ClassVar[bool] = False
+
+    problem: Problem
     fields: tuple[Column, ...]  # f_0, ..., f_m in Stratonovich's form; there is at least one noise
     ito_drift: Field = ()  # if it was typed in Itô's form
     correlation: Correlation = field(default_factory=dict)
     hamiltonians: tuple[Formula, ...] = ()  # H_0, ..., H_m, if f_j = B∇H_j
     is_clocked: bool = False  # the problem's last variable is the time, which f_0 moves
     span: float = 0.0  # of the run's times
-    solution: "Solution | None" = None
+    solution: "TypedSolution | None" = None
 
     @property
     def d(self) -> int:
@@ -39,6 +42,17 @@ class Equation:
     @cached_property
     def kind(self) -> Kind:
         return kind_of(self.problem, self.fields, self.d)
+
+    @cached_property
+    def typical_ode(self) -> ODEProblem:
+        """An ODE that moves in the way of all fields at once. Its f is not the drift.
+
+        No path solves it. It shows the equation's scales, poles and cost, and follows level sets.
+        """
+        # Uneven weights, so that nothing cancels in the sum.
+        weights = [1, *(Fraction(7, 10 + j) for j in range(self.noises))]
+        f = combination(zip(weights, self.fields, strict=True), self.problem.d)
+        return self.problem.with_field(f)
 
     @cached_property
     def mixing(self) -> np.ndarray:
@@ -108,9 +122,29 @@ class Equation:
         return bool(nonzero(self.fields[1:]))
 
     @property
-    def has_one_curve(self) -> bool:
-        """Whether all paths lie on one solution of the ODE, which is small enough to be solved."""
+    def spanning_fields(self) -> tuple[Column, ...]:
+        """Every field is a multiple of one of these, so what they all keep, the equation keeps."""
+        return self.fields
+
+    @property
+    def ratios(self) -> tuple[Fraction, ...]:
+        """λ, σ_1, ..., σ_m, if the fields are these multiples of one field."""
+        return ()
+
+    @property
+    def needs_ito_form(self) -> bool:
+        """Whether steps in Stratonovich's form may lead to another process, at a `rough_edge`."""
+        return bool(self.rough_edge)
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether each path lies on a solution of one ODE, which is small enough to be solved."""
         return False
+
+    @property
+    def has_one_curve(self) -> bool:
+        """Whether it `has_curves`, and all paths lie on the same one."""
+        return self.has_curves and not self.problem.start
 
     @property
     def has_exact_flow(self) -> bool:
@@ -140,7 +174,7 @@ class Equation:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class TypedSolution:
     """A closed form for X(t), in t, the Wiener processes, and integrals of formulas in those."""
 
     formulas: Field  # in the variables of `arguments`
@@ -155,19 +189,37 @@ class Solution:
 class SingleIntegrand(Equation):
     """dX = f(X)∘dμ with μ = λt + Σ σ_j W_j, where f is the problem's field."""
 
+    is_single_integrand = True
+
+    problem: ODEProblem
     lam: Fraction
     sigmas: tuple[Fraction, ...]
     fields: tuple[Column, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        rates = self.lam, *self.sigmas
-        fields = {c: sparse([lift(c * x) for x in self.problem.f]) for c in {*rates}}
-        drift, *others = (fields[c] for c in rates)
+        fields = {c: sparse([lift(c * x) for x in self.problem.f]) for c in {*self.ratios}}
+        drift, *others = (fields[c] for c in self.ratios)
         object.__setattr__(self, "fields", (tuple(drift), *others))
 
+    @cached_property
+    def typical_ode(self) -> ODEProblem:
+        return self.problem
+
     @property
-    def has_one_curve(self) -> bool:
-        return not self.problem.start and self.d <= limits.DENSE_DIMENSION
+    def spanning_fields(self) -> tuple[Column, ...]:
+        return (self.problem.f,)
+
+    @property
+    def ratios(self) -> tuple[Fraction, ...]:
+        return self.lam, *self.sigmas
+
+    @property
+    def needs_ito_form(self) -> bool:
+        return False
+
+    @property
+    def has_curves(self) -> bool:
+        return self.d <= limits.DENSE_DIMENSION
 
     @property
     def has_exact_flow(self) -> bool:
@@ -186,6 +238,7 @@ class SingleIntegrand(Equation):
         return Kind.SINGLE if self.is_noisy else Kind.NONE
 
     def with_problem(self, problem: Problem) -> "SingleIntegrand":
+        assert isinstance(problem, ODEProblem)
         changed = replace(self, problem=problem)
         if problem.f == self.problem.f or not self.ito_drift:
             return changed

@@ -13,7 +13,14 @@ from sdeint_cli.algebra.formula import ZERO, Formula, Substitution, evaluate, li
 from sdeint_cli.errors import InputError, SpecError
 from sdeint_cli.problems.effects import has_effects
 from sdeint_cli.problems.identities import points_near, unproved
-from sdeint_cli.problems.problem import Field, Problem, canonical_structure, sparse_product
+from sdeint_cli.problems.problem import (
+    Field,
+    ODEProblem,
+    PieceODE,
+    Problem,
+    canonical_structure,
+    sparse_product,
+)
 from sdeint_cli.problems.tracing import traced
 
 Function = Callable[[np.ndarray], Any]
@@ -21,7 +28,7 @@ OverPaths = Callable[[np.ndarray], np.ndarray]  # points (d, n) to values (..., 
 
 
 @dataclass(frozen=True, eq=False)
-class FunctionProblem(Problem):
+class FunctionProblem(ODEProblem):
     """Its formulas are placeholders that only say "some function of all variables"."""
 
     has_functions = True
@@ -41,8 +48,6 @@ class FunctionProblem(Problem):
 
         They are still a guess, which `TracedStepper` checks where the paths go.
         """
-        if isinstance(self.whole, FunctionProblem):
-            return self.whole.traces
         x0 = np.array(self.x0, dtype=float)
         if not self.may_trace or any(has_effects(x, x0[:, None]) for x in self.given):
             return {}
@@ -74,6 +79,11 @@ class FunctionProblem(Problem):
                 if not ((abs(found - expected) <= allowed) | is_lost).all():
                     return False
         return True
+
+    def piece(self, f: Field) -> PieceODE:
+        entries = self.entries_of(FunctionProblem)
+        entries["f"] = f
+        return FunctionPiece(**entries, whole=self)
 
     @property
     def grad_H(self) -> Field:
@@ -108,6 +118,17 @@ class FunctionProblem(Problem):
             return Floats(once(function)[index])
 
         return value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FunctionPiece(PieceODE, FunctionProblem):
+    """All pieces share the traces of the whole, so that each function is traced once."""
+
+    whole: FunctionProblem
+
+    @cached_property
+    def traces(self) -> dict[OverPaths, np.ndarray]:
+        return self.whole.traces
 
 
 def _filled(result: Any, shape: tuple[int, ...], n: int, kind: Any = float) -> np.ndarray:
@@ -215,7 +236,7 @@ def _kept_skew(structure: OverPaths) -> OverPaths:
 
 def from_functions(
     base: Problem, f: Function | None, grad_H: Function | None, B: Any, vectorized: bool
-) -> Problem:
+) -> FunctionProblem:
     """`base` has x0. B is a function, a constant matrix, or None for the canonical one."""
     d, x0 = base.d, np.array([float(x) for x in base.x0])
     shared: dict[str, Any] = {

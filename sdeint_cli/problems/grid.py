@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sdeint_cli.algebra import precise
+from sdeint_cli.algebra.precision import Precision
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Grid:
     def last_step(self) -> Fraction:
         return self.span - (self.steps - 1) * self.h
 
-    def precise_times(self, n: np.ndarray, extended: bool) -> np.ndarray:
+    def precise_times(self, n: np.ndarray, precision: Precision) -> np.ndarray:
         """As pairs (high, low)."""
-        if not extended:
+        if not precision.has_low_part:
             return np.column_stack([self.times(n), np.zeros(len(n))])
         exact = (self.t_end if k >= self.steps else self.t0 + k * self.h for k in n.tolist())
         return np.array(list(map(precise.split, exact)))

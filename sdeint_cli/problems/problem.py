@@ -1,11 +1,11 @@
-"""The ODE y' = f(y) that a method is given, and what is known about it."""
+"""The user's model, the ODE y' = f(y) on its variables, and the ODE of one piece of a step."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -34,12 +34,16 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The variables, parameters and start of a model, and what is stated about it.
+
+    It evaluates formulas in those. It has no field: an `Equation` or an `ODEProblem` adds that.
+    """
+
     has_functions: ClassVar[bool] = False  # of Python, which have no formulas
 
     variables: tuple[str, ...]
     parameters: Mapping[str, Fraction]
     x0: tuple[Fraction, ...]
-    f: Field = ()
     H: Formula | None = None
     B: Mapping[tuple[int, int], Formula] = field(default_factory=dict)  # the entries that are not 0
     invariants: Mapping[str, Formula] = field(default_factory=dict)
@@ -47,11 +51,18 @@ class Problem:
     claims: tuple[Claim, ...] = ()
     start: RandomStart | None = None  # if there is one, x0 is a typical value of it
     lattice: Lattice = field(default_factory=Lattice)
-    whole: "Problem | None" = None  # if this is one piece of a step: the problem that it serves
 
     @property
     def d(self) -> int:
         return len(self.variables)
+
+    def with_field(self, f: Field) -> "ODEProblem":
+        """y' = f(y) on these variables, for an f that calls no Python function."""
+        return ODEProblem(**self.entries_of(Problem), f=f)
+
+    def entries_of(self, kind: "type[Problem]") -> dict[str, Any]:
+        """The entries that this base class has, from which a problem of another class is made."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(kind)}
 
     def as_formulas(self, formulas: Iterable[Formula]) -> list[Formula]:
         """With the formulas of traced Python functions in the place of those functions."""
@@ -134,6 +145,33 @@ class Problem:
     @cached_property
     def _values(self) -> dict[str, Fraction]:
         return {**self.parameters, **{f"x0[{j}]": x for j, x in enumerate(self.x0)}}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ODEProblem(Problem):
+    """y' = f(y), which is what a method is given."""
+
+    f: Field
+
+    @property
+    def typical(self) -> "ODEProblem":
+        """The ODE whose scales and poles stand for those of this one."""
+        return self
+
+    def piece(self, f: Field) -> "PieceODE":
+        """The ODE with this field, for a piece of a step of the equation that this one typifies."""
+        return PieceODE(**self.entries_of(Problem), f=f, whole=self)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PieceODE(ODEProblem):
+    """The ODE of one piece of a step. Its field may hold parameters that the step's noise sets."""
+
+    whole: ODEProblem  # the `typical_ode` of the equation that it serves
+
+    @property
+    def typical(self) -> ODEProblem:
+        return self.whole
 
 
 def canonical_structure(d: int) -> dict[tuple[int, int], Formula]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdeint_cli.algebra.calculus import gradient, slopes
 from sdeint_cli.algebra.formula import ZERO
-from sdeint_cli.problems.problem import Column, Problem
+from sdeint_cli.problems.problem import Column, ODEProblem, Problem
 
 _LENGTHS = 2.0 ** np.arange(-160, 161)
 _BOTH_WAYS = np.concatenate([_LENGTHS, -_LENGTHS])
@@ -37,7 +37,7 @@ def _loops(entries: list[tuple[int, int]], d: int) -> list[tuple[int, ...]]:
 
 
 class _Jacobian:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ODEProblem) -> None:
         rows = (gradient(x, problem.d) for x in problem.f)
         self.problem, self.x0 = problem, np.array([float(x) for x in problem.x0])
         self.entries = {
@@ -95,10 +95,10 @@ def is_full_rank(matrix: np.ndarray, tolerance: float = 1e-13) -> bool:
 
 
 @lru_cache(maxsize=4)
-def scales(problem: Problem) -> np.ndarray:
+def scales(problem: ODEProblem) -> np.ndarray:
     """For each variable, a power of two."""
-    if problem.whole:
-        return scales(problem.whole)
+    if problem.typical is not problem:
+        return scales(problem.typical)
     with np.errstate(all="ignore"):
         jacobian = _Jacobian(problem)
         x0, f0 = jacobian.x0, problem.floats(problem.f, jacobian.x0[:, None])[:, 0]

@@ -19,7 +19,7 @@ from sdeint_cli.algebra.formula import (
     variable,
 )
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.equation import Equation, Solution
+from sdeint_cli.problems.equation import Equation, TypedSolution
 from sdeint_cli.problems.identities import fails_at, unproved
 from sdeint_cli.problems.problem import Field, Problem
 
@@ -33,7 +33,7 @@ def start_parameters(problem: Problem) -> dict[int, Formula]:
 
 def checked_solution(
     equation: Equation, formulas: Field, integrands: Field, t0: Fraction, span: float
-) -> Solution:
+) -> TypedSolution:
     problem = equation.problem
     starts = start_parameters(problem)
     if {*starts.values()} & {*nodes(integrands, constants_too=True)}:
@@ -47,13 +47,13 @@ def checked_solution(
 
 def _checked(
     equation: Equation, formulas: Field, integrands: Field, t0: Fraction, span: float
-) -> Solution:
+) -> TypedSolution:
     """By the chain rule, X's derivative along each field of its arguments is that field of X."""
     m, k, problem = equation.noises, len(integrands), equation.problem
     units = [tuple(ONE if i == j else ZERO for i in range(m + k + 1)) for j in range(m)]
     fields = ((*[ZERO] * m, *integrands, ONE), *units)
     names = tuple(map(str, range(m + k + 1)))
-    inner = Problem(names, problem.parameters, (*[Fraction(0)] * (m + k), t0), fields[0])
+    inner = Problem(names, problem.parameters, (*[Fraction(0)] * (m + k), t0))
     state = (*formulas, variable(m + k))[: problem.d]
     starts = inner.values(formulas)
     for name, found, x0 in zip(problem.variables, starts, problem.x0, strict=False):
@@ -67,7 +67,7 @@ def _checked(
     for j, (field, direction) in enumerate(zip(equation.fields, fields, strict=True)):
         sides = derivative_along(state, direction), -evaluate(field, state, lift)
         for i, terms in unproved(inner, zip(*sides, strict=True)).items():
-            if any(fails_at(inner, terms, y) for y in _points(inner, m, span)):
+            if any(fails_at(inner, terms, y) for y in _points(inner, integrands, m, span)):
                 hint = " In Itô's calculus, mind the term b'b/2." * bool(
                     equation.ito_drift and not j
                 )
@@ -75,10 +75,10 @@ def _checked(
                     f"does not solve the equation: the {'dW' if j else 'dt'} term of "
                     f"d{problem.variables[i]} comes out differently. Check it and `calculus`.{hint}"
                 )
-    return Solution(state, Equation(problem=inner, fields=fields, is_clocked=True))
+    return TypedSolution(state, Equation(problem=inner, fields=fields, is_clocked=True))
 
 
-def _points(inner: Problem, m: int, span: float) -> list[list[Decimal]]:
+def _points(inner: Problem, integrands: Field, m: int, span: float) -> list[list[Decimal]]:
     """Values that the arguments can take together."""
     rng, points = random.Random(0), []
     with precise.context():
@@ -87,6 +87,6 @@ def _points(inner: Problem, m: int, span: float) -> list[list[Decimal]]:
             w = [Decimal(rng.uniform(-1, 1) * _DEVIATIONS * math.sqrt(t)) for _ in range(m)]
             point = [*w, *map(precise.to_decimal, inner.x0[m:])]
             point[-1] += Decimal(t)
-            point[m:-1] = inner.values(inner.f[m:-1], point) * Decimal(t)
+            point[m:-1] = inner.values(integrands, point) * Decimal(t)
             points.append(point)
     return points

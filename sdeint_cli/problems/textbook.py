@@ -51,10 +51,10 @@ def general(
     return Equation(problem=problem, fields=(f0, *b), correlation=correlation, ito_drift=a)
 
 
-def single_integrand(equation: Equation) -> SingleIntegrand | None:
+def single_integrand(equation: Equation, given_f: Field) -> SingleIntegrand | None:
     """The equation with f, λ and σ as they are at x0, and the claim that they hold elsewhere.
 
-    If it has a Hamiltonian, f stays B∇H. None if it is seen at once not to be of that form.
+    If it has a Hamiltonian, f stays `given_f` = B∇H. None if it is plainly not of that form.
     """
     problem, (f0, *b), a = equation.problem, equation.fields, equation.ito_drift
     drift = [[x] for x in f0]
@@ -68,7 +68,7 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
         return not any(trial.fails(terms) for terms in field for trial in trials)
 
     noisy = (x for x, own in zip(b, entries, strict=True) if not is_zero_near_x0(own))
-    f = problem.f or _without_factor(next(noisy, a or f0))
+    f = given_f or _without_factor(next(noisy, a or f0))
     ratios, claims = [], list[Claim]()
     message = "the equation is not single-integrand as far as these increments go."
     for column, difference in zip([*b, None], [*entries, drift], strict=True):
@@ -88,7 +88,7 @@ def single_integrand(equation: Equation) -> SingleIntegrand | None:
         return None
     *sigmas, lam = ratios
     return SingleIntegrand(
-        problem=replace(problem, f=f, claims=tuple(claims)),
+        problem=replace(problem, claims=tuple(claims)).with_field(f),
         lam=lam,
         sigmas=tuple(sigmas),
         correlation=equation.correlation,

@@ -19,12 +19,12 @@ from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.identities import points_near
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.schemes.coefficients import Coefficients
-from sdeint_cli.schemes.notation import Step, read
+from sdeint_cli.schemes.notation import SchemeStep, read
 
 _EPSILON, _TOLERANCE, _MOST_NOISES = Decimal("1e-16"), Decimal("1e-6"), 12
 
 
-def _limit(step: Step, c: Coefficients, y: Sequence) -> tuple[Vector, list[Vector]]:
+def _limit(step: SchemeStep, c: Coefficients, y: Sequence) -> tuple[Vector, list[Vector]]:
     """The drift that the step has at y, and its diffusion for each noise."""
     problem, x = c.equation.problem, np.array(list(map(precise.to_decimal, y)))
     iterations = [step.stage or step.change] * (4 * step.is_implicit())
@@ -47,7 +47,7 @@ def _limit(step: Step, c: Coefficients, y: Sequence) -> tuple[Vector, list[Vecto
     return drift / _EPSILON**2, diffusion
 
 
-def _converges(step: Step, c: Coefficients) -> bool:
+def _converges(step: SchemeStep, c: Coefficients) -> bool:
     problem = c.equation.problem
     for y in list(points_near(problem))[5:7]:
         (drift, diffusion), a = _limit(step, c, y), problem.values(c.ito_drift, y)
@@ -79,7 +79,7 @@ def _terms(*pairs: tuple[float, str]) -> Iterator[str]:
             yield text if abs(factor - 1) < 1e-6 else f"{factor:.6g} {text}"
 
 
-def check(lines: Sequence[str], step: Step, c: Coefficients) -> None:
+def check(lines: Sequence[str], step: SchemeStep, c: Coefficients) -> None:
     with precise.context():
         alpha, _ = _probe(lines, c.is_ito, ONE, ZERO)
         beta, gamma = _probe(lines, c.is_ito, ZERO, variable(0))
@@ -109,7 +109,7 @@ def _diagnosis(alpha: float, beta: float, gamma: float, right: float) -> str:
     return f"converges to the Itô equation dx = {drift}, not to {wanted}. {remedy}"
 
 
-def drift_share(step: Step, c: Coefficients, h: Fraction) -> float:
+def drift_share(step: SchemeStep, c: Coefficients, h: Fraction) -> float:
     """The least share of its drift that an explicit step of h takes, at x0 and a step from it.
 
     Taming compares the drift with 1, so in large units it can all but remove the drift.

@@ -33,7 +33,7 @@ _CALLS = ("a", "b", "L", "L0", "norm", "dot", "sum")
 _SPELLINGS = {"dt": "h", "Δt": "h", "Δ": "h", "ΔW": "dW", "ΔZ": "dZ", "δ": "delta"}
 
 
-class Step(NamedTuple):
+class SchemeStep(NamedTuple):
     """Each is a new state less x, and h for the clock. Both may refer to the one unknown."""
 
     change: Field  # to x_new
@@ -45,7 +45,7 @@ class Step(NamedTuple):
         return any(n <= i < 2 * n for i in variables_in([*self.change, *self.stage]))
 
 
-def read(lines: Sequence[str], c: Coefficients) -> Step:
+def read(lines: Sequence[str], c: Coefficients) -> SchemeStep:
     """An error's key is the number of its line."""
     values, sides = _given(c), [line.partition("=") for line in lines]
     reserved = {*values, *_CALLS, *_SPELLINGS, *FUNCTIONS} - {"x_new"}
@@ -73,7 +73,7 @@ def read(lines: Sequence[str], c: Coefficients) -> Step:
                 value = reader.value(reader.whole())
                 calls |= reader.calls
                 if name == "x_new":
-                    return Step(_change(name, value, c), stage, len(calls))
+                    return SchemeStep(_change(name, value, c), stage, len(calls))
                 if is_stage:
                     stage = _change(name, value, c)
                 else:

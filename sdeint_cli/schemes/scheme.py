@@ -8,7 +8,7 @@ import numpy as np
 from sdeint_cli.algebra.numbers import Scalar, Vector
 from sdeint_cli.methods.base import ODE, Method
 from sdeint_cli.problems.problem import Field
-from sdeint_cli.schemes.notation import Step
+from sdeint_cli.schemes.notation import SchemeStep
 
 NOISES = ("additive", "diagonal", "commutative", "general")  # each is a case of those after it
 
@@ -20,7 +20,7 @@ class Scheme(Method):
     noise: str  # the widest kind that it is made for
     orders: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by kind of noise
     # Once it is fitted to an equation: its step, and the formulas for h, ΔW and H.
-    step: Step = Step(())
+    step: SchemeStep = SchemeStep(())
     inputs: Field = ()
 
     def orders_on(self, noise: str) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from sdeint_cli.algebra.sparse import Sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
 from sdeint_cli.problems.problem import Column, Field
-from sdeint_cli.spec.formulas import Formulas
+from sdeint_cli.spec.formulas import FormulaReader
 
 
 class TypedTerms(NamedTuple):
@@ -28,7 +28,7 @@ class TypedTerms(NamedTuple):
         return self.named or numbered(len(self.columns))
 
 
-def from_equations(formulas: Formulas) -> TypedTerms:
+def from_equations(formulas: FormulaReader) -> TypedTerms:
     spec, findings, d = formulas.spec, formulas.findings, formulas.d
     reader, sides, failed = Equations(formulas.scope), list[tuple[int, RightSide]](), set[int]()
     for text, i, at in formulas.each(spec.equations) if len(formulas.variables) == d else []:
@@ -65,7 +65,7 @@ def from_equations(formulas: Formulas) -> TypedTerms:
     return TypedTerms(drift, columns, calculus, named=tuple(noises))
 
 
-def from_drift_and_diffusion(formulas: Formulas) -> TypedTerms:
+def from_drift_and_diffusion(formulas: FormulaReader) -> TypedTerms:
     spec, d = formulas.spec, formulas.d
     drift, given = formulas.field(spec.drift, "drift"), spec.diffusion
     if given is None or (spec.has_flat_diffusion and (d > 1 or len(given) == 1)):
@@ -94,7 +94,7 @@ def from_drift_and_diffusion(formulas: Formulas) -> TypedTerms:
     return TypedTerms(drift, columns, spec.calculus)
 
 
-def correlation(formulas: Formulas, m: int) -> Correlation:
+def correlation(formulas: FormulaReader, m: int) -> Correlation:
     rows = formulas.spec.correlation
     if rows is None:
         return {}

@@ -84,7 +84,7 @@ def parse(text: str, source: str, folder: Path) -> Document:
             raise _syntax_error(error, text, source) from None
     if node is not None:
         document.lines[()] = node.start_mark.line + 1
-        document.data = _Builder(document, shown).build(node, ())
+        document.data = _DataBuilder(document, shown).build(node, ())
     return document
 
 
@@ -134,7 +134,7 @@ def _syntax_error(error: yaml.YAMLError, text: str, source: str) -> SpecError:
     )
 
 
-class _Builder:
+class _DataBuilder:
     """Turns YAML's nodes into data. `shown` puts back the signs that were hidden from YAML."""
 
     def __init__(self, document: Document, shown: Mapping[int, int]) -> None:

@@ -86,10 +86,6 @@ class Experiment:
         return any(side.is_chosen_by_noise for sides in self.stop_when.values() for side in sides)
 
     @property
-    def extended(self) -> bool:
-        return self.spec.precision == "extended"
-
-    @property
     def discrete(self) -> bool:
         return self.spec.increments.law == "discrete"
 

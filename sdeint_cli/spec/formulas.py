@@ -32,7 +32,7 @@ from sdeint_cli.problems.problem import Field
 from sdeint_cli.spec.models import ProblemSpec
 
 
-class Entry(NamedTuple):
+class TypedEntry(NamedTuple):
     """What was typed, under which key or place in a list, and the values of its indices."""
 
     text: Any
@@ -45,7 +45,7 @@ def _split(name: str) -> tuple[str, Site]:
     return stem, tuple(map(int, site[:-1].split(","))) if site else ()
 
 
-class Formulas:
+class FormulaReader:
     """The time is the variable after the last, unless the user has taken the name t."""
 
     def __init__(self, spec: ProblemSpec, findings: Findings) -> None:
@@ -133,12 +133,12 @@ class Formulas:
 
     def named(
         self, heads: Sequence[str], key: str, by_text: bool = False, exist: bool = False
-    ) -> dict[str, Entry]:
+    ) -> dict[str, TypedEntry]:
         """The names that heads such as y, x[i] and x[1] stand for. The narrower head counts.
 
         If the names `exist` already, x stands for all of x[i].
         """
-        found: dict[str, dict[Site, Entry]] = {}
+        found: dict[str, dict[Site, TypedEntry]] = {}
         for place, head in enumerate(heads):
             with self.findings.at(key, where := head if by_text else place):
                 if not head and key == "equations":
@@ -148,7 +148,7 @@ class Formulas:
                 sites = [({}, x) for x in family.members] if family else self.scope.sites(head)
                 members = found.setdefault(stem, {})
                 for at, site in sites:
-                    other, new = members.get(site), Entry(head, where, at)
+                    other, new = members.get(site), TypedEntry(head, where, at)
                     if members and len(site) != len(next(iter(members))):
                         raise InputError(f"{stem} has another number of indices above. Rename one.")
                     if other and _breadth(other) == _breadth(new):
@@ -203,15 +203,15 @@ class Formulas:
             self.findings.add(f"{cause}. Give one for each of the {self._typed} variables.", *key)
         return items or []
 
-    def each(self, items: Sequence | None, *key: str | int) -> list[Entry]:
+    def each(self, items: Sequence | None, *key: str | int) -> list[TypedEntry]:
         """For each variable, from a list in which one item may serve all of x[i]."""
         if items and len(items) == self._typed and self.lattice.families:
-            return [Entry(items[x.key], x.key, x.at) for x in self.entries.values()]
-        return [Entry(x, i, {}) for i, x in enumerate(self.sized(items, *key))]
+            return [TypedEntry(items[x.key], x.key, x.at) for x in self.entries.values()]
+        return [TypedEntry(x, i, {}) for i, x in enumerate(self.sized(items, *key))]
 
     def field(self, texts: Sequence[str] | None, *key: str | int) -> Field:
         return tuple(self.formula(x, *key, i, at=at) for x, i, at in self.each(texts, *key))
 
 
-def _breadth(entry: Entry) -> int:
+def _breadth(entry: TypedEntry) -> int:
     return len(entry.at) if "[" in entry.text else 100

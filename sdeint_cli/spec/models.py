@@ -113,7 +113,7 @@ class _OneOrMore:
 Several = Annotated[list[T], BeforeValidator(_as_list), _OneOrMore()]
 StudyName = Literal["convergence", "simulate", "geometry", "work_precision"]
 Fit = Literal["auto", "all"]
-Precision = Literal["double", "extended"]
+PrecisionName = Literal["double", "extended"]
 Save = Literal["statistics", "paths"]
 Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["shared", "diagonal"]
@@ -280,7 +280,9 @@ class Spec(Section):
     increments: IncrementsSpec = _key(
         "gaussian, discrete, or {file: PATH}.", IncrementsSpec.model_construct()
     )
-    precision: Annotated[Precision, _keyword(Precision)] = _key("16 or 30 digits.", "double")
+    precision: Annotated[PrecisionName, _keyword(PrecisionName)] = _key(
+        "16 or 30 digits.", "double"
+    )
     save: Annotated[Save, _keyword(Save)] = _key("simulate: whether to keep paths.", "statistics")
     save_every: Annotated[int | str, BeforeValidator(_auto_or_count)] = _key(
         "simulate: keep every K-th time.", "auto"

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from sdeint_cli.errors import Findings, InputError
 from sdeint_cli.flow import claims
 from sdeint_cli.methods.base import Method
-from sdeint_cli.problems.equation import SingleIntegrand
-from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.problem import ODEProblem
 from sdeint_cli.schemes.scheme import Scheme
 from sdeint_cli.spec import document, method, problem
 from sdeint_cli.spec.built_in import completed
@@ -59,22 +59,20 @@ def _ode_method(spec: MethodSpec) -> Method:
     return built
 
 
-def load_problem(source: str) -> Problem:
-    """From a built-in problem's name, a problem's file, or a whole spec."""
+def load_problem(source: str) -> ODEProblem:
+    """From a built-in problem's name, a problem's file, or a whole spec: its one field."""
     given, findings = _document(source), Findings()
     key = ("problem",) if "problem" in _keys(given.data) else ()
 
-    def build(spec: ProblemSpec) -> Problem:
+    def build(spec: ProblemSpec) -> Equation:
         equation = problem.build(completed(spec, findings), findings).equation
-        if not (findings or isinstance(equation, SingleIntegrand)):
+        if not (findings or equation.is_single_integrand):
             findings.add("is not single-integrand, so it has no B-series in one field. Give `f`.")
-        built = equation.problem
         if not findings:
-            claims.check(built, 0, 0, findings)
+            claims.check(equation.typical_ode, 0, 0, findings)
         for error in findings:
             given.findings.add(str(error), *key, *error.key)
-        return built
+        return equation
 
-    return _build(
-        given, _keys(given.data)["problem"] if key else given.data, ProblemSpec, build, *key
-    )
+    data = _keys(given.data)["problem"] if key else given.data
+    return _build(given, data, ProblemSpec, build, *key).typical_ode

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import slopes, variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, variable
-from sdeint_cli.algebra.sparse import Sparse, combination, nonzero, sparse
+from sdeint_cli.algebra.sparse import Sparse, nonzero, sparse
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.flow import claims
 from sdeint_cli.problems import textbook
@@ -19,12 +19,13 @@ from sdeint_cli.problems.problem import (
     Claim,
     Column,
     Field,
+    ODEProblem,
     Problem,
     canonical_structure,
 )
 from sdeint_cli.spec import coefficients, document
 from sdeint_cli.spec.coefficients import TypedTerms
-from sdeint_cli.spec.formulas import Formulas
+from sdeint_cli.spec.formulas import FormulaReader
 from sdeint_cli.spec.models import ProblemSpec
 from sdeint_cli.spec.solution import solution
 from sdeint_cli.spec.start import started
@@ -58,13 +59,13 @@ def build(
     spec: ProblemSpec, findings: Findings, t0: Fraction = Fraction(0), span: float = 0
 ) -> Built:
     """The equation of a completed spec. If there are findings, only its names can be trusted."""
-    return _Builder(spec, findings, t0, span).build()
+    return _EquationBuilder(spec, findings, t0, span).build()
 
 
-class _Builder:
+class _EquationBuilder:
     def __init__(self, spec: ProblemSpec, findings: Findings, t0: Fraction, span: float) -> None:
         self.spec, self.findings, self.t0, self.span = spec, findings, t0, span
-        self.formulas = Formulas(spec, findings)
+        self.formulas = FormulaReader(spec, findings)
         self.d = self.formulas.d
         has_coefficients = spec.drift is not None or spec.diffusion is not None
         forms = {
@@ -73,6 +74,7 @@ class _Builder:
             "noise_hamiltonians": spec.noise_hamiltonians,
         }
         self.form = next((form for form, given in forms.items() if given), "f")
+        self.f: Field = ()  # if `f` or `hamiltonian` is typed
         self.hamiltonians: tuple[Formula, ...] = ()
         self.ratios = Fraction(1), Fraction(0)  # λ and σ, if they are typed
 
@@ -81,7 +83,7 @@ class _Builder:
         for key, message in _CONFLICTS[self.form].items():
             if getattr(spec, key) is not None:
                 findings.add(message, "lambda" if key == "lam" else key)
-        problem = self.with_field(started(formulas))
+        problem = self.read_field(started(formulas))
         typed = self.coefficients(problem)
         invariants = {
             name: formulas.formula(x, "invariants", name) for name, x in spec.invariants.items()
@@ -100,17 +102,18 @@ class _Builder:
         ):
             with findings.at():
                 equation = equation if findings else stage(equation)
-        return Built(equation=equation, coefficients=typed, f=problem.f)
+        return Built(equation=equation, coefficients=typed, f=self.f)
 
-    def with_field(self, problem: Problem) -> Problem:
+    def read_field(self, problem: Problem) -> Problem:
+        """Sets f. The problem gains H and B, if f is made from those."""
         spec = self.spec
         if spec.hamiltonian is None:
             for key in ("structure", "noise_hamiltonians"):
                 if getattr(spec, key) is not None:
                     self.findings.add("needs a `hamiltonian`. Give one, or remove it.", key)
-            return (
-                problem if spec.f is None else replace(problem, f=self.formulas.field(spec.f, "f"))
-            )
+            if spec.f is not None:
+                self.f = self.formulas.field(spec.f, "f")
+            return problem
         H = self.formulas.formula(spec.hamiltonian, "hamiltonian")
         problem = replace(problem, H=H, B=self.structure())
         if spec.f is not None:
@@ -119,7 +122,8 @@ class _Builder:
                 "a conserved quantity of f goes under `invariants`.",
                 "f",
             )
-        return replace(problem, f=tuple(self.fields_of(problem, [H])[0]))
+        self.f = tuple(self.fields_of(problem, [H])[0])
+        return problem
 
     def fields_of(self, problem: Problem, hamiltonians: list[Formula]) -> list[Sparse]:
         """B∇H for each."""
@@ -166,7 +170,7 @@ class _Builder:
                 for H in formulas.instances(x, self.form, j)
             ]
             self.hamiltonians = (problem.H or ZERO, *noises)
-            return TypedTerms(problem.f, self.fields_of(problem, noises), "stratonovich")
+            return TypedTerms(self.f, self.fields_of(problem, noises), "stratonovich")
         if spec.f is None and spec.hamiltonian is None:
             self.findings.add(
                 "has no field. Give `equations`, `f`, `hamiltonian`, or `drift` and `diffusion`."
@@ -179,7 +183,7 @@ class _Builder:
         )
         if problem.H is not None:
             self.hamiltonians = tuple(lift(c * problem.H) for c in self.ratios)
-        drift, noise = (tuple(lift(c * x) for x in problem.f) for c in self.ratios)
+        drift, noise = (tuple(lift(c * x) for x in self.f) for c in self.ratios)
         return TypedTerms(drift, [noise], "stratonovich")
 
     def classified(self, problem: Problem, typed: TypedTerms) -> Equation:
@@ -190,7 +194,8 @@ class _Builder:
         everything = [*a, *nonzero(b), *problem.invariants.values(), *sum(problem.splitting, ())]
         is_clocked = self.d in variables_in([*everything, *self.hamiltonians])
         if self.form == "f" and not is_clocked:
-            return SingleIntegrand(problem=problem, lam=lam, sigmas=(sigma,), span=self.span)
+            ode = problem.with_field(self.f)
+            return SingleIntegrand(problem=ode, lam=lam, sigmas=(sigma,), span=self.span)
         correlation = coefficients.correlation(self.formulas, len(b))
         with self.findings.at("correlation"):
             mixing(problem, correlation, len(b) * bool(correlation))
@@ -201,7 +206,9 @@ class _Builder:
             a, b = (*a, ONE), [Sparse(self.d + 1, sparse(x).entries) for x in b]
         equation = textbook.general(problem, a, b, calculus, correlation, self.d)
         equation = replace(equation, is_clocked=is_clocked, span=self.span)
-        single = None if is_clocked or self.findings else textbook.single_integrand(equation)
+        single = (
+            None if is_clocked or self.findings else textbook.single_integrand(equation, self.f)
+        )
         if single:
             doubts = Findings()
             claims.check(single.problem, *single.mu_range(self.span), doubts)
@@ -216,16 +223,14 @@ class _Builder:
         return single or self.general(equation)
 
     def general(self, equation: Equation) -> Equation:
-        problem, (f0, *noises) = equation.problem, equation.fields
+        problem = equation.problem
+        f0 = equation.fields[0]
         if problem.H is not None and not self.hamiltonians:
             raise InputError(
                 "goes with a drift and a diffusion only if both are constant multiples of B∇H. "
                 "Give `noise_hamiltonians` in their place, or remove it.",
                 "hamiltonian",
             )
-        # Uneven weights, so that nothing cancels in the sum.
-        weights = [1, *(Fraction(7, 10 + j) for j in range(len(noises)))]
-        f = combination(zip(weights, equation.fields, strict=True), problem.d)
         scale = self.ratios[0]
         parts = [
             (*(lift(scale * x) for x in part), ZERO)[: problem.d] for part in problem.splitting
@@ -233,13 +238,14 @@ class _Builder:
         rest = tuple(lift(x - sum(row)) for x, *row in zip(f0, *parts, strict=True))
         if parts and unproved(problem, zip(rest)):
             parts.append(rest)  # such as the time, or Itô's correction
-        problem = replace(problem, f=f, splitting=tuple(parts))
+        problem = replace(problem, splitting=tuple(parts))
         return replace(equation, problem=problem, hamiltonians=self.hamiltonians)
 
     def checked(self, equation: Equation) -> Equation:
-        problem, is_single = equation.problem, isinstance(equation, SingleIntegrand)
+        problem = equation.problem
+        is_single = equation.is_single_integrand
         for name, formulas in {
-            "f": problem.f,
+            "f": equation.typical_ode.f,
             **{k: [v] for k, v in problem.invariants.items()},
         }.items():
             if not all(x.is_finite() and abs(x) < 1e308 for x in problem.values(formulas)):
@@ -253,7 +259,7 @@ class _Builder:
                 raise InputError(
                     f"{name} is not finite and real here. Check x0 and the parameters.", "x0"
                 )
-        fields = [problem.f] if is_single else equation.fields
+        fields = equation.spanning_fields
         invariants, H = problem.invariants, problem.H
         if H is not None and (is_single or vanishes(problem, _changes(H, fields))):
             if not all(x.is_finite() for x in problem.values([H])):
@@ -261,13 +267,13 @@ class _Builder:
                     "H is not finite and real here. Check x0 and the parameters.", "x0"
                 )
             invariants = {"H": H, **invariants}
-        stated = (*problem.claims, *self.claims(problem, fields, is_single))
+        stated = (*problem.claims, *self.claims(equation))
         return equation.with_problem(replace(problem, invariants=invariants, claims=stated))
 
     def completed(self, equation: Equation, typed: TypedTerms) -> Equation:
         with self.findings.at("cutoff"):
-            if (problem := self.cut_off(equation.problem)) is not equation.problem:
-                if not isinstance(equation, SingleIntegrand):
+            if (problem := self.cut_off(equation.typical_ode)) is not equation.typical_ode:
+                if not equation.is_single_integrand:
                     raise InputError("is for single-integrand equations. Remove it.")
                 equation = equation.with_problem(problem)
         if self.spec.solution is None:
@@ -275,10 +281,10 @@ class _Builder:
         exact = solution(self.formulas, equation, typed.noises, self.t0, self.span)
         return replace(equation, solution=exact)
 
-    def claims(
-        self, problem: Problem, fields: Sequence[Column], is_single: bool
-    ) -> Iterator[Claim]:
+    def claims(self, equation: Equation) -> Iterator[Claim]:
         """What the spec states about B, the invariants and the splitting, unless it is proved."""
+        problem = equation.problem
+        fields = equation.spanning_fields
         entries = list(problem.B)
         sums = [(problem.B[i, j], problem.B.get((j, i), ZERO)) for i, j in entries]
         for k, terms in unproved(problem, sums).items():
@@ -292,20 +298,23 @@ class _Builder:
         for name in self.spec.invariants:
             message = (
                 f"is not conserved: its gradient is not orthogonal to "
-                f"{'f' if is_single else 'the drift and each noise'}. "
+                f"{'f' if equation.is_single_integrand else 'the drift and each noise'}. "
                 "Check the formula, or list it under `observables`."
             )
             for terms in unproved(problem, _changes(problem.invariants[name], fields)).values():
                 yield Claim(terms, message, ("invariants", name), on_level_set=True)
-        rest = zip((-x for x in problem.f), *problem.splitting, strict=True)
-        for k, terms in unproved(problem, rest if problem.splitting and is_single else []).items():
+        if not (problem.splitting and equation.is_single_integrand):
+            return
+        (f,) = fields
+        rest = zip((-x for x in f), *problem.splitting, strict=True)
+        for k, terms in unproved(problem, rest).items():
             message = (
                 f"the parts do not sum to f in the component {problem.variables[k]}. "
                 "Correct them, or remove `splitting` and use a method such as gauss1 or rk4."
             )
             yield Claim(terms, message, ("splitting",))
 
-    def cut_off(self, problem: Problem) -> Problem:
+    def cut_off(self, problem: ODEProblem) -> ODEProblem:
         choice = self.spec.cutoff
         if choice in problem.invariants:
             return with_cutoff(problem, problem.invariants[choice])

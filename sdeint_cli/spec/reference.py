@@ -10,7 +10,7 @@ from sdeint_cli.errors import InputError
 from sdeint_cli.integrators.integrator import Integrator, integrator
 from sdeint_cli.integrators.noise_paths import NOISE_PATHS, Orders
 from sdeint_cli.methods import registry
-from sdeint_cli.problems.equation import Equation, SingleIntegrand, Solution
+from sdeint_cli.problems.equation import Equation, TypedSolution
 from sdeint_cli.problems.kinds import Kind
 from sdeint_cli.problems.scales import fastest_rate
 from sdeint_cli.spec import method
@@ -29,7 +29,7 @@ class FineGrid:
 
 @dataclass(frozen=True)
 class ClosedForm:
-    solution: Solution
+    solution: TypedSolution
     integrals: FineGrid | None
 
 
@@ -67,8 +67,7 @@ def build(
     word = fold(spec.method.name or "") if spec and spec.method else None if spec else "auto"
     if equation.has_one_curve and word in ("auto", "exact", "flow"):
         return None, _named("exact")
-    is_small = isinstance(equation, SingleIntegrand) and equation.d <= limits.DENSE_DIMENSION
-    if is_small and (word == "exact" or (word == "auto" and not equation.solution)):
+    if equation.has_curves and (word == "exact" or (word == "auto" and not equation.solution)):
         # Each path has its own flow, which is followed to round-off in each step.
         return FineGrid(integrator(equation, registry.find("flow")), finest), _named("exact")
     if word in ("auto", "exact", "solution") and (solution := equation.solution):

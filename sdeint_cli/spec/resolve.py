@@ -211,7 +211,7 @@ class Resolver:
             if (
                 is_column
                 and equation.d > 1
-                and not (isinstance(equation, SingleIntegrand) and spec.calculus)
+                and not (equation.is_single_integrand and spec.calculus)
             ):
                 self.filled["problem"] = spec.model_copy(
                     update={"noise": "shared"}
@@ -228,7 +228,7 @@ class Resolver:
         if isinstance(sound, SingleIntegrand) and sound.has_one_curve:
             warnings = claims.check(sound.problem, *sound.mu_range(span, largest_w), inner)
         else:
-            warnings = claims.check_general(sound.problem, span, inner)
+            warnings = claims.check_general(sound, span, inner)
         for error in inner:
             self.findings.add(str(error), "problem", *error.key)
         return warnings
@@ -331,7 +331,7 @@ class Resolver:
             if self.filled.get("increments") and self.filled["increments"].law == "discrete":
                 message = "needs a Brownian path between the steps. Use `increments: gaussian`."
                 self.findings.add(message, "stop_when")
-            if {*self.sound.problem.per_path} & {*nodes(self.sound.problem.f, True)}:
+            if {*self.sound.problem.per_path} & {*nodes(self.sound.typical_ode.f, True)}:
                 message = "does not go with both a cutoff and a random start. Remove `cutoff`."
                 self.findings.add(message, "stop_when")
         return found

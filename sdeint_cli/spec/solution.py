@@ -9,9 +9,9 @@ from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
 from sdeint_cli.algebra.noises import Noise
 from sdeint_cli.algebra.parser import Parser, reading
 from sdeint_cli.errors import InputError
-from sdeint_cli.problems.equation import Equation, Solution
+from sdeint_cli.problems.equation import Equation, TypedSolution
 from sdeint_cli.problems.solution import checked_solution, start_parameters
-from sdeint_cli.spec.formulas import Formulas
+from sdeint_cli.spec.formulas import FormulaReader
 
 
 class _SolutionParser(Parser):
@@ -46,8 +46,8 @@ def _processes(noises: Sequence[Noise]) -> dict[str, Formula]:
 
 
 def solution(
-    formulas: Formulas, equation: Equation, noises: Sequence[Noise], t0: Fraction, span: float
-) -> Solution | None:
+    formulas: FormulaReader, equation: Equation, noises: Sequence[Noise], t0: Fraction, span: float
+) -> TypedSolution | None:
     if formulas.lattice.ranges:
         raise InputError(
             "is not read with `indices`. Leave it out; a finer grid serves.", "solution"

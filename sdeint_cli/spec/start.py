@@ -18,7 +18,7 @@ from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.problems.start import Draw, RandomStart
-from sdeint_cli.spec.formulas import Entry, Formulas
+from sdeint_cli.spec.formulas import FormulaReader, TypedEntry
 
 _LAWS = {"normal": "mean, sd", "uniform": "low, high"}
 _FIRST = 1 << 18  # while they are parsed, draws are variables from this index on
@@ -54,7 +54,7 @@ class _StartParser(IndexedParser):
         return super().unknown(name)
 
 
-def _entries(formulas: Formulas) -> dict[int, Entry]:
+def _entries(formulas: FormulaReader) -> dict[int, TypedEntry]:
     if not isinstance(given := formulas.spec.x0, dict):
         return dict(enumerate(formulas.each(given, "x0")))
     if len(formulas.variables) < formulas.d:  # a mistake that is already noted
@@ -66,15 +66,15 @@ def _entries(formulas: Formulas) -> dict[int, Entry]:
             message = f"is no variable. {suggest(name, places)}"
             formulas.findings.add(message, "x0", text)
             return {}
-        found[places[name]] = Entry(given[text], text, at)
+        found[places[name]] = TypedEntry(given[text], text, at)
     if len(formulas.findings) == before and len(found) < len(places):
         missing = next(x for x, j in places.items() if j not in found)
         formulas.findings.add(f"has no value for {quote(missing)}. Give one.", "x0")
     return found
 
 
-def started(formulas: Formulas) -> Problem:
-    """A problem that has no field yet. If its start is random, x0 is a typical one."""
+def started(formulas: FormulaReader) -> Problem:
+    """The variables and their start. If that is random, x0 is a typical one."""
     x0, draws = [Fraction(1)] * len(formulas.variables), list[Draw]()
     random, failed = dict[int, Formula](), set[str | int]()
     entries = _entries(formulas)

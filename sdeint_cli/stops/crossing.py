@@ -23,7 +23,7 @@ _ZOOM_POINTS = 9
 _NUDGE = 2.0**-20
 
 
-class Piece(NamedTuple):
+class StepPiece(NamedTuple):
     """A step, or a part of one."""
 
     start: Point
@@ -45,7 +45,7 @@ class _Timing(NamedTuple):
     by_noise: Value
 
 
-def crossing(side: LaneSide, piece: Piece, level: Value, asked: Value) -> Crossing:
+def crossing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> Crossing:
     """`level` is exponential, and the bridge crosses if 2 d0 d1/h is below it."""
     space = side.space
     tracer = space.tracer
@@ -71,7 +71,7 @@ def crossing(side: LaneSide, piece: Piece, level: Value, asked: Value) -> Crossi
     )
 
 
-def _timing(side: LaneSide, piece: Piece, level: Value, asked: Value) -> _Timing:
+def _timing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> _Timing:
     tracer = side.space.tracer
     points = side.space.points
     start = side.read(piece.start)
@@ -132,7 +132,7 @@ def _on_the_cubic(side: LaneSide, start: Reading, end: Reading, h: Value) -> Val
     return found.get()
 
 
-def _through_a_target(side: LaneSide, piece: Piece, start: Reading, asked: Value) -> Value:
+def _through_a_target(side: LaneSide, piece: StepPiece, start: Reading, asked: Value) -> Value:
     """The share of the chord at which it is beyond the side, if only its ends are not; else 1."""
     tracer = side.space.tracer
 
@@ -175,7 +175,7 @@ def _through_a_target(side: LaneSide, piece: Piece, start: Reading, asked: Value
     return reach.get()
 
 
-def _on_the_bridge(side: LaneSide, piece: Piece, timing: _Timing) -> Point:
+def _on_the_bridge(side: LaneSide, piece: StepPiece, timing: _Timing) -> Point:
     """A path strays from its chord along the surface, which gives a stop its variance."""
     points = side.space.points
     share = timing.share
@@ -193,7 +193,7 @@ def _on_the_bridge(side: LaneSide, piece: Piece, timing: _Timing) -> Point:
     return found
 
 
-def _pushes_back(side: LaneSide, piece: Piece, point: Point) -> Value:
+def _pushes_back(side: LaneSide, piece: StepPiece, point: Point) -> Value:
     there = side.read(point)
     push = there.g - side.read(side.space.drifted(point, piece.h)).g
     fades = there.noise < side.read(piece.start).noise / 2

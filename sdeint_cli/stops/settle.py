@@ -16,7 +16,7 @@ from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.normals import exponential
 from sdeint_cli.noise.streams import Position
-from sdeint_cli.stops.crossing import Piece, crossing
+from sdeint_cli.stops.crossing import StepPiece, crossing
 from sdeint_cli.stops.points import Point, Points
 from sdeint_cli.stops.rounds import rounds
 from sdeint_cli.stops.sides import Formulas, LaneSide, Space
@@ -117,10 +117,10 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
             safe = maximum(safe, _SHORTEST_PIECE * exchange.h[i])
             is_shorter = is_cut & (safe < rest.get())
             length.set(select(is_shorter, safe, rest.get()))
-            between = _on_bridge(space, Piece(here, step_end, rest.get(), number), length.get())
+            between = _on_bridge(space, StepPiece(here, step_end, rest.get(), number), length.get())
             points.assign(there, between, where=is_shorter)
 
-        piece = Piece(start=here, end=there, h=length.get(), number=number)
+        piece = StepPiece(start=here, end=there, h=length.get(), number=number)
         for side in space.sides():
             level = tracer.cell(exchange.levels[side.number, i])
             for _ in tracer.when(is_crowded):
@@ -133,7 +133,7 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
         points.assign(here, there)
 
 
-def _try_side(side: LaneSide, piece: Piece, level: Value, asked: Value, first: _First) -> None:
+def _try_side(side: LaneSide, piece: StepPiece, level: Value, asked: Value, first: _First) -> None:
     for _ in side.space.tracer.when(asked):
         found = crossing(side, piece, level, asked)
         is_earlier = found.stops & (found.order < first.order.get())
@@ -161,7 +161,7 @@ def _time_to_second_side(space: Space, here: Point, end: Point, rest: Value) -> 
     return second.get()
 
 
-def _on_bridge(space: Space, rest: Piece, elapsed: Value) -> Point:
+def _on_bridge(space: Space, rest: StepPiece, elapsed: Value) -> Point:
     """A draw from the bridge over the rest of the step, after this time."""
     share = elapsed / rest.h
     point = space.points.between(rest.start, rest.end, share)

@@ -72,7 +72,7 @@ class Simulate(Study):
         experiment = self.experiment
         ensemble = self.ensemble
         equation = experiment.equation
-        is_plain = not (ensemble.stops or self._saved or experiment.extended)
+        is_plain = not (ensemble.stops or self._saved or experiment.precision.has_low_part)
         is_plain &= all(run.mover.is_traced for run in ensemble.runs)
         is_plain &= not (experiment.discrete and equation.correlation)
         if is_plain and self._is_small and experiment.samples >= 2048:

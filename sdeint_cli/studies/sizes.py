@@ -9,7 +9,7 @@ _CHUNK_NANOSECONDS = 3e8
 
 def nanoseconds_per_path(ensemble: Ensemble) -> float:
     """A rough guess."""
-    problem = ensemble.experiment.problem
+    problem = ensemble.equation.typical_ode
     evaluation = (len(nodes(problem.f)) + 4 * problem.d) / 8 * ensemble.experiment.precision.cost
     return evaluation * sum(
         run.grid.steps * len(run.integrator.pieces) * max(run.integrator.method.order, 4)

@@ -7,7 +7,6 @@ import numpy as np
 from sdeint_cli.algebra.numbers import Vector, horner
 from sdeint_cli.flow.dense import DOUBLE, Branch, Expansion
 from sdeint_cli.methods.projection import Projection
-from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.statistics.fitting import ROUND_OFF
 from sdeint_cli.studies.geometry import Geometry
 from sdeint_cli.studies.paired import PairedStudy
@@ -18,7 +17,7 @@ _MOST_PIECES = 1000
 
 
 def _equation(stored: Stored) -> bool:
-    return not isinstance(stored.experiment.equation, SingleIntegrand)
+    return not stored.experiment.equation.is_single_integrand
 
 
 def _euler(stored: Stored) -> bool:
@@ -31,7 +30,10 @@ def _file(stored: Stored) -> bool:
 
 def _projection(stored: Stored) -> bool:
     methods = (run.integrator.method for run in stored.workload.ensemble.reported)
-    return any(isinstance(x, Projection) and x.rescales(stored.experiment.problem) for x in methods)
+    return any(
+        isinstance(x, Projection) and x.rescales(stored.experiment.equation.typical_ode)
+        for x in methods
+    )
 
 
 class _TrustingBranch(Branch):
@@ -52,7 +54,7 @@ def _flow(stored: Stored) -> bool:
         return False
     for sign, distance in zip((-1, 1), lifetimes.range, strict=True):
         branch = _TrustingBranch(
-            stored.experiment.problem.f,
+            flow.problem.f,
             flow.x0,
             stored.experiment.problem.constant,
             DOUBLE,
@@ -67,7 +69,8 @@ def _flow(stored: Stored) -> bool:
 def _variances(stored: Stored) -> bool:
     if not (isinstance(stored.workload.study, Simulate) and stored.experiment.equation.is_noisy):
         return False
-    resolved = 1e-9 * stored.experiment.extended  # of the mean; below it the high parts fall short
+    # Of the mean; below it the high parts fall short.
+    resolved = 1e-9 * stored.experiment.precision.has_low_part
     for row in stored.table("statistics"):
         if row["t"] > stored.experiment.t0 and row["mean"] and row["samples"] - row["failed"] > 1:
             size, deviation = abs(row["mean"]), np.sqrt(row["variance"] or 0)

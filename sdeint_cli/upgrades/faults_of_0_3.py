@@ -68,7 +68,7 @@ def _area_sign(stored: Stored) -> bool:
 def _implicit_root(stored: Stored) -> bool:
     """Today, a step that finds a root beyond a pole goes on to Newton's method."""
     implicit = [k for k, x in enumerate(_integrators(stored)) if not x.method.is_explicit]
-    if not (implicit and edges.poles(stored.experiment.problem)):
+    if not (implicit and edges.poles(stored.experiment.equation.typical_ode)):
         return False
     account = _todays_account(stored, _PATHS)
     return any(account.counts_of(k).newton_steps for k in implicit)

@@ -85,7 +85,7 @@ class Ensemble:
         experiment = self.experiment
         if experiment.has_exact_reference or any(map(_is_flow, experiment.methods.values())):
             assert isinstance(self.equation, SingleIntegrand)
-            return Flow(self.equation, experiment.extended)
+            return Flow(self.equation, experiment.precision)
         return None
 
     def _usual_driver(self) -> Driver:

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate
 from support import scalar
 
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.flow import dense
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.spec.load import load
@@ -13,7 +14,7 @@ from sdeint_cli.spec.load import load
 
 def flow_of(problem):
     spec = {"problem": problem, "method": "flow", "step_size": 1, "t_end": 1}
-    return Flow(load(spec).equation, False)
+    return Flow(load(spec).equation, Precision.DOUBLE)
 
 
 def at(flow, *mu):

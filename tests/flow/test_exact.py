@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from support import cli, one_step, run, run_file, scalar, simulate, write_spec
 
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.flow import exact
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.spec.load import load
@@ -44,10 +45,12 @@ def end_state(folder, method):
 
 
 @pytest.mark.parametrize("name", CLOSED_FORMS)
-@pytest.mark.parametrize(("extended", "tolerance"), [(False, 1e-17), (True, 1e-28)])
-def test_closed_forms(name, extended, tolerance):
+@pytest.mark.parametrize(
+    ("precision", "tolerance"), [(Precision.DOUBLE, 1e-17), (Precision.EXTENDED, 1e-28)]
+)
+def test_closed_forms(name, precision, tolerance):
     flow = Flow(
-        load({"problem": name, "method": "flow", "step_size": 1, "t_end": 1}).equation, extended
+        load({"problem": name, "method": "flow", "step_size": 1, "t_end": 1}).equation, precision
     )
 
     @given(st.floats(-30, 30) | st.floats(0.9, 0.999))

@@ -9,6 +9,7 @@ import pytest
 from support import Folder, process, write_spec
 
 from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.jit import compiler
 from sdeint_cli.jit.compiler import Kernel, Target, padded
 from sdeint_cli.jit.reals import Reals
@@ -69,9 +70,9 @@ def cpu(request, monkeypatch):
         monkeypatch.setattr(compiler, "target", lambda: Target("x86-64", "", 2, False))
 
 
-def compute(name, *args, extended=False):
+def compute(name, *args, precision=Precision.DOUBLE):
     def body(tracer, data):
-        reals = Reals(tracer, extended)
+        reals = Reals(tracer, precision)
         for i in tracer.range(0, data.shape[1], tracer.lanes):
             rows = data.lanes(i)
             x = [reals.join(reals.parts(rows[k])) for k in range(len(args))]
@@ -80,7 +81,7 @@ def compute(name, *args, extended=False):
 
     data = padded(np.array([*args, args[0]], dtype=float))
     Kernel(body)(data=data)
-    return data[: 1 + extended, : len(args[0])]
+    return data[: precision.parts, : len(args[0])]
 
 
 def exact(name, *args):
@@ -114,7 +115,9 @@ def test_30_digits(name, cpu):
     )
     args = [x, x[::-1] - 4][: 1 + (name in ("pow", "atan2"))]
     with mpmath.workdps(50):
-        for high, low, *point in zip(*compute(name, *args, extended=True), *args, strict=True):
+        for high, low, *point in zip(
+            *compute(name, *args, precision=Precision.EXTENDED), *args, strict=True
+        ):
             assert abs((mpmath.mpf(high) + low) / exact(name, *point) - 1) < 1e-30
 
 

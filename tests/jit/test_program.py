@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.jit import program
 from sdeint_cli.jit.arrays import ArrayMachine
 from sdeint_cli.jit.compiler import Kernel, padded
@@ -39,7 +40,7 @@ def test_a_rare_branch_calls_another_kernel(x, expected):
 
 def test_a_table_gives_the_bits_of_plain_code(monkeypatch):
     def body(tracer, data):
-        reals = Reals(tracer, extended=True)
+        reals = Reals(tracer, Precision.EXTENDED)
         for k in range(500):
             x = reals.join(reals.parts(data[k, 0]))
             y = apply("exp", x * x).high + apply("as_real", apply("as_bits", x.high) & -256)

@@ -63,7 +63,7 @@ def test_another_formula_or_literal_is_another_kernel():
 def test_slots_that_were_given_out_otherwise_are_a_miss():
     evaluated(A * X + B)
     evaluator = Evaluator(problem(), [A * X + B])
-    evaluator._reader._constants._slots.number(B)
+    evaluator._constants._slots.number(B)
     assert evaluated(None, evaluator) == ([7, 9, 11], True)
 
 

@@ -93,7 +93,7 @@ def test_verdicts_and_orders_over_the_catalogue(name):
 def test_scales_follow_the_units(name):
     def units(*args):
         spec = {"problem": transformed(name, *args), "method": "rk4", "step_size": 1, "t_end": 1}
-        return scales(load(spec).problem)
+        return scales(load(spec).equation.typical_ode)
 
     plain, factors = units([1] * 4, [0] * 4), np.array([2.0**-40, 2.0**30, 1, 2.0**9])
     np.testing.assert_allclose(units(factors.tolist(), [77] * 4), plain * factors[: len(plain)])
