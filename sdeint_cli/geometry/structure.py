@@ -65,7 +65,7 @@ class Structure:
     def _properties_of_flow(self, equation: Equation) -> list[str]:
         """Those that the exact flow has, besides its invariants."""
         problem = self.problem
-        fields = equation.spanning_fields
+        columns = equation.spanning_fields
         fields = [
             _VectorField(f=f, jacobian=[gradient(x, problem.d) for x in f[: self.d]])
             for f in columns

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sdeint_cli.algebra.calculus import degree, slopes
+from sdeint_cli.algebra.calculus import degree, derivative_along, slopes
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift, nodes
 from sdeint_cli.algebra.numbers import apply, dot
 from sdeint_cli.algebra.sparse import combination, sparse
 from sdeint_cli.problems.equation import Equation
-from sdeint_cli.problems.problem import Field, Problem
+from sdeint_cli.problems.problem import Column, Field, Problem
 
 MOST_SIDES = 8  # into which a formula or a lattice is split; of more, the nearest one counts
+_MOST_BENDING_WORK = 100_000
 
 
 class Side(NamedTuple):
@@ -70,6 +71,19 @@ def _smooth_parts(problem: Problem, g: Formula, sign: int = 1) -> list[Formula]:
     return parts if len(parts) <= MOST_SIDES else [g]
 
 
+def _bending(along: Sequence[Formula], fields: Sequence[Column]) -> Formula:
+    """κ² = Σ (b_k·∇(b_j·∇g))², so that the noise bends g by about κh within the time h.
+
+    Of many noises only the terms j = k count, and on a large lattice none.
+    """
+    if len(fields) * len(nodes(along)) > _MOST_BENDING_WORK:
+        return ZERO
+    terms: list[Formula] = []
+    for k, field in enumerate(fields):
+        terms += derivative_along(along if len(fields) <= MOST_SIDES else [along[k]], field)
+    return lift(dot(terms, terms))
+
+
 class Surface:
     """Formulas in the d variables and the time, which is the variable after them."""
 
@@ -88,6 +102,7 @@ class Surface:
             weights[k] = lift(weights[k] + rho * along[j])
         self._along, self._weights = along, weights
         self.variance = self.covariance(self)
+        self.bending = ZERO if self.is_plane else _bending(along, fields[1:])
         # Given that g has changed by noise, the state has most likely moved this way.
         direction = combination(zip(weights, fields[1:], strict=True), d + 1)[:d]
         normal = [known.get(i, ZERO) for i in range(d)]

@@ -37,7 +37,7 @@ class Grid:
         if not precision.has_low_part:
             return np.column_stack([self.times(n), np.zeros(len(n))])
         exact = (self.t_end if k >= self.steps else self.t0 + k * self.h for k in n.tolist())
-        return np.array(list(map(precise.split, exact)))
+        return np.array(list(map(precise.split, exact))).reshape(-1, 2)
 
     @cached_property
     def ratio(self) -> tuple[float, float]:

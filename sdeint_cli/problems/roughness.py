@@ -151,6 +151,8 @@ def rough_diffusion(
             return []
         segments, alpha = magnifier.zoom(segments, zooms)
         roots = segments.where((alpha >= _JUMP) & (alpha < _ROOT))
+        if len(roots.formula):  # the flank of a smooth pulse is no longer steep from closer up
+            roots = roots.where(magnifier.zoom(roots, times=2)[1] < _ROOT)
         most_roots = max(1, most_points(form) // (4 * len(form.b)))
         roots = roots.where(evenly(len(roots.formula), most_roots))
         lingers = _lingers(form, magnifier, roots, tau=1e-4 * h / _ZOOM**zooms)

@@ -16,7 +16,8 @@ from sdeint_cli.stops.points import Point
 from sdeint_cli.stops.rounds import rounds
 from sdeint_cli.stops.sides import LaneSide, Reading
 
-STEEPEST = 3  # the noise on the surface counts as at most so many times that at the ends
+_STEEPEST = 3  # the noise on the surface counts as at most so many times that at the ends
+MARGIN = ((1 + _STEEPEST) / 2) ** 2  # so the variance along the way is at most so many times theirs
 _CUBIC_PIECES = 32
 _ZOOMS = 26
 _ZOOM_POINTS = 9
@@ -82,8 +83,8 @@ def _timing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> _Ti
     h = (piece.h * reach).rounded()
 
     widest = select(_is_number(end.noise), maximum(start.noise, end.noise), start.noise)
-    d0 = side.distance(piece.start, start, STEEPEST * widest, asked)
-    d1 = side.distance(last, end, STEEPEST * widest, asked)
+    d0 = side.distance(piece.start, start, _STEEPEST * widest, asked)
+    d1 = side.distance(last, end, _STEEPEST * widest, asked)
     crosses = tracer.cell(end.is_beyond | (2 * d0 * d1 < level * h))
     drawn = _hitting_share(side, piece.number, d0, d1, h)
     share = tracer.cell(select(_is_number(drawn), drawn, _zero_between(start.g, end.g)))
@@ -189,7 +190,9 @@ def _on_the_bridge(side: LaneSide, piece: StepPiece, timing: _Timing) -> Point:
     position = Position.of_crossing_point(piece.number)
     nudged = onto(side.space.kicked(found, deviation, position))
     strayed = onto(points.between(found, nudged, 2.0**10))
-    points.assign(found, strayed, where=points.is_finite(strayed))
+    scale = maximum(abs(side.read(piece.start).g), abs(side.read(piece.end).g))
+    is_on_surface = abs(side.read(strayed).g) <= _NUDGE * scale
+    points.assign(found, strayed, where=is_on_surface & points.is_finite(strayed))
     return found
 
 

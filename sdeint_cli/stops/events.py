@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
+from sdeint_cli.algebra.formula import Formula, lift, variable
 from sdeint_cli.algebra.sparse import combination
 from sdeint_cli.problems.conditions import Side, Surface
 from sdeint_cli.problems.equation import Equation
@@ -30,7 +30,8 @@ def watched_sides(
     found: list[Watched] = []
     for k, ((event, side), surface) in enumerate(zip(sides, surfaces, strict=True)):
         alike = (x.stream for x in found if _are_alike(equation, x.surface, surface, start))
-        has_rivals = bool(side.guard) or any(_are_rivals(surface, other) for other in surfaces)
+        # Of parallel sides, the nearer one is always met first.
+        has_rivals = bool(side.guard) or any(x.slopes != surface.slopes for x in surfaces)
         found.append(
             Watched(
                 event=event,
@@ -48,11 +49,6 @@ def _are_alike(equation: Equation, a: Surface, b: Surface, point: list[Fraction]
     formulas = a.covariance(b), a.variance, b.variance
     covariance, first, second = map(float, equation.problem.values(formulas, point))
     return not covariance < abs(first) ** 0.5 * abs(second) ** 0.5 / 2
-
-
-def _are_rivals(a: Surface, b: Surface) -> bool:
-    """Independent bridges are right as they are, and of parallel sides the nearer is first."""
-    return a.slopes != b.slopes and a.covariance(b) is not ZERO
 
 
 def euler_step(equation: Equation, is_mixed: bool) -> list[Formula]:

@@ -14,24 +14,27 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from sdeint_cli.algebra.formula import ZERO
 from sdeint_cli.algebra.numbers import dot, vector
 from sdeint_cli.engine.batch import MOVING, STOPPED, Batch
 from sdeint_cli.engine.plugs import Rule
 from sdeint_cli.engine.step import Step
 from sdeint_cli.jit.extended import leading
-from sdeint_cli.jit.machine import Value, maximum, select
+from sdeint_cli.jit.machine import Value, maximum, minimum, select
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.normals import exponential
 from sdeint_cli.noise.streams import Position, Stream
 from sdeint_cli.problems.conditions import Side, Surface
 from sdeint_cli.problems.equation import Equation
-from sdeint_cli.stops.crossing import STEEPEST
+from sdeint_cli.stops.crossing import MARGIN
 from sdeint_cli.stops.events import euler_step, watched_sides
 from sdeint_cli.stops.settle import NO_EVENT, Exchange
+from sdeint_cli.stops.sides import variance_on_surface
 from sdeint_cli.stops.workspace import StopArrays, StopKernels, StopWorkspace
 
 _HIGHEST_LEVEL = 37  # an exponential number of 53 bits is below this
-_WITHIN_REACH = 9  # a side is, if a bridge crosses it with a chance above exp(−this)
+_WITHIN_REACH = 10  # sides are, if bridges cross them all with a chance above exp(−this)
+_BENT = 2  # a side is, if a step's noise moves g less than so many times as much as it bends it
 
 Entry = TypeVar("Entry")
 
@@ -56,6 +59,7 @@ class _Approach(NamedTuple):
     margin: float  # by which the spread may grow on the way to the surface
     is_suspect: Value  # whatever the bridge does
     comes_from_inside: Value
+    is_bent: Value  # within reach, and far from flat on the scale of the step's noise
 
     @property
     def may_cross(self) -> Value:
@@ -70,8 +74,9 @@ class _Approach(NamedTuple):
         return select(self.comes_from_inside, least, math.inf)
 
     @property
-    def is_within_reach(self) -> Value:
-        return self.gap <= _WITHIN_REACH * self.spread
+    def remoteness(self) -> Value:
+        """Minus the logarithm of the chance that the bridge meets the surface, from either side."""
+        return select(self.gap <= 0, 0, self.gap / self.spread)
 
 
 class Stops(Rule):
@@ -88,8 +93,8 @@ class Stops(Rule):
         self._seed = seed
 
     @property
-    def has_rivals(self) -> bool:
-        return any(side.has_rivals for side in self._sides)
+    def may_cut_steps(self) -> bool:
+        return any(side.has_rivals or side.surface.bending is not ZERO for side in self._sides)
 
     def seen_by_tracing(self) -> tuple:
         return self._equation, self._sides
@@ -151,15 +156,16 @@ class Stops(Rule):
         return [*(cell.get() for cell in cells), end[-1]]
 
     def _is_crowded(self, step: Step, approaches: Sequence[_Approach]) -> Value:
-        """Whether two rival sides are within reach, and noise can carry a path over one."""
-        one = two = has_noise = step.tracer.constant(False, "mask")
+        """Whether the noise can reach a bent side, or one of two rivals that are within reach."""
+        nearest = second = nearest_noisy = step.tracer.constant(math.inf)
         for side, approach in zip(self._sides, approaches, strict=True):
             if side.has_rivals:
-                is_near = approach.is_within_reach
-                two = two | (one & is_near)
-                one = one | is_near
-                has_noise = has_noise | (is_near & (approach.spread > 0))
-        return two & has_noise
+                own = approach.remoteness
+                second = select(own < second, maximum(own, nearest), second)
+                nearest = minimum(own, nearest)
+                nearest_noisy = minimum(select(approach.spread > 0, own, math.inf), nearest_noisy)
+        has_two = (nearest + second <= _WITHIN_REACH) & (nearest_noisy <= _WITHIN_REACH)
+        return reduce(operator.or_, (x.is_bent for x in approaches), has_two)
 
     def _apply(self, step: Step, kept: Array, exchange: Exchange) -> None:
         event = exchange.event[0]
@@ -195,10 +201,25 @@ def _approach(step: Step, surface: Surface, start: list[Value], end: list[Value]
     return _Approach(
         gap=2 * g0 * g1,
         spread=h * (variance0 if is_constant else maximum(variance1, variance0)),
-        margin=1.001 if is_constant else ((1 + STEEPEST) / 2) ** 2,
+        margin=1.001 if is_constant else MARGIN,
         is_suspect=is_suspect,
         comes_from_inside=g0 <= 0,
+        is_bent=_is_bent(step, surface, start, end),
     )
+
+
+def _is_bent(step: Step, surface: Surface, start: list[Value], end: list[Value]) -> Value:
+    found = step.tracer.constant(False, "mask")
+    if surface.bending is ZERO:
+        return found
+    h = step.clock.h
+    formulas = [surface.g, surface.variance, surface.bending]
+    ends = [step.doubles(formulas, start), step.doubles(formulas, end)]
+    gap = 2 * ends[0][0] * ends[1][0]
+    for g, variance, bending in ends:
+        spread = h * variance_on_surface(g, variance, bending)
+        found = found | ((gap <= _WITHIN_REACH * spread) & (_BENT**2 * h * h * bending > spread))
+    return found
 
 
 def _draw_levels(step: Step, arrays: StopArrays) -> Value:

@@ -1,9 +1,9 @@
 """The kernel that the time loop calls for a step in which a path may have stopped.
 
-Each side has a bridge of its own, which is right while the sides do not depend on each other. A
-*crowded* step has two rival sides within reach: the two ends of a narrow interval, or a level and
-the edge of a window in time. It is cut into pieces, each so short that only the nearest side
-counts. The points between them are drawn from the bridge to the step's end.
+Each side has a bridge of its own, which is right while only one side counts, and that one is flat.
+A *crowded* step has more within reach: the two ends of a narrow interval, a level and the edge of
+a window in time, or the whole of a small disc. It is cut into pieces, each so short that only the
+nearest place counts. The points between them are drawn from the bridge to the step's end.
 """
 
 import math
@@ -16,15 +16,17 @@ from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.normals import exponential
 from sdeint_cli.noise.streams import Position
-from sdeint_cli.stops.crossing import StepPiece, crossing
+from sdeint_cli.stops.crossing import MARGIN, StepPiece, crossing
 from sdeint_cli.stops.points import Point, Points
 from sdeint_cli.stops.rounds import rounds
-from sdeint_cli.stops.sides import Formulas, LaneSide, Space
+from sdeint_cli.stops.sides import Formulas, LaneSide, Space, variance_on_surface
 
 NO_EVENT = -1
 _MOST_PIECES = 4096
 _SHORTEST_PIECE = 2.0**-40  # of the step
 _SAFE_DEVIATIONS = 4  # a side this far away is met with the chance 6e-5
+_FINEST_FLATNESS = 2.0**-10  # of the time of flatness at the step's start
+_FLAT = 16  # a piece's noise moves g so many times as much as it bends it
 
 
 class Exchange(NamedTuple):
@@ -89,7 +91,8 @@ def _settle(
             for side in space.sides():
                 is_own = first.side.get().equals(side.number)
                 for _ in tracer.when(is_own):
-                    side.close_the_gap(first.point, is_own)
+                    step_length = space.points.gap(exchange.start.lanes(i), exchange.end.lanes(i))
+                    side.close_the_gap(first.point, within=step_length, asked=is_own)
                     event = apply("to_real", tracer.constant(side.row.event, "bits"))
                     exchange.event[i] = select(is_own, event, exchange.event[i])
             exchange.is_repelled[i] = first.is_repelled.get()
@@ -107,6 +110,10 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
     step_end = exchange.end.lanes(i)
     here = points.copy(exchange.start.lanes(i))
     rest = tracer.cell(exchange.h[i])
+    finest = tracer.cell(tracer.constant(0))
+    for _ in tracer.when(is_crowded):
+        # A surface such as x³ = 0 is flat on no scale, and would be approached without end.
+        finest.set(minimum(_time_of_flatness(space, here), rest.get()) * _FINEST_FLATNESS)
     for turn in rounds(tracer, asked, _MOST_PIECES):
         number = Position.of_piece(step_number, select(is_crowded, turn.number + 1, 0))
         there = points.copy(step_end)
@@ -114,6 +121,7 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
         is_cut = turn.active & is_crowded & (turn.number < _MOST_PIECES - 1)
         for _ in tracer.when(is_cut):
             safe = _time_to_second_side(space, here, step_end, rest.get())
+            safe = minimum(maximum(_time_of_flatness(space, here), finest.get()), safe)
             safe = maximum(safe, _SHORTEST_PIECE * exchange.h[i])
             is_shorter = is_cut & (safe < rest.get())
             length.set(select(is_shorter, safe, rest.get()))
@@ -125,12 +133,23 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
             level = tracer.cell(exchange.levels[side.number, i])
             for _ in tracer.when(is_crowded):
                 own = exponential(space.seed, side.key, Position.of_level(number))
+                own = select(_is_far(side, piece, own), 0, own)
                 level.set(select(is_crowded, own, level.get()))
             _try_side(side, piece, level.get(), turn.active & (level.get() > 0), first)
 
         turn.go_on(turn.active & ~first.is_found & (length.get() < rest.get()))
         rest.set(rest.get() - length.get())
         points.assign(here, there)
+
+
+def _is_far(side: LaneSide, piece: StepPiece, level: Value) -> Value:
+    """Whether a glance shows that the piece does not cross, as it does for most."""
+    start = side.read(piece.start)
+    end = side.read(piece.end)
+    variances = [variance_on_surface(x.g, x.variance, x.bending) for x in (start, end)]
+    spread = piece.h * maximum(*variances)
+    is_far = (spread > 0) & (2 * start.g * end.g > MARGIN * level * spread)
+    return is_far & (3 * start.g + piece.h * start.speed < 0) & (3 * end.g < piece.h * end.speed)
 
 
 def _try_side(side: LaneSide, piece: StepPiece, level: Value, asked: Value, first: _First) -> None:
@@ -159,6 +178,19 @@ def _time_to_second_side(space: Space, here: Point, end: Point, rest: Value) -> 
             second.set(minimum(maximum(time, least.get()), second.get()))
             least.set(minimum(time, least.get()))
     return second.get()
+
+
+def _time_of_flatness(space: Space, here: Point) -> Value:
+    """For how long each surface is either out of reach, or flat on the scale of the noise."""
+    least = space.tracer.cell(space.tracer.constant(math.inf))
+    for side in space.sides():
+        for _ in space.tracer.when(side.row.is_plane.equals(0)):
+            now = side.read(here)
+            variance = variance_on_surface(now.g, now.variance, now.bending)
+            is_flat_for = variance / (_FLAT**2 * now.bending)
+            is_far_for = now.g * now.g / (_SAFE_DEVIATIONS**2 * variance)
+            least.set(minimum(maximum(is_far_for, is_flat_for), least.get()))
+    return least.get()
 
 
 def _on_bridge(space: Space, rest: StepPiece, elapsed: Value) -> Point:

@@ -31,7 +31,7 @@ class SideRow(NamedTuple):
     is_guard_strict: Any
     is_plane: Any
     has_rivals: Any
-    reading_frame: Any  # gives g, its variance and speed, and the guard's g
+    reading_frame: Any  # gives g, its variance, speed and bending, and the guard's g
     directions_frame: Any  # gives the move for a unit of g along the noise, then along the normal
 
 
@@ -51,6 +51,7 @@ class Reading(NamedTuple):
     g: Value
     variance: Value  # of dg/√dt
     speed: Value  # the drift of g
+    bending: Value  # κ², as in `Surface`
     is_beyond: Value
     is_open: Value  # whether the rest of the condition holds
 
@@ -61,6 +62,11 @@ class Reading(NamedTuple):
     @property
     def is_met(self) -> Value:
         return self.is_beyond & self.is_open
+
+
+def variance_on_surface(g: Value, variance: Value, bending: Value) -> Value:
+    """About that of g where a path would cross. At the centre of a disc, g itself has none."""
+    return variance + 2 * apply("sqrt", bending) * abs(g)
 
 
 @dataclass(frozen=True)
@@ -123,11 +129,12 @@ class LaneSide:
 
     def read(self, point: Point) -> Reading:
         answer = self.space.ask(self.row.reading_frame, point)
-        g, variance, speed, guard = (answer[k] for k in range(4))
+        g, variance, speed, bending, guard = (answer[k] for k in range(5))
         return Reading(
             g=g,
             variance=variance,
             speed=speed,
+            bending=bending,
             is_beyond=self.meets(g),
             is_open=self._holds(guard, self.row.is_guard_strict),
         )
@@ -190,10 +197,11 @@ class LaneSide:
             points.assign(point, given, where=rest > points.gap(given, point))
         return point
 
-    def close_the_gap(self, point: Point, asked: Value) -> None:
+    def close_the_gap(self, point: Point, within: Value, asked: Value) -> None:
         """Move a point that rounding has left short of the surface to the first double beyond.
 
-        An observable such as sign(130 − S) must see a stopped path as stopped.
+        An observable such as sign(130 − S) must see a stopped path as stopped. No point moves by
+        more than `within`.
         """
         tracer = self.space.tracer
         points = self.space.points
@@ -204,10 +212,11 @@ class LaneSide:
             for turn in rounds(tracer, asked & (g < 0), _NUDGES):
                 moved = points.moved(point, direction, length.get())
                 is_short = self.read(moved).g < 0
-                has_arrived = turn.active & ~is_short & points.is_finite(moved)
+                is_near = points.is_finite(moved) & (points.gap(moved, point) <= within)
+                has_arrived = turn.active & ~is_short & is_near
                 points.assign(point, moved, where=has_arrived)
                 length.set(2 * length.get())
-                turn.go_on(turn.active & is_short)
+                turn.go_on(turn.active & is_short & is_near)
 
     def _holds(self, g: Value, is_strict: Value) -> Value:
         return (g > 0) | (g.equals(0) & ~self.space.mask(is_strict))

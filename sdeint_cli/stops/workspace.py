@@ -32,10 +32,8 @@ class SideKernels:
         surface = watched.surface
         guard = watched.side.guard
         self.watched = watched
-        self.reading = Evaluator(
-            equation.problem,
-            [surface.g, surface.variance, surface.speed, guard.g if guard else ONE],
-        )
+        readings = [surface.g, surface.variance, surface.speed, surface.bending]
+        self.reading = Evaluator(equation.problem, [*readings, guard.g if guard else ONE])
         self.directions = Evaluator(
             equation.problem, [*surface.by_noise, ZERO, *surface.by_normal, ZERO]
         )
@@ -43,7 +41,7 @@ class SideKernels:
     def is_met(self, points: np.ndarray) -> np.ndarray:
         """At points (d + 1, n)."""
         side = self.watched.side
-        g, _, _, guard = self.reading.at(points)
+        g, *_, guard = self.reading.at(points)
         is_open = guard > 0 if side.guard and side.guard.is_strict else guard >= 0
         return is_open & (g > 0 if side.is_strict else g >= 0)
 
@@ -64,7 +62,7 @@ class StopWorkspace:
         size = kernels.equation.d + 1
         noises = kernels.equation.noises
         self._question = _zeros(size + 1 + noises, SETTLE.lanes)
-        self._answer = _zeros(2 * size, SETTLE.lanes)
+        self._answer = _zeros(max(2 * size, 5), SETTLE.lanes)
         self._frames: list[object] = []  # which must live as long as their addresses are used
 
         exchange = _exchange(size, len(kernels.sides))

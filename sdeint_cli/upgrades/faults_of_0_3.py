@@ -92,8 +92,13 @@ def _rough_places(stored: Stored) -> bool:
 
 
 def _crowded_steps(stored: Stored) -> bool:
+    """So few paths with such a step as the interval allows for do no harm."""
     stops = stored.workload.ensemble.stops
-    return bool(stops and stops.has_rivals and stored.todays_total(_PATHS)["stop_crowded"])
+    if not (stops and stops.may_cut_steps):
+        return False
+    total = stored.todays_total(_PATHS)
+    share = total["stop_crowded"] / total["alive"][:, 0].sum().clip(1)
+    return bool(share > stored.experiment.samples**-0.5)
 
 
 def _nearest_site(stored: Stored) -> bool:
@@ -125,7 +130,7 @@ FAULTS = (
     Fault(_implicit_root, "let implicit steps take a root beyond a pole"),
     Fault(_unchecked_reference, "trusted a reference whose check had failed"),
     Fault(_rough_places, "did not warn that these paths cross a jump, a root or a pole"),
-    Fault(_crowded_steps, "misjudged steps with two sides of a stop within reach"),
+    Fault(_crowded_steps, "misjudged steps with two sides of a stop within reach, or a bent one"),
     Fault(_nearest_site, "watched the nearest site in x, and not in units of its noise"),
     Fault(_frozen_time, "froze the t of an observable at a stop, if the equation used t too"),
     Fault(_inside_barrier, "could leave a stopped path a rounding short of its barrier"),

@@ -134,3 +134,30 @@ def test_the_time_runs_on_and_a_clock_stops(clock):
     assert not is_right and "t runs on" in said and "`dc = dt`" in said
     is_right, said = price("exp(-0.05*c)*S")
     assert is_right and "runs on" not in said
+
+
+@pytest.mark.parametrize(
+    ("equations", "x0", "condition", "mean_time"),
+    [
+        (["dx = dW1", "dy = dW2"], [0, 0], "x^2 + y^2 >= 0.01", 0.005),
+        ("dx = dW", 0, "x^2 >= 0.01", 0.01),
+        ("dx = dW", 0.3, "cos(x) <= 0.8", math.acos(0.8) ** 2 - 0.09),
+    ],
+)
+def test_a_curved_side_that_is_smaller_than_a_step(equations, x0, condition, mean_time):
+    """|X|² − dt is a martingale."""
+    keys = {"x0": x0, "step_size": 0.5, "t_end": 8, "samples": 5000, "method": EULER}
+    found = solve(equations=equations, stop_when=condition, **keys)
+    assert abs(found.stop_time.mean() - mean_time) < 4 * found.stop_time.std() / 5000**0.5
+    radius = np.linalg.norm(found.x[:, -1], axis=1)
+    assert radius == pytest.approx(math.acos(0.8) if "cos" in condition else 0.1, rel=1e-9)
+
+
+@pytest.mark.parametrize("other", ["t >= 0.3", "y >= 0.5"])
+def test_a_path_does_not_rest_beyond_an_independent_side(other):
+    """A stopped martingale keeps its mean."""
+    keys = {"x0": [0, 0], "step_size": 1, "t_end": 1, "samples": 20_000, "method": EULER}
+    sides = {"level": "x >= 0.5", "other": other}
+    x = solve(equations=["dx = dW1", "dy = dW2"], stop_when=sides, **keys).x[:, -1, 0]
+    assert (x > 0.5).mean() < 1e-3
+    assert abs(x.mean()) < 4 * x.std() / len(x) ** 0.5
