@@ -16,6 +16,7 @@ from sdeint_cli.checks.rough_places import RoughPlaces
 from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.engine.single_steps import SingleSteps
 from sdeint_cli.engine.step import Step
+from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.jit.extended import leading
 from sdeint_cli.jit.machine import maximum
 from sdeint_cli.jit.views import Array
@@ -29,6 +30,7 @@ from sdeint_cli.walk.run import End
 from sdeint_cli.walk.snapshots import TakenSteps, Wish
 
 _HELD_VALUES = 1 << 18
+_CHECKED_VALUES = 1 << 14  # at a time, so that they stay in the cache
 _FREE_STEPS = 1 << 18  # that may be checked in any run
 _SHARE = 0.03  # of all steps, beyond that
 _MOST_OF_A_PATH = 1 << 17
@@ -144,15 +146,18 @@ class Resolution(Measure[_Notes, BadSteps]):
         notes.held[run] = []
         if not held:
             return
-        steps = TakenSteps.joined(held)
+        steps = TakenSteps.joined(held) if len(held) > 1 else held[0]
         self._rough.look(notes.rough_places, run, steps)
-        is_bad = self._differs_from_halves(run, steps)
+        width = _range(steps)
+        size = max(PADDING, _CHECKED_VALUES // len(width))
+        some_steps = (steps.where(slice(k, k + size)) for k in range(0, len(steps.n), size))
+        is_bad = np.hstack([self._differs_from_halves(run, some, width) for some in some_steps])
         if is_bad.any():
             notes.is_bad[run, steps.path[is_bad]] = True
             first = float(self._grid.times(steps.n[is_bad].min()))
             notes.first_bad_time[run] = min(notes.first_bad_time[run], first)
 
-    def _differs_from_halves(self, run: int, steps: TakenSteps) -> np.ndarray:
+    def _differs_from_halves(self, run: int, steps: TakenSteps, width: np.ndarray) -> np.ndarray:
         single_steps = self._halves[run]
         assert single_steps
         grid = self._grid
@@ -165,7 +170,7 @@ class Resolution(Measure[_Notes, BadSteps]):
             moved = np.maximum(abs(steps.after - steps.before), abs(halves - steps.before))
             # Halves of ΔW have half its square, which changes an Itô step by itself.
             share = 1 / 8 if self.runs[run].integrator.is_maruyama else 1 / 50
-            allowed = np.maximum(moved / 4, share * _range(steps)) + 1e-12 * abs(steps.before)
+            allowed = np.maximum(moved / 4, share * width) + 1e-12 * abs(steps.before)
             return ~(abs(halves - steps.after) <= allowed).all(axis=0)
 
     def merge(self, earlier: BadSteps, later: BadSteps) -> BadSteps:

@@ -57,7 +57,8 @@ class Clock:
 
     @property
     def h(self) -> Value:
-        return select(self.is_last, self._read().last_h, self._read().h)
+        place = _Times(*range(len(_Times._fields)))
+        return self.times.shared(select(self.is_last, place.last_h, place.h))
 
     @property
     def start(self) -> Value:

@@ -12,7 +12,7 @@ from sdeint_cli.runner import provenance
 pytestmark = pytest.mark.skipif(not target().has_fma, reason="the bits are those of CPUs with FMA")
 
 # Add a line for each new version of the numerics, and never change one.
-BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029", 4: "1e8e5e33c8c86029"}
+BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029", 4: "2348f16f1c814ff3"}
 
 
 def test_the_bits_change_only_with_the_version_of_the_numerics():
@@ -81,7 +81,6 @@ KINDS = {
     "lattice": {"problem": RING | {"parameters": {"N": 5}}, "methods": "heun"},
     # Its kernel is long enough to become a table.
     "large lattice": {"problem": RING | {"parameters": {"N": 200}}, "methods": "rk4"},
-    # From 2,048 paths on, the kernels add up the observables as they step.
     "many paths": {"problem": GENERAL, "methods": "rk4", "samples": 2100, "save": None},
     "fine reference": {
         "study": "convergence",
@@ -126,7 +125,29 @@ BITS_BY_KIND = {
         "fine reference": "4c9576773d43849d",
     },
 }
-BITS_BY_KIND[4] = BITS_BY_KIND[3]
+BITS_BY_KIND[4] = BITS_BY_KIND[3] | {
+    "path linear": "b4d445359fe837de",
+    "path strang": "4d5d51fe8040b4d2",
+    "path weak2": "0445abf55c734f78",
+    "path high_order": "6c331a9e3f9a99c0",
+    "path maruyama": "3d8569f884f2b4a0",
+    "scheme euler_maruyama": "46543267a4bf1dc3",
+    "scheme implicit_euler": "b1db875c546e02d8",
+    "scheme tamed_euler": "1218afd9f4e48bde",
+    "scheme milstein": "50989a56bcdc18bf",
+    "scheme platen": "41727801be126931",
+    "scheme ito_taylor": "968845cbecdc5e12",
+    "scheme sriw1": "d832fe42e90d0e92",
+    "scheme sra1": "b7ca2dfb170b36da",
+    "scheme shark": "600514ddec6299a7",
+    "typed scheme": "3e8b54dcb2836af1",
+    "correlation": "2ffb43e990868b69",
+    "random start": "e76de248dfbd62e5",
+    "stops": "93518b1f7ae71477",
+    "lattice": "e923c765625299ed",
+    "large lattice": "2175b7bc82390679",
+    "many paths": "2b46aca66ad44687",
+}
 
 
 def digest(folder):

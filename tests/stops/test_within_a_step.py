@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from support import ask
 
 from sdeint_cli import solve
-from sdeint_cli.stops import rule
+from sdeint_cli.stops import approach, rule
 
 ITO = {"calculus": "ito"}
 EULER = "euler_maruyama"
@@ -34,7 +34,7 @@ def ruin(unit=1.0):
 def without_pieces(monkeypatch):
     """Each side then has its own bridge over the whole step."""
     monkeypatch.setattr(rule.Stops, "seen_by_tracing", lambda self: lambda: self)  # no cache
-    monkeypatch.setattr(rule, "_WITHIN_REACH", -1e300)
+    monkeypatch.setattr(approach, "WITHIN_REACH", -1e300)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e12])
