@@ -101,9 +101,8 @@ class Stops(Rule):
             for _ in tracer.when(is_lost | (step.lanes.is_moving & is_near), rare=True):
                 # A quick step that has overflowed must not stop, so that it is seen as lost.
                 is_sound = step.lanes.is_moving & step.lanes.is_finite(step.state)
-                _describe(
-                    step, arrays.exchange, start, end, is_lost | (is_sound & is_near), is_crowded
-                )
+                asked = is_lost | (is_sound & is_near)
+                _describe(step, arrays.exchange, start, end, asked, is_crowded)
                 tracer.invoke(arrays.settle_frame)
                 self._apply(step, kept, arrays.exchange)
 

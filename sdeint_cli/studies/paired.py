@@ -7,6 +7,8 @@ from sdeint_cli.studies import sizes
 from sdeint_cli.studies.base import Study
 from sdeint_cli.walk.ensemble import Ensemble
 
+_USUAL_PATHS = 4096
+
 
 class PairedStudy(Study):
     def __init__(self, ensemble: Ensemble) -> None:
@@ -18,5 +20,7 @@ class PairedStudy(Study):
         self.measures.append(self.errors)
 
     def chunk_size(self) -> int:
+        """The sums do not depend on it, so it may be as large as the memory allows."""
         states = len(self.ensemble.reported) * self.experiment.equation.d
-        return min(super().chunk_size(), sizes.chunk_size(self.ensemble, most=2**22 / states))
+        most = min(2**22 / states, max(_USUAL_PATHS, sizes.usual_paths(self.ensemble)))
+        return sizes.chunk_size(self.ensemble, most)

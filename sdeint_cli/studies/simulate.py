@@ -16,7 +16,7 @@ from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Report
 
 _SMALL = 64  # variables or observables
-_WALKED_WITH_STOPS = 1 / 8  # of the steps, as a guess
+_WALKED_WITH_STOPS = 1 / 16  # of the steps, as a guess
 
 
 class Simulate(Study):
@@ -57,7 +57,9 @@ class Simulate(Study):
         """Whole sheaves."""
         if not self._is_small:
             return self._sheaf()
-        most = min(self._most_sketched, 2**18 / max(8, len(self.ensemble.runs) * self._width))
+        # The last windows of a chunk with stops have few paths, so there should be few chunks.
+        values = 2**19 if self.ensemble.stops else 2**18
+        most = min(self._most_sketched, values / max(8, len(self.ensemble.runs) * self._width))
         if self._saved:  # a chunk's paths then mostly fit one window, and are written in one piece
             most = min(most, 2**19 / (self._saved.times.count * self._width))
         walked = _WALKED_WITH_STOPS if self.ensemble.stops else 1
