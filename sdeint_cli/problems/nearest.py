@@ -5,11 +5,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import slopes
-from sdeint_cli.algebra.formula import ZERO, Formula, lift
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.algebra.sparse import movers, sparse
-from sdeint_cli.problems.conditions import Side, joined
+from sdeint_cli.problems.conditions import MOST_SIDES, Side, joined
 from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.problem import Problem
 
 _TINY = Fraction(1, 2**500)  # sites without noise are ranked by g, and g/tiny does not overflow
 _MOST_TERMS = 50_000  # in the variances of all sites, which every step has to evaluate
@@ -39,6 +40,45 @@ def nearest(equation: Equation, sides: Sequence[Side]) -> Side:
     # Beyond the level the noise may be undefined, as √x is below 0, and the path must still stop.
     g = lift(apply("if_positive", -by_distance.g, sites[0].g, by_distance.g))
     return by_distance._replace(g=g, is_chosen_by_noise=True)
+
+
+def with_nearest_part(equation: Equation, side: Side) -> Side:
+    """For a side such as max(i, u[i]) ≥ 2, which has too many parts to be cut at its kinks."""
+    parts = _parts(equation.problem, side.g)
+    if side.guard or len(parts) <= MOST_SIDES:
+        return side
+    found = nearest(equation, [side._replace(g=g) for g in parts])
+    return found if found.is_chosen_by_noise else side
+
+
+def _parts(problem: Problem, g: Formula) -> list[Formula]:
+    """Formulas of which g is the largest. Each has the form offset + scale·x."""
+    found = []
+    waiting = [(ZERO, ONE, g)]
+    while waiting:
+        offset, scale, x = waiting.pop()
+        factor, rest = factors(x)
+        is_rising = problem.constant(scale) > 0
+        if x.varies and factor is not ONE:
+            waiting.append((offset, lift(scale * factor), rest))
+        elif x.op == "add" and sum(arg.varies for arg in x.args) == 1:
+            constant, varying = sorted(x.args, key=lambda arg: arg.varies)
+            waiting.append((lift(offset + scale * constant), scale, varying))
+        elif x.op == "abs" and is_rising:
+            waiting += [(offset, lift(sign * scale), x.args[0]) for sign in (1, -1)]
+        elif x.op == "if_positive" and _is_extreme(x, is_largest=is_rising):
+            waiting += [(offset, scale, branch) for branch in x.args[1:]]
+        else:
+            found.append(lift(offset + scale * x))
+        if len(found) > _MOST_TERMS:
+            return [g]
+    return found
+
+
+def _is_extreme(x: Formula, is_largest: bool) -> bool:
+    """Whether this choice between a and b is max(a, b), or else min(a, b)."""
+    condition, a, b = x.args
+    return condition is lift(a - b if is_largest else b - a)
 
 
 def _nearer(a: _Site, b: _Site) -> _Site:

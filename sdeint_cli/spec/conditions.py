@@ -11,7 +11,7 @@ from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.conditions import MOST_SIDES, Side, all_of, faces
 from sdeint_cli.problems.equation import Equation
-from sdeint_cli.problems.nearest import nearest
+from sdeint_cli.problems.nearest import nearest, with_nearest_part
 from sdeint_cli.problems.problem import Problem
 
 _SIGNS = {">=": "≥", "<=": "≤", "=>": "≥", "=<": "≤", "⩾": "≥", "⩽": "≤", "≧": "≥", "≦": "≤"}
@@ -100,6 +100,8 @@ def condition(text: str, scope: Scope, equation: Equation) -> list[Side]:
     has_several_sites = len(sides) > len(found)
     if has_several_sites and len(sides) > MOST_SIDES:
         sides = [nearest(equation, x)._replace(guard=guard) for (_, guard), x in alike.items()]
+    elif not has_several_sites:
+        sides = [with_nearest_part(equation, side) for side in sides]
     if not any(side.g.varies for side in sides):
         raise InputError("depends on neither the state nor the time. Compare a variable.")
     return sides

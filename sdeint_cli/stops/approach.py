@@ -56,6 +56,7 @@ class Approach:
     start: _Local
     end: _Local
     suspicion: Value  # unless it is negative, the side may be met whatever the bridge does
+    swerve: Scalar  # how far g at either end is from the tangent at the other
 
     @classmethod
     def of(cls, step: Step, surface: Surface, start: StepEnd, end: StepEnd) -> "Approach":
@@ -65,6 +66,7 @@ class Approach:
         last = _Local(*end.values(step, formulas))
         # The cubic through g and its rate stays below the largest of its four control values.
         suspicion = maximum(3 * first.g + h * first.speed, 3 * last.g - h * last.speed)
+        swerve: Scalar = 0
         if not surface.is_plane:
             slopes = list(surface.slopes.values())
             chord = [end.coordinate(j) - start.coordinate(j) for j in surface.slopes]
@@ -74,7 +76,8 @@ class Approach:
             has_target = (first.g + rise0 >= 0) & (last.g - rise1 >= 0)
             has_pole = (rise0 * rise1 > 0) & (rise0 * (last.g - first.g) < 0)
             suspicion = select(has_target | has_pole, 0, suspicion)
-        return cls(surface=surface, h=h, start=first, end=last, suspicion=suspicion)
+            swerve = maximum(abs(last.g - first.g - rise0), abs(last.g - first.g - rise1))
+        return cls(surface=surface, h=h, start=first, end=last, suspicion=suspicion, swerve=swerve)
 
     @property
     def _gap(self) -> Value:
@@ -118,7 +121,10 @@ class Approach:
             bend = _BENT**2 * self.h * self.h * end.bending
             return (self._gap <= WITHIN_REACH * spread) & (bend > spread)
 
-        return at(self.start) | at(self.end)
+        # Both ends may lie where the side is flat, with a whole hill of g between them.
+        drift = self.h * maximum(abs(self.start.speed), abs(self.end.speed))
+        swerves = (self.swerve * self.swerve > self.spread) & (self.spread > drift * drift)
+        return at(self.start) | at(self.end) | (swerves & (self._gap <= WITHIN_REACH * self.spread))
 
 
 def crowding(all_sides: list[Approach], rivals: list[Approach]) -> list[Value]:

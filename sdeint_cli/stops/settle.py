@@ -113,7 +113,9 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
     finest = tracer.cell(tracer.constant(0))
     for _ in tracer.when(is_crowded):
         # A surface such as x³ = 0 is flat on no scale, and would be approached without end.
-        finest.set(minimum(_time_of_flatness(space, here), rest.get()) * _FINEST_FLATNESS)
+        finest.set(
+            minimum(_time_of_flatness(space, here, exchange.h[i]), rest.get()) * _FINEST_FLATNESS
+        )
     for turn in rounds(tracer, asked, _MOST_PIECES):
         number = Position.of_piece(step_number, select(is_crowded, turn.number + 1, 0))
         there = points.copy(step_end)
@@ -121,7 +123,9 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
         is_cut = turn.active & is_crowded & (turn.number < _MOST_PIECES - 1)
         for _ in tracer.when(is_cut):
             safe = _time_to_second_side(space, here, step_end, rest.get())
-            safe = minimum(maximum(_time_of_flatness(space, here), finest.get()), safe)
+            safe = minimum(
+                maximum(_time_of_flatness(space, here, exchange.h[i]), finest.get()), safe
+            )
             safe = maximum(safe, _SHORTEST_PIECE * exchange.h[i])
             is_shorter = is_cut & (safe < rest.get())
             length.set(select(is_shorter, safe, rest.get()))
@@ -180,14 +184,15 @@ def _time_to_second_side(space: Space, here: Point, end: Point, rest: Value) -> 
     return second.get()
 
 
-def _time_of_flatness(space: Space, here: Point) -> Value:
+def _time_of_flatness(space: Space, here: Point, h: Value) -> Value:
     """For how long each surface is either out of reach, or flat on the scale of the noise."""
     least = space.tracer.cell(space.tracer.constant(math.inf))
     for side in space.sides():
         for _ in space.tracer.when(side.row.is_plane.equals(0)):
             now = side.read(here)
             variance = variance_on_surface(now.g, now.variance, now.bending)
-            is_flat_for = variance / (_FLAT**2 * now.bending)
+            # Where a surface is flat by chance, it may not be so nearby.
+            is_flat_for = minimum(variance / (_FLAT**2 * now.bending), h / _FLAT)
             is_far_for = now.g * now.g / (_SAFE_DEVIATIONS**2 * variance)
             least.set(minimum(maximum(is_far_for, is_flat_for), least.get()))
     return least.get()

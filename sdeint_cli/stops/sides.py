@@ -18,6 +18,7 @@ from sdeint_cli.stops.points import Point, Points
 from sdeint_cli.stops.rounds import rounds
 
 _NEWTON_STEPS = 12
+_TRUSTED_SHARE = 0.8
 _NUDGES = 56  # each twice as long as the last
 _NEARLY_ALL = 1 - 2.0**-20  # of the way to a surface, beyond which the noise may be undefined
 
@@ -58,6 +59,17 @@ class Reading(NamedTuple):
     @property
     def noise(self) -> Value:
         return apply("sqrt", select(self.variance < 0, 0, self.variance))
+
+    @property
+    def newton_move(self) -> Value:
+        """By how much Newton's step should change g, to first order.
+
+        Where the noise hardly moves g but bends it, as at a top of cos x, the full step would land
+        far away. It is then cut to the root of the parabola.
+        """
+        on_surface = apply("sqrt", variance_on_surface(self.g, self.variance, self.bending))
+        share = 2 * self.noise / (self.noise + on_surface)
+        return (-self.g * select(share < _TRUSTED_SHARE, share, 1)).rounded()
 
     @property
     def is_met(self) -> Value:
@@ -156,11 +168,12 @@ class LaneSide:
         total = tracer.cell(tracer.constant(0))
         g = tracer.cell(here.g)
         s = tracer.cell(here.noise)
+        move = tracer.cell(here.newton_move)
         point = points.copy(point)
         along_noise = tracer.constant(True, "mask")
         for turn in rounds(tracer, asked, _NEWTON_STEPS):
             point_after = points.moved(
-                point, self.direction(point, along_noise), (-_NEARLY_ALL * g.get()).rounded()
+                point, self.direction(point, along_noise), (_NEARLY_ALL * move.get()).rounded()
             )
             points.assign(point, point_after)
             there = self.read(point)
@@ -170,6 +183,7 @@ class LaneSide:
             total.set(total.get() + select(is_better, gained, 0))
             g.set(select(is_better, there.g, g.get()))
             s.set(select(is_better, noise, s.get()))
+            move.set(there.newton_move)
             turn.go_on(is_better & (abs(there.g) > abs(here.g) * 2.0**-16))
         rest = select(g.get().equals(0), 0, g.get() / s.get())
         return abs(total.get() + rest)
@@ -179,16 +193,20 @@ class LaneSide:
         tracer = self.space.tracer
         points = self.space.points
         point = points.copy(given)
-        g = tracer.cell(self.read(point).g)
+        first = self.read(point)
+        g = tracer.cell(first.g)
+        move = tracer.cell(first.newton_move)
         for attempt in tracer.range(0, 2):  # along the noise, and then along the normal
             along_noise = ~self.space.mask(attempt)
             wanted = asked & (abs(g.get()) > 0) & (by_noise | ~along_noise)
             for turn in rounds(tracer, wanted, _NEWTON_STEPS):
-                moved = points.moved(point, self.direction(point, along_noise), -g.get())
-                left = self.read(moved).g
+                moved = points.moved(point, self.direction(point, along_noise), move.get())
+                there = self.read(moved)
+                left = there.g
                 is_better = turn.active & (abs(left) < abs(g.get())) & points.is_finite(moved)
                 points.assign(point, moved, where=is_better)
                 g.set(select(is_better, left, g.get()))
+                move.set(select(is_better, there.newton_move, move.get()))
                 turn.go_on(is_better & (abs(left) > 0))
         # Beyond a pole, Newton's steps only grow.
         for _ in tracer.when(asked & ~g.get().equals(0)):

@@ -161,3 +161,19 @@ def test_a_path_does_not_rest_beyond_an_independent_side(other):
     x = solve(equations=["dx = dW1", "dy = dW2"], stop_when=sides, **keys).x[:, -1, 0]
     assert (x > 0.5).mean() < 1e-3
     assert abs(x.mean()) < 4 * x.std() / len(x) ** 0.5
+
+
+@pytest.mark.parametrize("level", [-0.99, -0.9, 0])
+def test_a_periodic_condition_stops_paths_at_its_first_boundary(level):
+    keys = {"x0": 0, "step_size": 1, "t_end": 60, "samples": 10_000, "method": EULER}
+    found = solve(equations="dx = dW", stop_when=f"cos(x) <= {level}", save_every=60, **keys)
+    assert abs(found.x[found.event == "stop", -1, 0]) == pytest.approx(math.acos(level), rel=1e-6)
+
+
+@pytest.mark.parametrize("condition", ["max(i, x[i]) >= 1", "-2 >= 2*min(i, -x[i])"])
+def test_the_largest_of_many_unequal_sites(condition):
+    """Only the first site has noise enough to get there."""
+    problem = {"indices": {"i": "1..12"}, "parameters": {"s[i]": 0.1, "s[1]": 3}}
+    given = ["dx[i] = s[i] dW[i]"], {"x[i]": 0.5, "x[1]": 0}, 0.02, 0.2, 10_000, problem, EULER
+    (row,) = ask(*given, stop_when=condition).rows("passage")
+    assert is_near(row, 2 * stats.norm.cdf(-1 / (3 * 0.2**0.5)))
