@@ -228,8 +228,14 @@ def assert_as_stored(solution, name):
 
 @pytest.mark.filterwarnings("ignore::sdeint_cli.NumericalWarning")
 @pytest.mark.parametrize("name", CALLS)
-def test_solve_on_general_equations(name):
+def test_solve_on_general_equations(name, request):
     arguments = COMMON | CALLS[name]
+    if name == "stops":
+        # These steps reach both sides of a corner, where that release drew a wrong stop state.
+        # Cutting such steps is the only change, and it leaves W alone.
+        corrected = sdeint_cli.solve(**arguments)
+        request.getfixturevalue("without_pieces")
+        np.testing.assert_array_equal(corrected.w, sdeint_cli.solve(**arguments).w)
     solution = sdeint_cli.solve(**arguments)
     assert_as_stored(solution, name)
     with pytest.raises(AssertionError):

@@ -10,7 +10,6 @@ from scipy import integrate, stats
 from support import ask
 
 from sdeint_cli import solve
-from sdeint_cli.stops import approach, rule
 
 ITO = {"calculus": "ito"}
 EULER = "euler_maruyama"
@@ -28,13 +27,6 @@ def is_near_in_time(row, value):
 def ruin(unit=1.0):
     sides = {"up": f"x >= {0.03 * unit}", "down": f"x <= {-0.01 * unit}"}
     return ask(f"dx = {unit} dW", 0, 0.01, 0.1, 20_000, methods=EULER, stop_when=sides)
-
-
-@pytest.fixture
-def without_pieces(monkeypatch):
-    """Each side then has its own bridge over the whole step."""
-    monkeypatch.setattr(rule.Stops, "seen_by_tracing", lambda self: lambda: self)  # no cache
-    monkeypatch.setattr(approach, "WITHIN_REACH", -1e300)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e12])

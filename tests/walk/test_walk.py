@@ -119,7 +119,7 @@ def time_above():
     """The example of the page for those who change the code."""
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     names = {}
-    exec(re.search(r"```py\n(.*?)```", page, re.S)[1], names)
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
     return names["TimeAbove"]
 
 
