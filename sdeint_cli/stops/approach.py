@@ -110,7 +110,10 @@ class Approach:
     @property
     def remoteness(self) -> Value:
         """Minus the logarithm of the chance that the bridge meets the surface, from either side."""
-        return select(self._gap <= 0, 0, self._gap / self.spread)
+        is_met = self._gap <= 0
+        if not self.surface.is_plane:  # it may be entered and left within the step
+            is_met = is_met | ((self.start.g <= 0) & (self.suspicion >= 0))
+        return select(is_met, 0, self._gap / self.spread)
 
     @property
     def is_bent(self) -> Value:

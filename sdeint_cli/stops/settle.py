@@ -179,6 +179,10 @@ def _time_to_second_side(space: Space, here: Point, end: Point, rest: Value) -> 
             on_chord = select(is_noisy, on_chord / 2, on_chord)
             time = select(on_chord > 0, on_chord, math.inf)
             time = select(is_noisy & (by_noise < time), by_noise, time)
+            # The chord does not show a curved side that is entered and left again.
+            on_tangent = -now.g / now.speed
+            is_ahead = ~space.mask(side.row.is_plane) & ~is_noisy & (on_tangent > 0)
+            time = select(is_ahead, minimum(on_tangent, time), time)
             second.set(minimum(maximum(time, least.get()), second.get()))
             least.set(minimum(time, least.get()))
     return second.get()

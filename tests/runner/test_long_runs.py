@@ -26,10 +26,10 @@ LONG = {
         "problem": {"equations": "dx = -x dt + dW", "x0": "normal(0, 0.2)"},
         "methods": "heun",
         "step_sizes": "2^-8",
-        "samples": 150_000,
-        "stop_when": "x >= 1",
+        "samples": 1_000_000,
+        "stop_when": "x >= 0.3",
         "quantiles": [0.01, 0.5],
-        "save_every": 32,
+        "save_every": 128,
     },
     "simulate": {
         "study": "simulate",

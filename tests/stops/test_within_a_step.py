@@ -169,3 +169,11 @@ def test_the_largest_of_many_unequal_sites(condition):
     given = ["dx[i] = s[i] dW[i]"], {"x[i]": 0.5, "x[1]": 0}, 0.02, 0.2, 10_000, problem, EULER
     (row,) = ask(*given, stop_when=condition).rows("passage")
     assert is_near(row, 2 * stats.norm.cdf(-1 / (3 * 0.2**0.5)))
+
+
+@pytest.mark.parametrize("window", ["(t - 0.4)^2 <= 1e-4", "cos(y - 0.4) >= cos(0.01)"])
+def test_a_window_that_is_one_curved_side(window):
+    """By the arcsine law, W has a zero in [a, b] with the chance (2/π) atan √((b − a)/a)."""
+    given = ["dx = dW", "dy = dt"], [0, 0], 1, 1, 20_000
+    (row,) = ask(*given, stop_when=f"x >= 0 and {window}").rows("passage")
+    assert is_near(row, 0.5 + math.atan((0.02 / 0.39) ** 0.5) / math.pi)
