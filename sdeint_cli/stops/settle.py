@@ -87,6 +87,7 @@ def _settle(
             )
             first = _First(space, exchange.point.lanes(i))
             _walk_pieces(space, exchange, i, asked, first)
+            _back_into_corner(space, exchange.is_crowded[i] > 0, first)
             _follow_exact_solution(space, exchange, i, asked, first)
             for side in space.sides():
                 is_own = first.side.get().equals(side.number)
@@ -210,6 +211,17 @@ def _on_bridge(space: Space, rest: StepPiece, elapsed: Value) -> Point:
     kicked = space.kicked(point, deviation, Position.of_piece_end(rest.number))
     space.points.assign(point, kicked, where=space.points.is_finite(kicked))
     return point
+
+
+def _back_into_corner(space: Space, is_crowded: Value, first: _First) -> None:
+    """Even in a short piece, a stop may stray along its side to just past a neighbouring one."""
+    for _ in space.tracer.when(is_crowded & first.is_found):
+        for side in space.sides():
+            is_other = ~first.side.get().equals(side.number) & ~space.mask(side.row.has_guard)
+            is_past = is_crowded & first.is_found & is_other & (side.read(first.point).g > 0)
+            for _ in space.tracer.when(is_past):
+                on_side = side.onto(first.point, by_noise=is_past, asked=is_past)
+                space.points.assign(first.point, on_side, where=is_past)
 
 
 def _follow_exact_solution(

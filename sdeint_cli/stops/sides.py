@@ -29,6 +29,7 @@ class SideRow(NamedTuple):
     event: Any
     stream: Any  # sides with the same one share their random numbers
     is_strict: Any
+    has_guard: Any
     is_guard_strict: Any
     is_plane: Any
     has_rivals: Any

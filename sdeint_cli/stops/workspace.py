@@ -95,6 +95,7 @@ class StopWorkspace:
             event=watched.event,
             stream=watched.stream,
             is_strict=watched.side.is_strict,
+            has_guard=bool(guard),
             is_guard_strict=bool(guard and guard.is_strict),
             is_plane=watched.surface.is_plane,
             has_rivals=watched.has_rivals,

@@ -177,3 +177,10 @@ def test_a_window_that_is_one_curved_side(window):
     given = ["dx = dW", "dy = dt"], [0, 0], 1, 1, 20_000
     (row,) = ask(*given, stop_when=f"x >= 0 and {window}").rows("passage")
     assert is_near(row, 0.5 + math.atan((0.02 / 0.39) ** 0.5) / math.pi)
+
+
+def test_no_stop_strays_past_a_corner():
+    """Without care, about one path in 300,000 does; with this seed, sample 8312."""
+    keys = {"x0": [0, 0], "step_size": 1, "t_end": 10, "samples": 40_000, "method": "rk4"}
+    found = solve(equations=["dx = dW1", "dy = dW2"], stop_when="abs(x) + abs(y) >= 1", **keys)
+    assert abs(found.x[found.event == "stop", -1]).sum(axis=1) == pytest.approx(1, abs=1e-12)
