@@ -39,6 +39,7 @@ class PassageTimes(NamedTuple):
     times: np.ndarray  # their packed sketches
     repelled: np.ndarray  # (runs,): paths
     crowded: np.ndarray | int = 0  # paths that had a step with two sides within reach
+    unsettled: np.ndarray | int = 0  # (runs,): paths that had a step of too many pieces
 
     @property
     def moments(self) -> Moments:
@@ -76,6 +77,7 @@ class Passage(Measure[None, PassageTimes]):
             times=sketch.packed(list(self._sketches(all_stops))),
             repelled=np.array([np.count_nonzero(stops.is_repelled) for stops in all_stops]),
             crowded=np.sum([stops.was_crowded for stops in all_stops], dtype=int),
+            unsettled=np.array([np.count_nonzero(stops.has_run_out) for stops in all_stops]),
         )
 
     def _sketches(self, all_stops: list[Kept[np.ndarray]]) -> Iterator[np.ndarray]:
@@ -94,12 +96,14 @@ class Passage(Measure[None, PassageTimes]):
             times=sketch.merged(earlier.times, later.times, later.alive.size),
             repelled=earlier.repelled + later.repelled,
             crowded=earlier.crowded + later.crowded,
+            unsettled=earlier.unsettled + later.unsettled,
         )
 
     def finish(self, total: PassageTimes, report: Report) -> None:
         outcome = report.outcome
         samples = self._experiment.samples
         sketches = iter(sketch.unpacked(total.times))
+        unsettled = np.broadcast_to(total.unsettled, len(self.runs))
         passage: list[Row] = []
         bins: list[Row] = []
         running: list[Row] = []
@@ -121,6 +125,7 @@ class Passage(Measure[None, PassageTimes]):
                 found = [
                     *self._unfinished(paths, rows, times),
                     *_repelled(total.repelled[i], stopped),
+                    *_unsettled(unsettled[i], stopped),
                 ]
                 outcome.warn(*(f"{run.label}: {text}" for text in found))
         outcome.tables |= {"passage": passage, "passage_times": bins, "running": running}
@@ -188,6 +193,15 @@ def _repelled(count: int, stopped: int) -> Iterator[str]:
             f"{count:,} paths stop where the noise fades and the drift pushes back harder, "
             "as at 0 under a root. The chances may be far too large, and smaller steps help "
             "only slowly. Move the level to where there is more noise."
+        )
+
+
+def _unsettled(count: int, stopped: int) -> Iterator[str]:
+    if count > math.sqrt(stopped) / 4:
+        yield (
+            f"on {count:,} paths, a step came so often near a very thin or small region that not "
+            "all visits could be judged. The chances may be too small. Use a smaller step size, "
+            "or a wider region."
         )
 
 

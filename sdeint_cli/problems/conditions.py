@@ -1,6 +1,6 @@
 """The surface g(x, t) = 0 at which a path stops, and how the equation moves across it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import degree, derivative_along, slopes
@@ -41,6 +41,21 @@ def all_of(parts: Sequence[Sequence[Side]]) -> list[Side]:
             others = [*wholes[:k], *wholes[k + 1 :], *([side.guard] if side.guard else [])]
             found.append(side._replace(guard=joined(others, True) if others else None))
     return found
+
+
+def waiting_time(g: Formula, of_side: Mapping[Formula, Formula]) -> Formula:
+    """How long it takes at least until g ≥ 0, for a g that is `joined` from these sides."""
+    if g in of_side:
+        return of_side[g]
+    if g.op == "if_positive":
+        condition, a, b = g.args
+        first = waiting_time(a, of_side)
+        second = waiting_time(b, of_side)
+        if condition is lift(a - b):  # either side will do
+            return lift(apply("if_positive", lift(first - second), second, first))
+        if condition is lift(b - a):  # both are needed
+            return lift(apply("if_positive", lift(first - second), first, second))
+    return ZERO
 
 
 def faces(problem: Problem, side: Side) -> list[Side]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sdeint_cli.algebra.formula import Formula, lift, variable
+from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
 from sdeint_cli.algebra.sparse import combination
-from sdeint_cli.problems.conditions import Side, Surface
+from sdeint_cli.problems.conditions import Side, Surface, waiting_time
 from sdeint_cli.problems.equation import Equation
 
 
@@ -42,6 +42,13 @@ def watched_sides(
             )
         )
     return found
+
+
+def guard_waits(sides: Sequence[Watched]) -> list[Formula]:
+    """The time for which each side's guard stays shut. The variables are the times to each side."""
+    of_side = {watched.side.g: variable(k) for k, watched in enumerate(sides)}
+    guards = (watched.side.guard for watched in sides)
+    return [waiting_time(guard.g, of_side) if guard else ZERO for guard in guards]
 
 
 def _are_alike(equation: Equation, a: Surface, b: Surface, point: list[Fraction]) -> bool:

@@ -41,6 +41,7 @@ class Kept(NamedTuple, Generic[Entry]):
     time: Entry
     is_repelled: Entry
     was_crowded: Entry  # in some step
+    has_run_out: Entry  # of pieces, in some step
 
 
 _ROW = Kept(*range(len(Kept._fields)))
@@ -133,6 +134,7 @@ class Stops(Rule):
         for row, value in found.items():
             kept[row] = select(stops, value, kept[row])
         kept[_ROW.was_crowded] = maximum(exchange.is_crowded[0], kept[_ROW.was_crowded])
+        kept[_ROW.has_run_out] = maximum(exchange.has_run_out[0], kept[_ROW.has_run_out])
 
 
 def _in_doubles(step: Step, state: Vector) -> list[Value]:

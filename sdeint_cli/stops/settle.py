@@ -19,7 +19,7 @@ from sdeint_cli.noise.streams import Position
 from sdeint_cli.stops.crossing import MARGIN, StepPiece, crossing
 from sdeint_cli.stops.points import Point, Points
 from sdeint_cli.stops.rounds import rounds
-from sdeint_cli.stops.sides import Formulas, LaneSide, Space, variance_on_surface
+from sdeint_cli.stops.sides import Formulas, LaneSide, Reading, Space, variance_on_surface
 
 NO_EVENT = -1
 _MOST_PIECES = 4096
@@ -47,6 +47,7 @@ class Exchange(NamedTuple):
     event: Any
     point: Any  # (d + 1,)
     is_repelled: Any
+    has_run_out: Any  # of pieces, so that the rest of the step was judged as a whole
 
 
 class _First:
@@ -76,6 +77,7 @@ def _settle(
 ) -> None:
     for i in tracer.range(0, exchange.lanes.shared(0), tracer.lanes):
         exchange.event[i] = NO_EVENT
+        exchange.has_run_out[i] = 0
         asked = exchange.is_asked[i] > 0
         for _ in tracer.when(asked):
             space = Space(
@@ -114,19 +116,19 @@ def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first
     finest = tracer.cell(tracer.constant(0))
     for _ in tracer.when(is_crowded):
         # A surface such as x³ = 0 is flat on no scale, and would be approached without end.
-        finest.set(
-            minimum(_time_of_flatness(space, here, exchange.h[i]), rest.get()) * _FINEST_FLATNESS
-        )
+        flatness = _time_of_flatness(space, here, exchange.h[i], heeds_guards=False)
+        finest.set(minimum(flatness, rest.get()) * _FINEST_FLATNESS)
     for turn in rounds(tracer, asked, _MOST_PIECES):
         number = Position.of_piece(step_number, select(is_crowded, turn.number + 1, 0))
         there = points.copy(step_end)
         length = tracer.cell(rest.get())
         is_cut = turn.active & is_crowded & (turn.number < _MOST_PIECES - 1)
+        has_run_out = turn.active & is_crowded & ~is_cut
+        exchange.has_run_out[i] = select(has_run_out, 1, 0)
         for _ in tracer.when(is_cut):
             safe = _time_to_second_side(space, here, step_end, rest.get())
-            safe = minimum(
-                maximum(_time_of_flatness(space, here, exchange.h[i]), finest.get()), safe
-            )
+            flatness = _time_of_flatness(space, here, exchange.h[i], heeds_guards=True)
+            safe = minimum(maximum(flatness, finest.get()), safe)
             safe = maximum(safe, _SHORTEST_PIECE * exchange.h[i])
             is_shorter = is_cut & (safe < rest.get())
             length.set(select(is_shorter, safe, rest.get()))
@@ -167,30 +169,47 @@ def _try_side(side: LaneSide, piece: StepPiece, level: Value, asked: Value, firs
 
 
 def _time_to_second_side(space: Space, here: Point, end: Point, rest: Value) -> Value:
-    """For how long the bridge can reach at most one of the rival surfaces, from either side."""
+    """For how long at most one of the rival surfaces counts. It also sets the guards' `waits`.
+
+    A surface counts once the bridge can reach it, from either side, and its guard can be open.
+    """
     tracer = space.tracer
+    formulas = space.formulas
+    times = formulas.reached_in.lanes(0)
+    for side in space.sides():
+        times[side.number] = math.inf
+        for _ in tracer.when(side.row.has_rivals > 0):
+            now = side.read(here)
+            time = _time_to_surface(side, now, side.read(end), rest)
+            times[side.number] = time
+            formulas.unmet_for[side.number, 0] = select(now.g < 0, minimum(time, rest), 0)
+    for _ in tracer.when(formulas.waits_frame > 0):
+        tracer.invoke(formulas.waits_frame)
+
     least = tracer.cell(tracer.constant(math.inf))
     second = tracer.cell(tracer.constant(math.inf))
     for side in space.sides():
-        for _ in tracer.when(side.row.has_rivals > 0):
-            now = side.read(here)
-            is_noisy = now.variance > 0
-            by_noise = now.g * now.g / (_SAFE_DEVIATIONS**2 * now.variance)
-            on_chord = rest * now.g / (now.g - side.read(end).g)
-            on_chord = select(is_noisy, on_chord / 2, on_chord)
-            time = select(on_chord > 0, on_chord, math.inf)
-            time = select(is_noisy & (by_noise < time), by_noise, time)
-            # The chord does not show a curved side that is entered and left again.
-            on_tangent = -now.g / now.speed
-            is_ahead = ~space.mask(side.row.is_plane) & ~is_noisy & (on_tangent > 0)
-            time = select(is_ahead, minimum(on_tangent, time), time)
-            second.set(minimum(maximum(time, least.get()), second.get()))
-            least.set(minimum(time, least.get()))
+        time = maximum(times[side.number], formulas.waits[side.number, 0])
+        second.set(minimum(maximum(time, least.get()), second.get()))
+        least.set(minimum(time, least.get()))
     return second.get()
 
 
-def _time_of_flatness(space: Space, here: Point, h: Value) -> Value:
-    """For how long each surface is either out of reach, or flat on the scale of the noise."""
+def _time_to_surface(side: LaneSide, now: Reading, end: Reading, rest: Value) -> Value:
+    is_noisy = now.variance > 0
+    by_noise = now.g * now.g / (_SAFE_DEVIATIONS**2 * now.variance)
+    on_chord = rest * now.g / (now.g - end.g)
+    on_chord = select(is_noisy, on_chord / 2, on_chord)
+    time = select(on_chord > 0, on_chord, math.inf)
+    time = select(is_noisy & (by_noise < time), by_noise, time)
+    # The chord does not show a curved side that is entered and left again.
+    on_tangent = -now.g / now.speed
+    is_ahead = ~side.space.mask(side.row.is_plane) & ~is_noisy & (on_tangent > 0)
+    return select(is_ahead, minimum(on_tangent, time), time)
+
+
+def _time_of_flatness(space: Space, here: Point, h: Value, heeds_guards: bool) -> Value:
+    """For how long each surface is out of reach, behind a shut guard, or flat beside the noise."""
     least = space.tracer.cell(space.tracer.constant(math.inf))
     for side in space.sides():
         for _ in space.tracer.when(side.row.is_plane.equals(0)):
@@ -199,7 +218,10 @@ def _time_of_flatness(space: Space, here: Point, h: Value) -> Value:
             # Where a surface is flat by chance, it may not be so nearby.
             is_flat_for = minimum(variance / (_FLAT**2 * now.bending), h / _FLAT)
             is_far_for = now.g * now.g / (_SAFE_DEVIATIONS**2 * variance)
-            least.set(minimum(maximum(is_far_for, is_flat_for), least.get()))
+            time = maximum(is_far_for, is_flat_for)
+            if heeds_guards:
+                time = maximum(time, space.formulas.waits[side.number, 0])
+            least.set(minimum(time, least.get()))
     return least.get()
 
 

@@ -45,6 +45,10 @@ class Formulas(NamedTuple):
     noises: Any
     question: Any  # (rows, lanes)
     answer: Any  # (rows, lanes)
+    waits_frame: Any  # gives `waits` from `unmet_for`; 0 if no side has a guard
+    reached_in: Any  # (sides, lanes): the time after which a surface is within reach
+    unmet_for: Any  # (sides, lanes): the time for which a side will not be met
+    waits: Any  # (sides, lanes): the time for which its guard will not be met
 
 
 class Reading(NamedTuple):

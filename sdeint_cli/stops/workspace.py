@@ -9,7 +9,7 @@ from sdeint_cli.algebra.formula import ONE, ZERO
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import PADDING, aligned
 from sdeint_cli.problems.equation import Equation
-from sdeint_cli.stops.events import Watched, euler_step
+from sdeint_cli.stops.events import Watched, euler_step, guard_waits
 from sdeint_cli.stops.points import MOST_POINTS
 from sdeint_cli.stops.settle import SETTLE, Exchange
 from sdeint_cli.stops.sides import Formulas, SideRow
@@ -53,6 +53,8 @@ class StopKernels:
         self.equation = equation
         self.sides = [SideKernels(equation, watched) for watched in sides]
         self.kick = Evaluator(equation.problem, euler_step(equation, is_mixed=False))
+        has_guards = any(watched.side.guard for watched in sides)
+        self.waits = Evaluator(equation.problem, guard_waits(sides)) if has_guards else None
 
 
 class StopWorkspace:
@@ -66,12 +68,19 @@ class StopWorkspace:
         self._frames: list[object] = []  # which must live as long as their addresses are used
 
         exchange = _exchange(size, len(kernels.sides))
+        unmet_for = _zeros(len(kernels.sides), SETTLE.lanes)
+        waits = _zeros(len(kernels.sides), SETTLE.lanes)
+        self._waits = kernels.waits and kernels.waits.bound(unmet_for, waits)
         formulas = Formulas(
             sides=np.array([self._row(side) for side in kernels.sides], dtype=np.int64),
             kick_frame=self._address(kernels.kick),
             noises=noises,
             question=self._question,
             answer=self._answer,
+            waits_frame=self._waits.address if self._waits else 0,
+            reached_in=_zeros(len(kernels.sides), SETTLE.lanes),
+            unmet_for=unmet_for,
+            waits=waits,
         )
         memory = aligned(MOST_POINTS, size, SETTLE.lanes)
         self._settle = SETTLE.bound(exchange=exchange, formulas=formulas, memory=memory, seed=seed)
@@ -119,6 +128,7 @@ def _exchange(size: int, sides: int) -> Exchange:
         event=_zeros(PADDING),
         point=_zeros(size, PADDING),
         is_repelled=_zeros(PADDING),
+        has_run_out=_zeros(PADDING),
     )
 
 

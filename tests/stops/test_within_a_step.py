@@ -184,3 +184,25 @@ def test_no_stop_strays_past_a_corner():
     keys = {"x0": [0, 0], "step_size": 1, "t_end": 10, "samples": 40_000, "method": "rk4"}
     found = solve(equations=["dx = dW1", "dy = dW2"], stop_when="abs(x) + abs(y) >= 1", **keys)
     assert abs(found.x[found.event == "stop", -1]).sum(axis=1) == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("condition", "opens", "shuts"),
+    [
+        ("0.2 < t < 0.4 and abs(x) <= 1e-4", 0.2, 0.4),
+        ("t >= 0.9 and x^2 <= 1e-8", 0.9, 1),
+        ("(0.1 < t < 0.3 or 5 < t < 6) and abs(x) <= 1e-9", 0.1, 0.3),
+    ],
+)
+def test_a_thin_target_that_opens_late(condition, opens, shuts):
+    """W has a zero in [a, b] with the chance (2/π) acos √(a/b)."""
+    folder = ask("dx = dW", 0, 1, 1, 5000, methods=EULER, stop_when=condition)
+    assert is_near(folder.rows("passage")[0], 2 * math.acos((opens / shuts) ** 0.5) / math.pi)
+    assert "could be judged" not in folder.result.output
+
+
+def test_a_step_of_too_many_pieces_is_told():
+    """In the plane, a path comes near a tiny target very often before it meets it."""
+    condition = "abs(x) <= 1e-6 and x^2 + y^2 <= 1e-12"
+    folder = ask(["dx = dW1", "dy = dW2"], [1e-5, 0], 1, 1, 200, methods=EULER, stop_when=condition)
+    assert "not all visits could be judged" in folder.result.output
