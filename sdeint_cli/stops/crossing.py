@@ -22,6 +22,8 @@ _CUBIC_PIECES = 32
 _ZOOMS = 26
 _ZOOM_POINTS = 9
 _NUDGE = 2.0**-20
+_HALVINGS = 40
+_FARTHEST = 2.5  # deviations of a step, which its bridge exceeds with the chance 4e-6
 
 
 class StepPiece(NamedTuple):
@@ -44,6 +46,7 @@ class _Timing(NamedTuple):
     crosses: Value
     share: Value  # of the piece that has passed by then
     by_noise: Value
+    by_jump: Value  # g leaps over 0 there, as an angle does from π to −π
 
 
 def crossing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> Crossing:
@@ -57,6 +60,8 @@ def crossing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> Cr
     point = space.points.copy(piece.end)
     for _ in tracer.when(timing.crosses):
         on_surface = _on_the_bridge(side, piece, timing)
+        on_chord = space.points.between(piece.start, piece.end, timing.share)
+        space.points.assign(on_surface, on_chord, where=timing.by_jump)
         # If the rest of the condition fails there, it may still hold at the piece's end.
         is_open = side.read(on_surface).is_open
         space.points.assign(point, on_surface, where=is_open)
@@ -96,11 +101,42 @@ def _timing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> _Ti
         is_found = is_smooth & _is_number(on_cubic)
         crosses.set(crosses.get() | is_found)
         share.set(select(is_found, on_cubic, share.get()))
+
+    jump = _jump(side, piece, reach, start, end, asked & end.is_beyond & ~start.is_beyond)
+    by_jump = _is_number(jump)
     return _Timing(
         crosses=asked & crosses.get() & ~start.is_beyond,
-        share=(share.get() * reach).rounded(),
-        by_noise=~is_smooth & (2**20 * widest * root_h > abs(end.g - start.g)),
+        share=select(by_jump, jump, (share.get() * reach).rounded()),
+        by_noise=~by_jump & ~is_smooth & (2**20 * widest * root_h > abs(end.g - start.g)),
+        by_jump=by_jump,
     )
+
+
+def _jump(
+    side: LaneSide, piece: StepPiece, reach: Value, start: Reading, end: Reading, asked: Value
+) -> Value:
+    """The share of the chord just after which g has changed its sign by a jump; else NaN.
+
+    The stretch with that change is halved, until g is seen to shrink with it or not.
+    """
+    tracer = side.space.tracer
+    found = tracer.cell(tracer.constant(math.nan))
+    for _ in tracer.when(side.row.is_plane.equals(0)):
+        before = tracer.cell(tracer.constant(0))
+        after = tracer.cell(reach)
+        g_before = tracer.cell(start.g)
+        g_after = tracer.cell(end.g)
+        for turn in rounds(tracer, asked, _HALVINGS):
+            share = (before.get() + after.get()) * 0.5
+            middle = side.read(side.space.points.between(piece.start, piece.end, share))
+            before.set(select(middle.is_beyond, before.get(), share))
+            after.set(select(middle.is_beyond, share, after.get()))
+            g_before.set(select(middle.is_beyond, g_before.get(), middle.g))
+            g_after.set(select(middle.is_beyond, middle.g, g_after.get()))
+            is_steep = turn.active & (4 * (g_after.get() - g_before.get()) > end.g - start.g)
+            found.set(select(is_steep, after.get(), math.nan))
+            turn.go_on(is_steep)
+    return found.get()
 
 
 def _hitting_share(side: LaneSide, number: Value, d0: Value, d1: Value, h: Value) -> Value:
@@ -182,7 +218,10 @@ def _on_the_bridge(side: LaneSide, piece: StepPiece, timing: _Timing) -> Point:
     share = timing.share
 
     def onto(point: Point) -> Point:
-        return side.onto(point, timing.by_noise, timing.crosses)
+        # Where the noise runs along the surface, following it would lead far from the piece.
+        here = side.read(point)
+        is_in_reach = here.g * here.g <= _FARTHEST**2 * here.variance * piece.h
+        return side.onto(point, timing.by_noise & is_in_reach, timing.crosses)
 
     found = onto(points.between(piece.start, piece.end, share))
     # A small kick, brought back and then magnified, stays on a curved surface.

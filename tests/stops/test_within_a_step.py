@@ -206,3 +206,20 @@ def test_a_step_of_too_many_pieces_is_told():
     condition = "abs(x) <= 1e-6 and x^2 + y^2 <= 1e-12"
     folder = ask(["dx = dW1", "dy = dW2"], [1e-5, 0], 1, 1, 200, methods=EULER, stop_when=condition)
     assert "not all visits could be judged" in folder.result.output
+
+
+@pytest.mark.parametrize("h", [0.02, 0.5])
+def test_an_angle_that_jumps_meets_no_target(h):
+    """W leaves the unit disc from (r, 0) by the Poisson kernel, whose integral is an arctangent."""
+    sides = {"gate": "x^2 + y^2 >= 1 and abs(atan2(y, x)) < 0.1", "wall": "x^2 + y^2 >= 1"}
+    folder = ask(["dx = dW1", "dy = dW2"], [0.5, 0], h, 8, 5000, methods=EULER, stop_when=sides)
+    assert is_near(folder.rows("passage")[0], 2 * math.atan(3 * math.tan(0.05)) / math.pi)
+
+
+def test_noise_along_the_side_throws_no_stop_far_away():
+    """The paths are (cos W, sin W), and the noise does not move x at (−1, 0)."""
+    keys = {"x0": [1, 0], "step_size": 0.05, "t_end": 60, "samples": 4000, "method": "gauss2"}
+    found = solve(equations=["dx = -y∘dW", "dy = x∘dW"], stop_when="x <= -0.99", **keys)
+    radius = np.linalg.norm(found.x[:, -1], axis=1)
+    assert abs(radius - 1).max() < 0.25
+    assert abs(radius.mean() - 1) < 0.01
