@@ -1,7 +1,7 @@
 """A batch: some paths of one run, as arrays whose last axis is the padded one of the paths."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -53,7 +53,8 @@ class Batch:
     start: np.ndarray  # (high and low, d, paths); without variables unless x0 is random
     tallies: np.ndarray  # (`Tallies`, paths)
     doom_point: np.ndarray  # (d + 1, paths): the exact solution's last state and time; or no rows
-    kept: tuple[np.ndarray, ...] = ()  # for each plug of the time loop: (its numbers, paths)
+    # For each plug of the time loop: (its numbers, paths).
+    kept: Mapping[object, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def at_x0(cls, problem: Problem, grid: Grid, samples: np.ndarray) -> "Batch":
@@ -84,14 +85,14 @@ class Batch:
     @property
     def changing(self) -> list[np.ndarray]:
         """The arrays that steps change."""
-        return [self.state, self.tallies, *self.kept]
+        return [self.state, self.tallies, *self.kept.values()]
 
     def starting_from(self, state: np.ndarray) -> "Batch":
         """With this state (parts, d, paths), which is the paths' own x0 too."""
         return replace(self, state=padded(state), start=padded(state[:2]))
 
     def copy(self) -> "Batch":
-        kept = tuple(array.copy() for array in self.kept)
+        kept = {plug: array.copy() for plug, array in self.kept.items()}
         return replace(self, state=self.state.copy(), tallies=self.tallies.copy(), kept=kept)
 
     def view(self, tile: slice) -> "Batch":
@@ -117,7 +118,7 @@ class Batch:
             start=function(self.start),
             tallies=function(self.tallies),
             doom_point=function(self.doom_point),
-            kept=tuple(map(function, self.kept)),
+            kept={plug: function(array) for plug, array in self.kept.items()},
         )
 
     def _with_idle_padding(self) -> "Batch":

@@ -15,8 +15,8 @@ from sdeint_cli.engine.batch import Batch, Tallies
 from sdeint_cli.engine.constants import ConstantTable, per_lane
 from sdeint_cli.engine.lanes import Lanes
 from sdeint_cli.engine.movers import Mover, Width
-from sdeint_cli.engine.plugs import Plug, Rule
-from sdeint_cli.engine.step import Clock, Step, times_of
+from sdeint_cli.engine.plugs import Plug
+from sdeint_cli.engine.step import Clock, Step, WienerPath, times_of
 from sdeint_cli.jit.compiler import Kernel, rows
 from sdeint_cli.jit.extended import Extended, two_sum
 from sdeint_cli.jit.machine import Value, minimum
@@ -53,6 +53,9 @@ class _Steps(NamedTuple):
     times: Any
     w: Any
     area: Any
+    middle: Any
+    halved: Any  # so many of the grid's steps have their middle
+    draws_per_step: Any
 
 
 class TimeLoop:
@@ -97,8 +100,8 @@ class TimeLoop:
 
     def equipped(self, batch: Batch) -> Batch:
         """With room for what the plugs keep."""
-        kept = tuple(rows(plug.kept, batch.count) for plug in self.plugs)
-        for array in kept:
+        kept: dict[object, np.ndarray] = {plug: rows(plug.kept, batch.count) for plug in self.plugs}
+        for array in kept.values():
             array[:] = 0
         return replace(batch, kept=kept)
 
@@ -151,19 +154,24 @@ class TimeLoop:
             start=batch.start,
             tallies=batch.tallies,
             doom_point=batch.doom_point,
-            kept=batch.kept,
+            kept=tuple(batch.kept[plug] for plug in self.plugs),
         )
 
     def _steps(self, batch: Batch, block: Block) -> _Steps:
         is_one_vector = batch.count <= self._quick.lanes
+        grid = batch.grid
+        whole_steps = grid.steps - (grid.last_step != grid.h)
         return _Steps(
             first=block.steps.start,
             count=len(block.steps),
-            last_of_grid=batch.grid.steps - 1,
+            last_of_grid=grid.steps - 1,
             sweep=len(block.steps) if is_one_vector else _SWEEP,
-            times=times_of(batch.grid),
+            times=times_of(grid),
             w=block.w,
             area=block.w if block.area is None else block.area,
+            middle=block.w if block.middle is None else block.middle,
+            halved=0 if block.middle is None else whole_steps,
+            draws_per_step=1 if block.middle is None else 2,
         )
 
     def _body(
@@ -179,18 +187,21 @@ class TimeLoop:
         cut: Value,
     ) -> None:
         reals = Reals(tracer, self.mover.precision, dual=self._dual)
-        has_rules = any(isinstance(plug, Rule) for plug in self.plugs)
+        some_may_rest = any(plug.may_stop for plug in self.plugs)
         for first_row in tracer.range(0, steps.count, steps.sweep):
             for i in tracer.range(0, paths.count, tracer.lanes):
                 lanes = self._load(reals, paths, i)
                 constant = self._constant(reals, table, paths.start.lanes(i))
                 in_doubles = self._constant(Reals(tracer), table, paths.start.lanes(i))
+                kept = {plug: x.lanes(i) for plug, x in zip(self.plugs, paths.kept, strict=True)}
                 for row in tracer.range(first_row, minimum(first_row + steps.sweep, steps.count)):
                     step = Step(
                         tracer=tracer,
                         clock=_clock(tracer, steps, row),
                         lanes=lanes,
                         noise=self._noise(reals, steps, row, i),
+                        path=_path(steps, row, i),
+                        kept=kept,
                         before=lanes.y.get() if self.plugs else vector([]),
                         was_moving=lanes.is_moving,
                         is_careful=careful,
@@ -202,11 +213,11 @@ class TimeLoop:
                         constant=constant,
                         constant_in_doubles=in_doubles,
                     )
-                    self.mover.move(step, given, cut if self._can_cut else None, has_rules)
+                    self.mover.move(step, given, cut if self._can_cut else None, some_may_rest)
                     if careful:
                         _note_losses(step)
-                    for plug, kept, own in zip(self.plugs, paths.kept, arrays, strict=True):
-                        plug.after_step(step, kept.lanes(i), own)
+                    for plug, own in zip(self.plugs, arrays, strict=True):
+                        plug.after_step(step, kept[plug], own)
                 if not careful:  # what is not finite stays so, and one look at the end will do
                     lanes.lose(~lanes.is_finite(lanes.y.get()), int(Cause.NOT_FINITE))
                 _store(lanes, paths.state.lanes(i))
@@ -270,6 +281,16 @@ def _clock(tracer: Tracer, steps: _Steps, row: Value) -> Clock:
     number = steps.first + row
     is_last = number.equals(steps.last_of_grid)
     return Clock(tracer=tracer, times=steps.times, row=row, number=number, is_last=is_last)
+
+
+def _path(steps: _Steps, row: Value, i: Value) -> WienerPath:
+    return WienerPath(
+        w=steps.w.lanes(i),
+        middle=steps.middle.lanes(i),
+        row=row,
+        is_halved=steps.first + row < steps.halved,
+        first_draw=(steps.first + row) * steps.draws_per_step,
+    )
 
 
 def _note_losses(step: Step) -> None:

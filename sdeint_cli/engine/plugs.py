@@ -2,17 +2,17 @@
 
 from typing import Any, ClassVar, Protocol
 
-import numpy as np
-
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.step import Step
 from sdeint_cli.jit.views import Array
+from sdeint_cli.noise.driver import Driver
 
 
 class Plug:
     """It holds only what its code depends on, since kernels are cached by that."""
 
     kept = 0  # how many doubles it keeps for each path; they start at 0
+    may_stop = False  # a path
     accumulated: ClassVar[tuple[str, ...]] = ()  # its arrays that a block adds to, by name
 
     def after_step(self, step: Step, kept: Array, arrays: Any) -> None:
@@ -34,6 +34,8 @@ class Workspace(Protocol):
 class Rule(Plug):
     """May change the state after a step, or end the path. The taps see the result."""
 
-    def begin(self, batch: Batch, kept: np.ndarray) -> Workspace:
-        """Apply the rule to the paths' starts."""
+    needs_stopped_paths = False  # in every step; otherwise they leave the walk
+
+    def begin(self, batch: Batch, driver: Driver) -> Workspace:
+        """Apply the rule to the starts of these paths, which the driver is going to move."""
         raise NotImplementedError

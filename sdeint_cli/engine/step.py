@@ -1,9 +1,9 @@
 """One step of one vector of paths, as the time loop shows it to the code that plugs into it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,27 @@ class Clock:
 
 
 @dataclass(frozen=True)
+class WienerPath:
+    """Each W_j over one step."""
+
+    w: Array
+    middle: Array
+    row: Value
+    is_halved: Value  # whether it is known in the middle
+    first_draw: Value  # the number of the step, or of its first half in the run with halves
+
+    def start(self, j: int) -> Value:
+        return self.w[self.row, j]
+
+    def end(self, j: int) -> Value:
+        return self.w[self.row + 1, j]
+
+    def bulge(self, j: int) -> Value:
+        """How far it lies above its chord in the middle."""
+        return self.middle[self.row, j] - (self.start(j) + self.end(j)) * 0.5
+
+
+@dataclass(frozen=True)
 class Step:
     """A *point* is a list of the equation's d variables, and then the time."""
 
@@ -84,6 +105,8 @@ class Step:
     clock: Clock
     lanes: Lanes
     noise: Increments[list[Scalar]]
+    path: WienerPath
+    kept: Mapping[Any, Array]  # by each plug
     before: Vector  # the state from which the step is taken
     was_moving: Value
     is_careful: bool  # if not, a path that is lost sends the whole block to the careful kernel

@@ -18,6 +18,7 @@ class Block(NamedTuple):
     steps: range
     w: np.ndarray  # (steps + 1, noises, paths): W before the first step and after each
     area: np.ndarray | None = None  # (steps, noises, paths): H of each step, if it was asked for
+    middle: np.ndarray | None = None  # (steps, noises, paths): W halfway, from a `Halved` driver
 
     def increments(self, rows: np.ndarray | slice, paths: int) -> Increments[np.ndarray]:
         """Of these of the steps and the first paths, as (steps, noises, paths)."""

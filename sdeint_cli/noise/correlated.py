@@ -1,6 +1,7 @@
 """Correlated Wiener processes, as fixed combinations of independent ones."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -66,7 +67,11 @@ class Correlated(Driver):
         self.independent = independent
         self.mixing = mixing
         self.noises = independent.noises
+        self.sobol = independent.sobol
         self._mixer = _Mixer(mixing)
+
+    def w_after(self, time: Fraction, samples: np.ndarray) -> np.ndarray:
+        return self._mixer(laid_out(self.independent.w_after(time, samples)[None]))[0]
 
     def sharing(self, grids: Sequence[Grid], areas: bool) -> list[list[Grid]]:
         return self.independent.sharing(grids, areas)
@@ -94,8 +99,12 @@ class _MixedFeed(Feed):
 
     def blocks(self, tile: slice) -> Iterator[tuple[Grid, Block]]:
         for grid, block in self._independent.blocks(tile):
-            area = None if block.area is None else self._mixer(block.area)
-            yield grid, Block(steps=block.steps, w=self._mixer(block.w), area=area)
+            w, area, middle = (
+                None if part is None else self._mixer(part)
+                for part in (block.w, block.area, block.middle)
+            )
+            assert w is not None
+            yield grid, Block(steps=block.steps, w=w, area=area, middle=middle)
 
     def of_paths(self, columns: np.ndarray, again: bool = False) -> "_MixedFeed":
         return _MixedFeed(self._independent.of_paths(columns, again), self._mixer)

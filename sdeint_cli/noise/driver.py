@@ -1,6 +1,7 @@
 """What a source of noise offers."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from sdeint_cli import jobs
 from sdeint_cli.noise.block import Block
 from sdeint_cli.noise.feed import Feed
 from sdeint_cli.noise.normals import Samples, numbers
+from sdeint_cli.noise.sobol import RANDOM
 from sdeint_cli.problems.grid import Grid
 
 _SCANNED_VALUES = 1 << 18  # of W at a time: 2 MB, so they stay in the cache
@@ -30,9 +32,14 @@ class Driver:
     """A source of noise. Its arrays are (times, noises, paths), laid out as a `Block` says."""
 
     noises = 1
+    sobol = RANDOM  # the points that stand in for its first numbers, and for those of the rules
 
     def w(self, grid: Grid, samples: Samples, steps: range, start: np.ndarray) -> np.ndarray:
         """W before the first of these steps, which is `start`, and after each of them."""
+        raise NotImplementedError
+
+    def w_after(self, time: Fraction, samples: np.ndarray) -> np.ndarray:
+        """(noises, paths), at any time from t0. Only a Brownian path has it."""
         raise NotImplementedError
 
     def block(

@@ -1,9 +1,10 @@
 """Standard normal numbers as a pure function of seed, key and position.
 
-The bits are Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11); the transform is Box–Muller.
+The bits are Philox's, and the transform is Box–Muller.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,31 +15,13 @@ from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow
-from sdeint_cli.noise.streams import Stream
+from sdeint_cli.noise.philox import philox
+from sdeint_cli.noise.sobol import Share, coordinates, inverse_normal
+from sdeint_cli.noise.streams import MEMBER_BITS, SAMPLE_BITS, Stream
 
 VECTORS = 4  # at a time: Philox and Box–Muller are long chains, and one would leave the CPU waiting
 Samples = range | np.ndarray
-
-_LOW = 0xFFFFFFFF
-_ROUNDS = 10
-
-
-def philox(seed: Value, key: Value, position: Value) -> tuple[Value, Value]:
-    """128 random bits. The seed is Philox's key (k0, k1), and the rest its counter (c0, ..., c3).
-
-    A 32-bit word sits in the low half of a lane; the high half is ignored.
-    """
-    c0, c1 = position, position >> 32
-    c2, c3 = key, key >> 32
-    k0, k1 = seed, seed >> 32
-    for _ in range(_ROUNDS):
-        p0 = (c0 & _LOW) * 0xD2511F53
-        p1 = (c2 & _LOW) * 0xCD9E8D57
-        c0, c1 = (p1 >> 32) ^ (c1 ^ k0), p1
-        c2, c3 = (p0 >> 32) ^ (c3 ^ k1), p0
-        k0 = k0 + 0x9E3779B9
-        k1 = k1 + 0xBB67AE85
-    return (c0 << 32) | (c1 & _LOW), (c2 << 32) | (c3 & _LOW)
+MaybeShare = Share | tuple[()]
 
 
 def _between_one_and_two(word: Value) -> Scalar:
@@ -55,6 +38,39 @@ def normal_pair(seed: Value, key: Value, position: Value) -> tuple[Value, Value]
     radius = apply("as_real", apply("as_bits", radius) ^ (second << 63))
     swap = (second << 62) < 0
     return radius * select(swap, sine, cosine), radius * select(swap, cosine, sine)
+
+
+def pair_of_columns(
+    tracer: Tracer, seed: Value, share: MaybeShare, keys: Array, i: Value, position: Value
+) -> tuple[Value, Value]:
+    """The `normal_pair` of the columns from i on, or Sobol's numbers where those serve.
+
+    With a share, these columns must have the same member and the same position.
+    """
+    if not share:
+        return normal_pair(seed, keys[i], position)
+    pair = [tracer.cell(tracer.constant(0)) for _ in range(2)]
+    node = 2 * (position if position.kind == "index" else apply("least", position))
+    for _ in tracer.when(node < share.positions):
+        member = (keys.shared(i) >> SAMPLE_BITS) & (2**MEMBER_BITS - 1)
+        found = coordinates(tracer, share, keys[i], member, node, count=2)
+        for cell, u in zip(pair, found, strict=True):
+            cell.set(inverse_normal(u))
+    for _ in tracer.when(node >= share.positions):
+        for cell, z in zip(pair, normal_pair(seed, keys[i], position), strict=True):
+            cell.set(z)
+    return pair[0].get(), pair[1].get()
+
+
+class NoiseKernel:
+    """A kernel that takes a `share`. Without one, it holds no code for Sobol's points."""
+
+    def __init__(self, body: Callable[..., None]) -> None:
+        self._plain = Kernel(body, vectors=VECTORS, in_order=True)
+        self._with_sobol = Kernel(body, vectors=VECTORS, in_order=True)
+
+    def __call__(self, share: MaybeShare, **arguments: Any) -> None:
+        (self._with_sobol if share else self._plain)(share=share, **arguments)
 
 
 def exponential(seed: Value, key: Value, position: Value) -> Value:
@@ -83,21 +99,30 @@ def streams(samples: Samples, noises: int, areas: bool = False) -> np.ndarray:
 
 
 def _draw_rows(
-    tracer: Tracer, *, out: Array, keys: Array, first_nodes: Array, scale: Array, seed: Value
+    tracer: Tracer,
+    *,
+    out: Array,
+    keys: Array,
+    first_nodes: Array,
+    scale: Array,
+    seed: Value,
+    share: MaybeShare,
 ) -> None:
     """Each column has the normals from its first node on, which is even."""
     factor = scale.shared(0)
     for n in tracer.range(0, out.shape[0], 2):
         for i in tracer.range(0, out.shape[1], tracer.lanes):
-            even, odd = normal_pair(seed, keys[i], (first_nodes[i] + n) >> 1)
+            even, odd = pair_of_columns(tracer, seed, share, keys, i, (first_nodes[i] + n) >> 1)
             out[n, i] = even * factor
             out[n + 1, i] = odd * factor
 
 
-_DRAW_ROWS = Kernel(_draw_rows, vectors=VECTORS, in_order=True)
+_DRAW_ROWS = NoiseKernel(_draw_rows)
 
 
-def consecutive_normals(seed: int, keys: np.ndarray, nodes: range, scale: float = 1) -> np.ndarray:
+def consecutive_normals(
+    seed: int, keys: np.ndarray, nodes: range, scale: float = 1, share: MaybeShare = ()
+) -> np.ndarray:
     """`scale` times the `normals`, as (nodes, noises, paths) in the layout of a `Block`."""
 
     def draw(out: np.ndarray, column_keys: np.ndarray, first_nodes: np.ndarray) -> None:
@@ -107,6 +132,7 @@ def consecutive_normals(seed: int, keys: np.ndarray, nodes: range, scale: float 
             first_nodes=padded(first_nodes),
             scale=np.array([scale], dtype=float),
             seed=seed,
+            share=share,
         )
 
     if is_narrow(keys.size):

@@ -25,13 +25,17 @@ class _Suspects(NamedTuple):
 class PassageSearch:
     """Halves the intervals of the tree, for all paths together, wherever a crossing may hide.
 
-    W is the one Wiener process with σW = Σ weights_j W_j.
+    W is the one Wiener process with σW = Σ weights_j W_j. The normals of the first nodes may be
+    `given`, as (nodes, noises, paths).
     """
 
-    def __init__(self, tree: Tree, corridor: Corridor, keys: np.ndarray, end: int) -> None:
+    def __init__(
+        self, tree: Tree, corridor: Corridor, keys: np.ndarray, given: np.ndarray, end: int
+    ) -> None:
         self._tree = tree
         self._corridor = corridor
         self._keys = keys
+        self._given = given
         self._end = end
         self._sigma = math.hypot(*corridor.weights)
         self._earliest = np.full(
@@ -52,7 +56,10 @@ class PassageSearch:
 
     def _normals(self, path: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         shares = self._corridor.weights[:, None] / (self._sigma or 1)
-        return (shares * normals(self._tree.seed, self._keys[:, path], nodes)).sum(axis=0)
+        z = normals(self._tree.seed, self._keys[:, path], nodes)
+        if (is_given := nodes < len(self._given)).any():
+            z[:, is_given] = self._given[nodes[is_given], :, path[is_given]].T
+        return (shares * z).sum(axis=0)
 
     def _roots(self) -> _Suspects:
         path = np.arange(self._keys.shape[1])

@@ -17,6 +17,8 @@ class Stream(IntEnum):
     W = 0  # a member is a noise
     AREAS = 1 << 60  # a member is a noise
     STARTS = 1 << 61  # one member
+    EXTREMES = 3 << 60  # a member is a running maximum
+    SCRAMBLINGS = 5 << 60  # one member; a position is a dimension of Sobol's points
     CROSSINGS = 2 << 61  # a member is a side of a stop
     BRIDGES = 3 << 61  # a member is a noise
 
@@ -45,7 +47,7 @@ class Position:
 
     @staticmethod
     def of_level(n: Any) -> Any:
-        """An exponential of CROSSINGS, which decides whether the bridge crosses."""
+        """An exponential of CROSSINGS or EXTREMES, which decides how high the bridge rises."""
         return n
 
     @staticmethod

@@ -6,18 +6,19 @@ order and without storing it. Node 0 gives W at the root's end; node k has the h
 whose normals are the pair at position k. The 2^l nodes from 2^l on make up level l.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from sdeint_cli.algebra.numbers import apply
-from sdeint_cli.jit.compiler import Kernel, padded, rows
+from sdeint_cli.jit.compiler import padded, rows
 from sdeint_cli.jit.machine import Value, minimum, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow
-from sdeint_cli.noise.normals import VECTORS, normal_pair
+from sdeint_cli.noise.normals import MaybeShare, NoiseKernel, pair_of_columns
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
 _FEWEST_HALVED = 4  # steps; one pair of normals gives the quarters of an interval
@@ -34,11 +35,12 @@ class _Descent:
     _ROOT_START = DEPTH
     _ROOT_END = DEPTH + 1
 
-    def __init__(self, tracer: Tracer, key: Value, deviations: Array, seed: Value) -> None:
+    def __init__(
+        self, tracer: Tracer, pair_at: Callable[[Value], tuple[Value, Value]], deviations: Array
+    ) -> None:
         self._tracer = tracer
-        self._key = key
+        self._pair_at = pair_at
         self._deviations = deviations
-        self._seed = seed
         self._w = tracer.buffer(DEPTH + 2)  # at each level's latest midpoint, and the root's ends
         self._left = tracer.buffer(DEPTH + 1, "index")  # where in `_w` each level's interval starts
         self._right = tracer.buffer(DEPTH + 1, "index")
@@ -57,7 +59,7 @@ class _Descent:
         self._right[0] = self._ROOT_END
 
     def _draw(self, level: Value | int, position: Value) -> None:
-        self._z[2 * level], self._z[2 * level + 1] = normal_pair(self._seed, self._key, position)
+        self._z[2 * level], self._z[2 * level + 1] = self._pair_at(position)
         self._drawn[level] = position
 
     def _halve(self, level: Value, route: Value) -> None:
@@ -96,11 +98,20 @@ def _vectors_from_the_last(tracer: Tracer, columns: Value) -> Iterator[Value]:
 
 
 def _walk(
-    tracer: Tracer, *, w: Array, keys: Array, ticks: Array, deviations: Array, seed: Value
+    tracer: Tracer,
+    *,
+    w: Array,
+    keys: Array,
+    ticks: Array,
+    deviations: Array,
+    seed: Value,
+    share: MaybeShare,
 ) -> None:
     """W at any increasing ticks, one after the other."""
     for i in _vectors_from_the_last(tracer, w.shape[1]):
-        descent = _Descent(tracer, keys[i], deviations, seed)
+        descent = _Descent(
+            tracer, partial(pair_of_columns, tracer, seed, share, keys, i), deviations
+        )
         for n in tracer.range(0, ticks.shape[0]):
             tick = ticks.shared(n)
             w[n, i] = 0
@@ -119,6 +130,7 @@ def _fill(
     last: Value,
     deviations: Array,
     seed: Value,
+    share: MaybeShare,
 ) -> None:
     """W in the rows from `first` to `last`, a whole level at a time.
 
@@ -134,21 +146,26 @@ def _fill(
             middle = start + 2 * quarter
             nodes_before = start >> apply("cttz", span)
             for i in tracer.range(0, w.shape[1], tracer.lanes):
-                even, odd = normal_pair(seed, keys[i], (nodes[i] << depth) + nodes_before)
+                position = (nodes[i] << depth) + nodes_before
+                even, odd = pair_of_columns(tracer, seed, share, keys, i, position)
                 w_middle = w[middle, i]
                 w[middle - quarter, i] = _midpoint(w[start, i], w_middle, deviation, even)
                 w[middle + quarter, i] = _midpoint(w_middle, w[start + span, i], deviation, odd)
 
 
-_WALK = Kernel(_walk, vectors=VECTORS, in_order=True)
-_FILL = Kernel(_fill, vectors=VECTORS, in_order=True)
+_WALK = NoiseKernel(_walk)
+_FILL = NoiseKernel(_fill)
 
 
 class Tree:
-    """The paths of one seed. For keys (noises, paths), W comes as (times, noises, paths)."""
+    """The paths of one seed. For keys (noises, paths), W comes as (times, noises, paths).
 
-    def __init__(self, seed: int, root: Fraction) -> None:
+    With a `share` of Sobol's coordinates for the first nodes, the paths must fill whole vectors.
+    """
+
+    def __init__(self, seed: int, root: Fraction, share: MaybeShare = ()) -> None:
         self.seed = seed
+        self._share = share
         self.tick_length = float(root) / 2**DEPTH
         # Of the midpoint on each level, given the ends; and last, of W at the root's end.
         variances = np.ldexp(float(root), -2 - np.arange(DEPTH))
@@ -216,7 +233,12 @@ class Tree:
 
     def _walk(self, w: np.ndarray, ticks: np.ndarray, keys: np.ndarray) -> None:
         _WALK(
-            w=w, keys=padded(keys.ravel()), ticks=ticks, deviations=self.deviations, seed=self.seed
+            w=w,
+            keys=padded(keys.ravel()),
+            ticks=ticks,
+            deviations=self.deviations,
+            seed=self.seed,
+            share=self._share,
         )
 
     def _fill(
@@ -240,4 +262,5 @@ class Tree:
             last=wanted.stop,
             deviations=self.deviations[node_level + 1 : step_level],
             seed=self.seed,
+            share=self._share,
         )

@@ -99,6 +99,42 @@ def _bending(along: Sequence[Formula], fields: Sequence[Column]) -> Formula:
     return lift(dot(terms, terms))
 
 
+class Motion:
+    """dg = speed·dt + Σ along_j∘dW_j, for a g with these slopes in the variables and the time.
+
+    If g holds W_j itself, `in_w` has its slope in that.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        slopes: Mapping[int, Formula],
+        in_w: Mapping[int, Formula] | None = None,
+    ) -> None:
+        d = equation.d
+        drift, *along = (
+            lift(sum(slopes[i] * x for i, x in f.entries.items() if i in slopes and i < d))
+            for f in map(sparse, equation.fields)
+        )
+        for j, slope in (in_w or {}).items():
+            along[j] = lift(along[j] + slope)
+        self.speed = lift(drift + slopes.get(d, ZERO))
+        self.along = along
+        self.weights = list(along)  # the covariance of dg with each dW_j
+        for (j, k), rho in equation.correlation.items():
+            self.weights[k] = lift(self.weights[k] + rho * along[j])
+        self.variance = self.covariance(self)
+
+    @property
+    def noises(self) -> dict[int, Formula]:
+        """The entries of `along` that are not 0."""
+        return {j: x for j, x in enumerate(self.along) if x is not ZERO}
+
+    def covariance(self, other: "Motion") -> Formula:
+        """Of the changes of the two g, for each unit of time."""
+        return lift(dot(self.along, other.weights))
+
+
 class Surface:
     """Formulas in the d variables and the time, which is the variable after them."""
 
@@ -107,26 +143,15 @@ class Surface:
         self.slopes = known = slopes(self.g)
         self.is_plane = degree([self.g]) <= 1
         fields = list(map(sparse, equation.fields))
-        drift, *along = (
-            lift(sum(known[i] * x for i, x in f.entries.items() if i in known and i < d))
-            for f in fields
-        )
-        self.speed = lift(drift + known.get(d, ZERO))
-        weights = list(along)
-        for (j, k), rho in equation.correlation.items():
-            weights[k] = lift(weights[k] + rho * along[j])
-        self._along, self._weights = along, weights
-        self.variance = self.covariance(self)
-        self.bending = ZERO if self.is_plane else _bending(along, fields[1:])
+        self.motion = Motion(equation, known)
+        self.speed = self.motion.speed
+        self.variance = self.motion.variance
+        self.bending = ZERO if self.is_plane else _bending(self.motion.along, fields[1:])
         # Given that g has changed by noise, the state has most likely moved this way.
-        direction = combination(zip(weights, fields[1:], strict=True), d + 1)[:d]
+        direction = combination(zip(self.motion.weights, fields[1:], strict=True), d + 1)[:d]
         normal = [known.get(i, ZERO) for i in range(d)]
         self.by_noise = self._per_unit_of_g(direction)
         self.by_normal = self._per_unit_of_g(normal)
-
-    def covariance(self, other: "Surface") -> Formula:
-        """Of the changes of the two g, for each unit of time."""
-        return lift(dot(self._along, other._weights))
 
     def _per_unit_of_g(self, direction: Sequence[Formula]) -> Field:
         """The move in this direction that raises g by 1, to first order and at a fixed time."""

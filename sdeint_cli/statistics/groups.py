@@ -7,6 +7,7 @@ size of the chunks, which changes when a step size or a method is added.
 import numpy as np
 
 MOST_GROUPS = 512
+SCRAMBLINGS = 32  # of Sobol's points; sample i belongs to the one with the number i modulo this
 
 
 def _group_size(samples: int) -> int:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ZERO, Formula
 from sdeint_cli.algebra.numbers import Scalar, dot
+from sdeint_cli.engine.bridges import Shape
 from sdeint_cli.engine.step import Step
 from sdeint_cli.jit.machine import Value, maximum, minimum, select
 from sdeint_cli.problems.conditions import Surface
@@ -78,6 +79,12 @@ class Approach:
             suspicion = select(has_target | has_pole, 0, suspicion)
             swerve = maximum(abs(last.g - first.g - rise0), abs(last.g - first.g - rise1))
         return cls(surface=surface, h=h, start=first, end=last, suspicion=suspicion, swerve=swerve)
+
+    def shape(self, step: Step, start: StepEnd) -> Shape:
+        noises = self.surface.motion.noises
+        slopes = start.values(step, list(noises.values()))
+        rise = self.end.g - self.start.g
+        return Shape.of(step, rise, self.start.variance, list(zip(noises, slopes, strict=True)))
 
     @property
     def _gap(self) -> Value:

@@ -53,7 +53,7 @@ def guard_waits(sides: Sequence[Watched]) -> list[Formula]:
 
 def _are_alike(equation: Equation, a: Surface, b: Surface, point: list[Fraction]) -> bool:
     """Whether the same noise carries a path over both, as over x ≥ 1 and x ≥ 2."""
-    formulas = a.covariance(b), a.variance, b.variance
+    formulas = a.motion.covariance(b.motion), a.variance, b.variance
     covariance, first, second = map(float, equation.problem.values(formulas, point))
     return not covariance < abs(first) ** 0.5 * abs(second) ** 0.5 / 2
 

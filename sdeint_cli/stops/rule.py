@@ -17,13 +17,14 @@ import numpy as np
 from sdeint_cli.algebra.formula import ZERO
 from sdeint_cli.algebra.numbers import Vector, vector
 from sdeint_cli.engine.batch import MOVING, STOPPED, Batch
+from sdeint_cli.engine.bridges import Dice, Shape, bridge_level
 from sdeint_cli.engine.plugs import Rule
 from sdeint_cli.engine.step import Step
 from sdeint_cli.jit.extended import leading
 from sdeint_cli.jit.machine import Value, maximum, select
 from sdeint_cli.jit.views import Array
-from sdeint_cli.noise.normals import exponential
-from sdeint_cli.noise.streams import Position, Stream
+from sdeint_cli.noise.driver import Driver
+from sdeint_cli.noise.streams import Stream
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.stops.approach import HIGHEST_LEVEL, Approach, StepEnd, crowding
@@ -51,28 +52,33 @@ class Stops(Rule):
     """The first condition that a path meets stops it."""
 
     kept = len(Kept._fields)
+    may_stop = True
 
     def __init__(
         self, equation: Equation, events: Mapping[str, Sequence[Side]], t0: Fraction, seed: int
     ) -> None:
         self._equation = equation
-        self._sides = watched_sides(equation, events, t0)
-        self._kernels = StopKernels(equation, self._sides)
+        self.sides = watched_sides(equation, events, t0)
+        self._kernels = StopKernels(equation, self.sides)
         self._seed = seed
 
     @property
     def may_cut_steps(self) -> bool:
-        return any(side.has_rivals or side.surface.bending is not ZERO for side in self._sides)
+        return any(side.has_rivals or side.surface.bending is not ZERO for side in self.sides)
 
     def seen_by_tracing(self) -> tuple:
-        return self._equation, self._sides
+        return self._equation, self.sides
 
-    def begin(self, batch: Batch, kept: np.ndarray) -> StopWorkspace:
+    def found(self, step: Step) -> Kept[Value]:
+        """For the plugs that come after this one."""
+        return Kept(*(step.kept[self][row] for row in _ROW))
+
+    def begin(self, batch: Batch, driver: Driver) -> StopWorkspace:
         """A start that meets a condition stops at t0."""
         t0 = float(batch.grid.t0)
         x0 = batch.state[0, : self._equation.d, : batch.count]
         points = np.vstack([x0, np.full(batch.count, t0)])
-        own = Kept(*kept[:, : batch.count])
+        own = Kept(*batch.kept[self][:, : batch.count])
         tally = batch.tally
         for side in self._kernels.sides:
             stops = side.is_met(points) & (tally.status == MOVING)
@@ -80,7 +86,8 @@ class Stops(Rule):
             tally.ended[stops] = 0
             own.event[stops] = side.watched.event
             own.time[stops] = t0
-        return StopWorkspace(self._kernels, self._seed)
+        dice = Dice(seed=self._seed, share=driver.sobol.share(Stream.CROSSINGS))
+        return StopWorkspace(self._kernels, dice)
 
     def after_step(self, step: Step, kept: Array, arrays: StopArrays) -> None:
         tracer = step.tracer
@@ -91,13 +98,16 @@ class Stops(Rule):
         if step.is_careful:
             end = end._replace(state=self._where_it_was_going(step, start, end, is_lost))
 
-        approaches = [Approach.of(step, side.surface, start, end) for side in self._sides]
-        rivals = [x for x, side in zip(approaches, self._sides, strict=True) if side.has_rivals]
+        approaches = [Approach.of(step, side.surface, start, end) for side in self.sides]
+        rivals = [x for x, side in zip(approaches, self.sides, strict=True) if side.has_rivals]
         is_crowded = reduce(operator.or_, crowding(approaches, rivals), never)
         may_cross = reduce(operator.or_, (~(x.closeness < 0) for x in approaches))
         for _ in tracer.when(is_lost | (step.lanes.is_moving & (may_cross | is_crowded))):
             for k, approach in enumerate(approaches):
                 arrays.thresholds[k, 0] = select(is_lost, 0, approach.threshold)
+            for _ in tracer.when(step.path.is_halved, rare=True):
+                for k, approach in enumerate(approaches):
+                    arrays.shapes[k, 0, 0], arrays.shapes[k, 1, 0] = approach.shape(step, start)
             is_near = _draw_levels(step, arrays) | is_crowded
             for _ in tracer.when(is_lost | (step.lanes.is_moving & is_near), rare=True):
                 # A quick step that has overflowed must not stop, so that it is seen as lost.
@@ -149,8 +159,13 @@ def _draw_levels(step: Step, arrays: StopArrays) -> Value:
         threshold = arrays.thresholds[k, 0]
         arrays.exchange.levels[k, 0] = 0
         for _ in tracer.when(threshold <= HIGHEST_LEVEL):
-            key = Stream.CROSSINGS.key(step.samples.at(), member=arrays.streams.shared(k))
-            drawn = exponential(arrays.seed, key, Position.of_level(step.clock.number))
+            drawn = bridge_level(
+                step,
+                dice=arrays.dice,
+                stream=Stream.CROSSINGS,
+                member=arrays.streams.shared(k),
+                shape=Shape(rise=arrays.shapes[k, 0, 0], bulge=arrays.shapes[k, 1, 0]),
+            )
             level = select(threshold <= drawn, drawn, 0)
             arrays.exchange.levels[k, 0] = level
             highest.set(maximum(level, highest.get()))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.formula import ONE, ZERO
+from sdeint_cli.engine.bridges import Dice, Shape
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import PADDING, aligned
 from sdeint_cli.problems.equation import Equation
@@ -21,7 +22,8 @@ class StopArrays(NamedTuple):
     exchange: Exchange
     thresholds: Any  # (sides, lanes): the level from which on each side may be crossed
     streams: Any  # (sides,)
-    seed: Any
+    shapes: Any  # (sides, `Shape`, lanes), where the step is halved
+    dice: Dice
     settle_frame: Any
 
 
@@ -60,7 +62,7 @@ class StopKernels:
 class StopWorkspace:
     """The kernels, bound to memory of their own."""
 
-    def __init__(self, kernels: StopKernels, seed: int) -> None:
+    def __init__(self, kernels: StopKernels, dice: Dice) -> None:
         size = kernels.equation.d + 1
         noises = kernels.equation.noises
         self._question = _zeros(size + 1 + noises, SETTLE.lanes)
@@ -83,12 +85,15 @@ class StopWorkspace:
             waits=waits,
         )
         memory = aligned(MOST_POINTS, size, SETTLE.lanes)
-        self._settle = SETTLE.bound(exchange=exchange, formulas=formulas, memory=memory, seed=seed)
+        self._settle = SETTLE.bound(
+            exchange=exchange, formulas=formulas, memory=memory, seed=dice.seed
+        )
         self.arrays = StopArrays(
             exchange=exchange,
             thresholds=_zeros(len(kernels.sides), PADDING),
             streams=np.array([side.watched.stream for side in kernels.sides], dtype=np.int64),
-            seed=seed,
+            shapes=_zeros(len(kernels.sides), len(Shape._fields), PADDING),
+            dice=dice,
             settle_frame=self._settle.address,
         )
 

@@ -46,8 +46,8 @@ class Leg:
         self.batch = loop.equipped(start)
         self.paths = np.arange(start.count)
         self.workspaces = {
-            plug: plug.begin(self.batch, kept)
-            for plug, kept in zip(loop.plugs, self.batch.kept, strict=True)
+            plug: plug.begin(self.batch, run.driver)
+            for plug in loop.plugs
             if isinstance(plug, Rule)
         }
         self._all = self.batch  # where the paths go when they leave the walk
@@ -71,7 +71,7 @@ class Leg:
         plugs = self.loop.plugs
         for k, (measure, notes, index) in enumerate(self.watchers):
             tap = measure.tap
-            kept = self.batch.kept[plugs.index(tap)] if tap else np.zeros((0, 0))
+            kept = self.batch.kept[tap] if tap else np.zeros((0, 0))
             window = Window(
                 run=index,
                 steps=stage.steps,
@@ -102,7 +102,6 @@ class Leg:
             self._all.take_over(self.paths, self.batch, np.arange(self.batch.count))
         return End(
             batch=self._all,
-            plugs=self.loop.plugs,
             exact=self._exact,
             w=self._w,
             shown_until=self._shown_until,

@@ -34,7 +34,6 @@ class End:
     """The paths of one run after their walk, in the order of their samples."""
 
     batch: Batch  # with the last state of each
-    plugs: tuple[Plug, ...]
     exact: Lost  # the losses of the exact solution
     w: np.ndarray  # (noises, paths): at t_end, for the paths that were walked so far
     # A path that has ended leaves the walk, and the measures see none of its later times.
@@ -77,4 +76,4 @@ class End:
 
     def kept(self, plug: Plug) -> np.ndarray:
         """(its numbers, paths)"""
-        return self.batch.kept[self.plugs.index(plug)][:, : self.batch.count]
+        return self.batch.kept[plug][:, : self.batch.count]

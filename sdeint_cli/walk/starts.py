@@ -7,6 +7,7 @@ from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.noise.normals import normals, uniforms
+from sdeint_cli.noise.sobol import RANDOM, Sobol
 from sdeint_cli.noise.streams import Position, Stream
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.problem import Problem
@@ -25,11 +26,11 @@ class Starts:
             positions = [Position.of_start(draw.variable, draw.number) for draw in start.draws]
             self._positions = np.array(positions)[:, None]
 
-    def batch(self, grid: Grid, samples: np.ndarray) -> Batch:
+    def batch(self, grid: Grid, samples: np.ndarray, sobol: Sobol = RANDOM) -> Batch:
         batch = Batch.at_x0(self._problem, grid, samples)
         if not self._problem.start:
             return batch
-        values = self._evaluate(self._draws(batch.samples))[0]
+        values = self._evaluate(self._draws(batch.samples, sobol))[0]
         random = list(self._problem.start.formulas)
         state = batch.state[..., : batch.count]
         state[:, random] = 0
@@ -41,7 +42,7 @@ class Starts:
         batch.tally.ended[is_lost] = -1
         return batch
 
-    def _draws(self, samples: np.ndarray) -> np.ndarray:
+    def _draws(self, samples: np.ndarray, sobol: Sobol) -> np.ndarray:
         """As one state of an `Evaluator`."""
         keys = Stream.STARTS.key(samples)
         is_normal = self._is_normal
@@ -50,4 +51,8 @@ class Starts:
             draws[0, 0, is_normal] = normals(self._seed, keys, 2 * self._positions[is_normal])
         if not is_normal.all():
             draws[0, 0, ~is_normal] = uniforms(self._seed, keys, self._positions[~is_normal])
+        for kind in set(is_normal.tolist()):
+            given = sobol.table(Stream.STARTS, samples, is_normal=kind)
+            own = np.flatnonzero(is_normal[: len(given)] == kind)
+            draws[0, 0, own] = given.reshape(len(given), len(samples))[own]
         return draws

@@ -143,7 +143,7 @@ class Walk:
     ) -> Leg:
         equation = run.integrator.equation
         if equation is self._ensemble.equation:
-            start = self._ensemble.starts.batch(run.grid, samples)
+            start = self._ensemble.starts.batch(run.grid, samples, run.driver.sobol)
         else:  # a reference's own
             start = Batch.at_x0(equation.problem, run.grid, samples)
         lost = exact[run.driver] if run.is_reported else Lost.never(len(samples))

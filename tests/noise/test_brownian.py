@@ -9,7 +9,8 @@ from scipy import stats
 
 from sdeint_cli.jit.compiler import Kernel, padded
 from sdeint_cli.noise.brownian import Brownian
-from sdeint_cli.noise.normals import normals, philox
+from sdeint_cli.noise.normals import normals
+from sdeint_cli.noise.philox import philox
 
 
 def brownian(h, t_end, samples, others=(), seed=1):

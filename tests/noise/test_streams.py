@@ -15,6 +15,8 @@ MEMBERS = {
     Stream.W: limits.NOISES,
     Stream.AREAS: limits.NOISES,
     Stream.STARTS: 1,
+    Stream.EXTREMES: limits.OBSERVABLES,
+    Stream.SCRAMBLINGS: 1,
     Stream.CROSSINGS: limits.CONDITIONS * limits.SIDES,
     Stream.BRIDGES: limits.NOISES,
 }
