@@ -176,7 +176,8 @@ class Passage(Measure[None, PassageTimes]):
             yield (
                 f"{running:,} of {paths:,} paths ({running / paths:.3g}) still run at t_end. That "
                 "does not affect the chances, but `mean_time` is that of the paths that have "
-                "stopped, and not the mean time of escape. For that, use a later t_end."
+                "stopped, and not the mean time of escape. If all paths stop in the end, a later "
+                "t_end gives that."
             )
 
 
@@ -191,8 +192,8 @@ def _repelled(count: int, stopped: int) -> Iterator[str]:
     if count > math.sqrt(stopped):
         yield (
             f"{count:,} paths stop where the noise fades and the drift pushes back harder, "
-            "as at 0 under a root. The chances may be far too large, and smaller steps help "
-            "only slowly. Move the level to where there is more noise."
+            "as at 0 under a root. The chances may be far too large and the times too early, and "
+            "smaller steps help only slowly. Move the level to where there is more noise."
         )
 
 

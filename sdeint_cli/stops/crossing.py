@@ -67,10 +67,14 @@ def crossing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> Cr
         space.points.assign(point, on_surface, where=is_open)
         stops.set(timing.crosses & (is_open | side.read(piece.end).is_met))
         order.set(select(is_open, timing.share, 1))
-        for other in space.sides():  # a point behind another side is not where the path stops
+        # A point behind another side is not where the path stops. But if this very side is in the
+        # other's guard, the point has only just opened that.
+        left_over = abs(side.read(point).g)
+        for other in space.sides():
             for _ in tracer.when(~other.number.equals(side.number)):
                 there = other.read(point)
-                order.set(order.get() + select((there.g > 0) & there.is_open, 1, 0))
+                is_guard_met = ~space.mask(other.row.has_guard) | (there.guard > left_over)
+                order.set(order.get() + select((there.g > 0) & is_guard_met, 1, 0))
         is_repelled.set(timing.by_noise & _pushes_back(side, piece, point))
     return Crossing(
         stops=stops.get(), order=order.get(), point=point, is_repelled=is_repelled.get()

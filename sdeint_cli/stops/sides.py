@@ -60,6 +60,7 @@ class Reading(NamedTuple):
     bending: Value  # κ², as in `Surface`
     is_beyond: Value
     is_open: Value  # whether the rest of the condition holds
+    guard: Value  # the g of that rest
 
     @property
     def noise(self) -> Value:
@@ -154,6 +155,7 @@ class LaneSide:
             bending=bending,
             is_beyond=self.meets(g),
             is_open=self._holds(guard, self.row.is_guard_strict),
+            guard=guard,
         )
 
     def direction(self, point: Point, by_noise: Value) -> Point:

@@ -223,3 +223,10 @@ def test_noise_along_the_side_throws_no_stop_far_away():
     radius = np.linalg.norm(found.x[:, -1], axis=1)
     assert abs(radius - 1).max() < 0.25
     assert abs(radius.mean() - 1) < 0.01
+
+
+@pytest.mark.parametrize("level", ["x >= 0.5", "exp(x) >= exp(0.5)"])
+def test_a_guarded_level_comes_before_a_deadline_in_the_same_step(level):
+    sides = {"early": f"{level} and t <= 0.05", "late": f"{level} and t > 0.05", "end": "t >= 0.5"}
+    *_, end = ask("dx = dW", 0, 0.1, 1, 30_000, methods=EULER, stop_when=sides).rows("passage")
+    assert is_near(end, 1 - 2 * stats.norm.cdf(-(0.5**0.5)))
