@@ -23,6 +23,7 @@ _ZOOMS = 26
 _ZOOM_POINTS = 9
 _NUDGE = 2.0**-20
 _HALVINGS = 40
+_POLE = 16
 _FARTHEST = 2.5  # deviations of a step, which its bridge exceeds with the chance 4e-6
 
 
@@ -99,7 +100,11 @@ def _timing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> _Ti
     share = tracer.cell(select(_is_number(drawn), drawn, _zero_between(start.g, end.g)))
 
     root_h = apply("sqrt", h)
-    is_smooth = widest <= root_h * abs(start.speed - end.speed) / 8
+    smooth = tracer.cell(widest <= root_h * abs(start.speed - end.speed) / 8)
+    for _ in tracer.when(asked & smooth.get()):
+        middle = side.read(points.between(piece.start, last, 0.5))
+        smooth.set(smooth.get() & ~_has_pole_at_an_end(start, middle, end, h))
+    is_smooth = smooth.get()
     for _ in tracer.when(asked & is_smooth):
         on_cubic = _on_the_cubic(side, start, end, h)
         is_found = is_smooth & _is_number(on_cubic)
@@ -114,6 +119,14 @@ def _timing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> _Ti
         by_noise=~by_jump & ~is_smooth & (2**20 * widest * root_h > abs(end.g - start.g)),
         by_jump=by_jump,
     )
+
+
+def _has_pole_at_an_end(start: Reading, middle: Reading, end: Reading, h: Value) -> Value:
+    """A rate that holds for an instant only, as at the end of a bridge, misleads the cubic."""
+    usual = maximum(abs(middle.speed), abs(end.g - start.g) / h)
+    first, last = abs(start.speed), abs(end.speed)
+    is_tame = (first <= _POLE * maximum(usual, last)) & (last <= _POLE * maximum(usual, first))
+    return ~is_tame
 
 
 def _jump(

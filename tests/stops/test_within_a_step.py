@@ -123,9 +123,9 @@ def test_the_time_runs_on_and_a_clock_stops(clock):
         return is_near(folder.rows("statistics")[-1], 100, "mean"), folder.result.stdout
 
     is_right, said = price("exp(-0.05*t)*S")
-    assert not is_right and "t runs on" in said and "`dc = dt`" in said
+    assert not is_right and "t and W run on" in said and "stop_time" in said
     is_right, said = price("exp(-0.05*c)*S")
-    assert is_right and "runs on" not in said
+    assert is_right and "run on" not in said
 
 
 @pytest.mark.parametrize(
@@ -230,3 +230,10 @@ def test_a_guarded_level_comes_before_a_deadline_in_the_same_step(level):
     sides = {"early": f"{level} and t <= 0.05", "late": f"{level} and t > 0.05", "end": "t >= 0.5"}
     *_, end = ask("dx = dW", 0, 0.1, 1, 30_000, methods=EULER, stop_when=sides).rows("passage")
     assert is_near(end, 1 - 2 * stats.norm.cdf(-(0.5**0.5)))
+
+
+def test_a_drift_with_a_pole_at_the_end_stops_no_path_by_itself():
+    """A Brownian bridge leaves (−1, 1) by Kolmogorov's law."""
+    given = "dx = -x/(1 - t) dt + dW", 0, 2**-8, 1, 10_000
+    (row,) = ask(*given, methods=EULER, stop_when="abs(x) >= 1").rows("passage")
+    assert is_near(row, stats.kstwobign.sf(1))
