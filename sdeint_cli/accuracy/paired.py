@@ -9,11 +9,13 @@ from sdeint_cli.accuracy.references import KnownMeans, reference_of
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.engine.evaluator import Evaluator
+from sdeint_cli.measures.observables import with_memories
 from sdeint_cli.spec.reference import ClosedForm
 from sdeint_cli.statistics.groups import Groups, group_count
 from sdeint_cli.walk.chunk import Chunk, Part, Summary
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Footprint, Measure, Report
+from sdeint_cli.walk.remembering import memory_of
 from sdeint_cli.walk.run import End
 
 # Squares leave the range of doubles long before errors do, so they are also summed in these units.
@@ -90,9 +92,13 @@ class PairedErrors(Measure[Chunk, Grouped]):
         formulas = list(experiment.observables.values())
         self._observe = Evaluator(experiment.problem, formulas, Precision.EXTENDED, time=self._d)
 
-    def observe(self, state: np.ndarray) -> np.ndarray:
-        """(high and low, observables, padded paths) at t_end."""
-        return self._observe(state[None], np.array([precise.split(self._experiment.t_end)]))[0]
+    def observe(self, state: np.ndarray, end: End | None = None) -> np.ndarray:
+        """(high and low, observables, padded paths) at t_end, with the memories of that `end`."""
+        states = state[None]
+        if end:
+            memory = memory_of(end.batch, self.ensemble.remembering)
+            states = with_memories(states, memory[None], self._d)
+        return self._observe(states, np.array([precise.split(self._experiment.t_end)]))[0]
 
     def footprint(self) -> Footprint:
         entries = len(self.ensemble.runs) + 2
@@ -112,12 +118,12 @@ class PairedErrors(Measure[Chunk, Grouped]):
                 end = by_run[run]
                 if index == 0 or self._experiment.discrete:  # discrete paths differ from run to run
                     answer = self.reference.answer(by_run, run)
-                    X = self._with_observables(answer.state, paths)
+                    X = self._with_observables(answer.state, paths, answer.end)
                     if isinstance(self.reference, KnownMeans):
                         X[:, self._d :] = self.reference.values
-                Y = self._with_observables(end.batch.state, paths)
+                Y = self._with_observables(end.batch.state, paths, end)
                 entries.append(self._sum(notes, _difference(Y, X), end.alive & answer.valid))
-            check = self._with_observables(answer.check, paths)
+            check = self._with_observables(answer.check, paths, answer.end_of_check)
             entries.append(self._sum(notes, self._own_error(X, check), answer.valid))
             entries.append(self._sum(notes, self._rounded_size(X, end), answer.valid))
         return Grouped(np.array(entries))
@@ -144,8 +150,8 @@ class PairedErrors(Measure[Chunk, Grouped]):
         size[:d] = np.minimum(size[:d], _MOVED * abs(_difference(X[:, :d], x0[:, :d])))
         return size
 
-    def _with_observables(self, state: np.ndarray, paths: int) -> np.ndarray:
-        observed = self.observe(state)[..., :paths]
+    def _with_observables(self, state: np.ndarray, paths: int, end: End | None) -> np.ndarray:
+        observed = self.observe(state, end)[..., :paths]
         return np.concatenate([state[:, : self._d, :paths], observed], axis=1)
 
     def _sum(self, chunk: Chunk, values: np.ndarray, counted: np.ndarray) -> np.ndarray:

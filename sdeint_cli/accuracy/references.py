@@ -24,6 +24,9 @@ class Answer(NamedTuple):
     state: np.ndarray  # (high and low, d, padded paths)
     check: np.ndarray  # a worse one, whose distance shows how far `state` may be off
     valid: np.ndarray  # (paths,)
+    # Where the two were walked step by step, and so have memories.
+    end: End | None = None
+    end_of_check: End | None = None
 
 
 class Reference:
@@ -79,12 +82,20 @@ class _FineGrid(Reference):
         assert ensemble.fine
         self._fine = ensemble.fine
         self.orders = self._fine.integrator.orders
+        if ensemble.remembering:  # an integral or a maximum errs even along the exact flow
+            self.orders = Orders(*(min(x, 1) for x in self.orders or (1, 1)))
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
         assert self._fine.check
         fine = ends[self._fine]
         coarse = ends[self._fine.check]
-        return Answer(state=fine.batch.state, check=coarse.batch.state, valid=fine.alive)
+        return Answer(
+            state=fine.batch.state,
+            check=coarse.batch.state,
+            valid=fine.alive,
+            end=fine,
+            end_of_check=coarse,
+        )
 
 
 class _ClosedForm(Reference):
@@ -140,8 +151,11 @@ class KnownMeans(Reference):
         self.uncertainties = np.array([spec.uncertainties[x] for x in texts])
 
     def answer(self, ends: Mapping[Run, End], run: Run) -> Answer:
-        state = ends[run].batch.state
-        return Answer(state=state, check=state, valid=np.ones_like(ends[run].alive))
+        end = ends[run]
+        state = end.batch.state
+        return Answer(
+            state=state, check=state, valid=np.ones_like(end.alive), end=end, end_of_check=end
+        )
 
 
 def reference_of(ensemble: Ensemble) -> Reference:

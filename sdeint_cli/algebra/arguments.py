@@ -140,8 +140,9 @@ def check_after_variable(name: str, bracket: Bracket) -> None:
     if is_time or bracket.could_be_argument():
         raise bracket.refusal(
             name,
-            f"{name} at that time, but a formula sees only the present: write {name} alone for "
-            "that, and a number or a parameter for a fixed start. `save: paths` keeps all times.",
+            f"{name} at that time, which an observable may ask for with at(time, {name}). Other "
+            f"formulas see only the present: write {name} alone for that, and a number or a "
+            "parameter for a fixed start.",
         )
 
 

@@ -278,23 +278,22 @@ class IndexedParser(Parser):
             )
         tokens = self.bracket(1)
         if self._open and self._open in tokens:
-            stand_in = self._stand_in(tokens)
-            self._after_member(tokens, family)
-            return stand_in
+            return self.after_member(self._stand_in(tokens), tokens, family.is_state)
         self.tokens.pop()
         if len(site := self.site()) != len(family.axes):
             raise InputError(f"{name} takes {len(family.axes)} index(es). Check the commas.")
-        self._after_member(tokens, family)
         inside = self.lattice.inside(name, site, family.axes)
         if inside and inside not in family.members:
             raise InputError(f"{site_name(name, inside)} is not defined. Give it too.")
-        return family.members[inside] if inside else ZERO
+        member = family.members[inside] if inside else ZERO
+        return self.after_member(member, tokens, family.is_state)
 
-    def _after_member(self, tokens: list[str], family: Family) -> None:
+    def after_member(self, member: Formula, tokens: list[str], is_state: bool) -> Formula:
+        """With what follows the `tokens` of a site, as (t) may."""
         if self.ahead in ("(", "[") and not self.take_time_argument():
-            is_state = family.is_state
             check = arguments.check_after_variable if is_state else arguments.check_after_constant
             self.check_bracket("".join(reversed(tokens)), check)
+        return member
 
     def _stand_in(self, tokens: list[str]) -> Formula:
         del self.tokens[-len(tokens) :]

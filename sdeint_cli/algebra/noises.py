@@ -1,6 +1,7 @@
 """The names of noises: which spellings mean the same noise, and in which order noises stand."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ class Noise(NamedTuple):
     def process_names(self) -> list[str]:
         """The spellings of its process in a formula, such as W2, W_2 and W2_t."""
         stems = [self.name[1:]]
+        if self.site:
+            return stems
         if self.number is not None:
             stems.append(f"{self.letter}_{self.label}")
         return [stem + time for stem in stems for time in ("", "_t")]
@@ -86,3 +89,17 @@ def check_powers(noises: Sequence[Noise], raised: Iterable[Noise]) -> None:
                 f"write {plain}{x.label}. By Itô's rules the square of {plain} is dt: for that, "
                 "write dt."
             )
+
+
+def processes(noises: Sequence[Noise]) -> dict[str, int]:
+    """Each noise's number by the name of its process. W and B also serve where that is clear."""
+    names: dict[str, int] = {}
+    labels = Counter(noise.label for noise in noises)
+    for j, noise in enumerate(noises):
+        spellings = [noise]
+        if len(noises) == 1:
+            spellings += [Noise(letter, label) for letter in "WB" for label in ("", "1")]
+        elif noise.label and labels[noise.label] == 1 and not noise.site:
+            spellings += [Noise(letter, noise.label) for letter in "WB"]
+        names |= {name: j for x in spellings for name in x.process_names()}
+    return names

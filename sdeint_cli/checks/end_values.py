@@ -107,8 +107,9 @@ class EndValues(Measure[None, Extremes]):
                 is_switched = any(x.op == "if_positive" for x in nodes([formula]))
                 carries_the_mean = distances.sum() / paths > 0.01 * abs(median)
                 if is_switched or carries_the_mean:
+                    where = f"all but {events} of the paths" if events else "all paths"
                     yield (
-                        f"{text} is {median:g} at t_end on all but {events} of the paths. If other "
+                        f"{text} is {median:g} at t_end on {where}. If other "
                         "values are rare, its interval is too narrow. More samples are needed."
                     )
                 continue

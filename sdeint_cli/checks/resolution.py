@@ -127,8 +127,7 @@ class Resolution(Measure[_Notes, BadSteps]):
             return np.zeros(0, dtype=int)
         values = [batch.state[0, :, : batch.count]]
         if self._observables:
-            n = np.array([window.steps.stop])
-            values.append(self._observables.at(batch.state[None], n, batch.count)[0, 0])
+            values.append(self._observables.of_batch(batch, window.steps.stop)[0])
         is_lost = batch.is_lost
         far = [_outliers(rows, is_lost, _FAR_STATE) for rows in values]
         far.append(_outliers(window.kept, is_lost, _FAR_MOVE))

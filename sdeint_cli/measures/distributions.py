@@ -9,6 +9,7 @@ import numpy as np
 
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.measures.observables import Observables
+from sdeint_cli.measures.values import at_end, fill_in_rests, gather
 from sdeint_cli.outcome import Outcome, Row, finite
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
@@ -63,15 +64,7 @@ class Distributions(Measure[_Notes, Sketches]):
         return Wish(times=self._times, paths=len(notes.chunk.samples))
 
     def see(self, notes: _Notes, window: Window) -> None:
-        if not (stored := window.snapshots):
-            return
-        values = self._observables.at(stored.states, stored.n, len(stored.paths))[:, 0]
-        if stored.is_lost.any():
-            values = np.where(stored.alive[:, None], values, np.nan)
-        has_all = len(stored.paths) == len(notes.chunk.samples)
-        notes.values[window.run, stored.places][..., slice(None) if has_all else stored.paths] = (
-            values
-        )
+        gather(notes.values[window.run], self._observables, window)
 
     def summarise(self, notes: _Notes, ends: Sequence[End]) -> Sketches:
         by_run = [self._values(*pair) for pair in zip(notes.values, ends, strict=True)]
@@ -89,10 +82,9 @@ class Distributions(Measure[_Notes, Sketches]):
     def _values(self, seen: np.ndarray, end: End) -> np.ndarray:
         """(times, observables, paths); NaN where a path is lost."""
         if not self.has_wishes:
-            return np.where(end.batch.is_lost, np.nan, self._observables.at_end(end)[:1])
-        if end.is_resting.any():
-            has_left = end.is_resting & (self._n[:, None] > end.shown_until)
-            np.copyto(seen, self._observables.at_end(end)[0], where=has_left[:, None])
+            return at_end(self._observables, end)
+        fill_in_rests(seen, self._observables, self._n, end)
+        seen[~self._observables.are_known(self._n)] = np.nan
         return seen
 
     def as_total(self, first: Sketches) -> Sketches:

@@ -55,8 +55,8 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         self._experiment = ensemble.experiment
         self._observables = observables
         self._times = _measured_times(self._experiment, ensemble.finest.steps)
-        self.tap = ObservableSums(observables.formulas)
-        self.needs_stopped_paths = bool(observables.timed)
+        self.tap = ObservableSums(observables.formulas, observables.remembering)
+        self.needs_stopped_paths = bool(observables.running_on)
         self.most_steps = max(8, _SUMS_IN_A_WINDOW / observables.count) * self._times.k
 
     def footprint(self) -> Footprint:
@@ -101,7 +101,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
     def see(self, notes: _Notes, window: Window) -> None:
         if window.steps.start == 0:
             start = window.before
-            values = self._observables.at(start.state[None], np.zeros(1, dtype=int), start.count)
+            values = self._observables.of_batch(start, n=0)[None]
             notes.at_start[window.run] = Moments.of(values, ~start.is_lost[None, None])
         at = window.run, self._places(window.steps)
         with np.errstate(all="ignore"):
@@ -169,7 +169,8 @@ class MomentsOverTime(Measure[_Notes, Moments]):
     def _undefined(self, moments: Moments) -> Iterator[str]:
         """At t0 alone, as for an average A/t, an empty entry needs no word."""
         is_known = np.isfinite(moments.mean) & np.isfinite(moments.root)
-        is_bad = (~is_known & (moments.alive > 0)).any(axis=0)[1:]
+        is_bad = (~is_known & (moments.alive > 0)).any(axis=0)
+        is_bad = (is_bad & self._are_known())[1:]
         times = self._observables.grid.times(self._times.numbers())[1:]
         for text, bad in zip(self._observables.texts, is_bad.T, strict=True):
             if bad.any():
@@ -178,6 +179,9 @@ class MomentsOverTime(Measure[_Notes, Moments]):
                     f"t = {times[bad][0]:g}, so its entries are empty there. Check its roots, "
                     "logarithms and divisions for the values that the paths take."
                 )
+
+    def _are_known(self) -> np.ndarray:
+        return self._observables.are_known(self._times.numbers())
 
     def _featured(self) -> list[str]:
         """For the terminal and figures: of each profile, the first, middle and last site."""
@@ -199,6 +203,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
                 "ci_low": moments.mean - margin,
                 "ci_high": moments.mean + margin,
             }
+        columns = {name: np.where(self._are_known(), x, np.nan) for name, x in columns.items()}
         times = self._observables.grid.times(self._times.numbers()).tolist()
         for i, run in enumerate(self.runs):
             for k, t in enumerate(times):

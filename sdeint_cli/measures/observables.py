@@ -2,37 +2,66 @@
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import variables_in
+from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.problems.grid import Grid
-from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.remembering import memory_of
 from sdeint_cli.walk.run import End
+from sdeint_cli.walk.snapshots import Snapshots
 
 
 class Observables:
     """Their t is always the time of the grid, so it runs on after a path has stopped."""
 
-    def __init__(self, experiment: Experiment, grid: Grid) -> None:
+    def __init__(self, ensemble: Ensemble) -> None:
+        experiment = ensemble.experiment
         self.texts = list(experiment.observables)
         self.formulas = list(experiment.observables.values())
         self.count = len(self.texts)
-        self.grid = grid
-        time = experiment.equation.d
-        self.timed = [
-            text for text, x in experiment.observables.items() if time in variables_in([x])
-        ]
-        self._experiment = experiment
-        self._evaluate = Evaluator(experiment.problem, self.formulas, experiment.precision, time)
+        self.grid = ensemble.finest
+        self.remembering = ensemble.remembering
+        self.running_on = experiment.running_on
+        self._marks = [experiment.memories.latest_mark(x) for x in self.formulas]
+        self._precision = experiment.precision
+        self._d = experiment.equation.d
+        self._evaluate = Evaluator(experiment.problem, self.formulas, self._precision, self._d)
 
     def times(self, n: np.ndarray) -> np.ndarray:
         """After these numbers of steps, as pairs (high, low)."""
-        return self.grid.precise_times(n, self._experiment.precision)
+        return self.grid.precise_times(n, self._precision)
 
-    def at(self, states: np.ndarray, n: np.ndarray, paths: int) -> np.ndarray:
-        """(times, parts, observables, paths), for states (times, parts, d, padded paths)."""
-        parts = self._experiment.precision.parts
-        return self._evaluate(states[:, :parts], self.times(n))[..., :paths]
+    def are_known(self, n: np.ndarray) -> np.ndarray:
+        """(times, observables): x(0.5) has no meaning before 0.5."""
+        grid = self.grid
+        first = [0 if x is None else -((grid.t0 - x) // grid.h) for x in self._marks]
+        return n[:, None] >= np.minimum(first, grid.steps)
+
+    def _at(self, states: np.ndarray, memory: np.ndarray, times: np.ndarray) -> np.ndarray:
+        states = states[:, : self._precision.parts]
+        return self._evaluate(with_memories(states, memory, self._d), times)
+
+    def of_snapshots(self, stored: Snapshots, grid: Grid) -> np.ndarray:
+        """(times, parts, observables, paths)"""
+        times = grid.precise_times(stored.n, self._precision)
+        return self._at(stored.states, stored.memory, times)[..., : len(stored.paths)]
+
+    def of_batch(self, batch: Batch, n: int) -> np.ndarray:
+        """(parts, observables, paths), at each path's last state and the time after n steps."""
+        times = batch.grid.precise_times(np.array([n]), self._precision)
+        memory = memory_of(batch, self.remembering)
+        return self._at(batch.state[None], memory[None], times)[0, ..., : batch.count]
 
     def at_end(self, end: End) -> np.ndarray:
-        """(parts, observables, paths), at each path's last state and at t_end."""
-        return self.at(end.batch.state[None], np.array([self.grid.steps]), end.batch.count)[0]
+        return self.of_batch(end.batch, end.batch.grid.steps)
+
+
+def with_memories(states: np.ndarray, memory: np.ndarray, d: int) -> np.ndarray:
+    """From (times, parts, variables, paths) and (times, memories, paths). Row d is the time's."""
+    if not memory.shape[1]:
+        return states
+    times, parts, _, paths = states.shape
+    both = np.zeros((times, parts, d + 1 + memory.shape[1], paths))
+    both[:, :, :d] = states[:, :, :d]
+    both[:, 0, d + 1 :] = memory
+    return both

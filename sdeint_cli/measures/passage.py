@@ -59,7 +59,7 @@ class Passage(Measure[None, PassageTimes]):
         self._experiment = ensemble.experiment
         self._rule = rule
         self._sheaf = sheaf
-        self._timed = observables.timed
+        self._timed = observables.running_on
         self._events = list(self._experiment.stop_when)
         self._t0 = float(ensemble.finest.t0)
         self._span = float(ensemble.finest.span)
@@ -131,8 +131,8 @@ class Passage(Measure[None, PassageTimes]):
         outcome.tables |= {"passage": passage, "passage_times": bins, "running": running}
         if self._timed and total.alive.any():
             outcome.details.setdefault("remarks", []).append(
-                f"In {self._timed[0]}, t runs on after a path has stopped, while its state rests. "
-                "For the time of the stop, add a clock such as `dc = dt`, and write c for t."
+                f"In {self._timed[0]}, t and W run on after a path has stopped, while its state "
+                "rests. For the time of the stop, write stop_time."
             )
 
     def _mean_time(self, times: sketch.Distribution, moments: Moments) -> Row:

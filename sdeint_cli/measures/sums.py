@@ -13,6 +13,7 @@ from sdeint_cli.engine.step import Step
 from sdeint_cli.jit.extended import Extended, leading
 from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.views import Array
+from sdeint_cli.walk.remembering import Remembering, memory_in
 
 
 class SumArrays(NamedTuple):
@@ -34,8 +35,9 @@ class ObservableSums(Tap):
 
     accumulated = ("has_origin", "sums")
 
-    def __init__(self, formulas: Sequence[Formula]) -> None:
+    def __init__(self, formulas: Sequence[Formula], remembering: Remembering | None) -> None:
         self._formulas = formulas
+        self._remembering = remembering
 
     def after_step(self, step: Step, kept: Array, arrays: SumArrays) -> None:
         tracer = step.tracer
@@ -43,7 +45,11 @@ class ObservableSums(Tap):
         for _ in tracer.when(due > 0):
             place = due - 1
             t = shared_number(step.reals, arrays.times, place)
-            values = step.values(self._formulas, step.point(step.state, t))
+            remembered = [
+                step.reals.plain.join([x, tracer.constant(0)])
+                for x in memory_in(step, self._remembering)
+            ]
+            values = step.values(self._formulas, [*step.point(step.state, t), *remembered])
             highs = [tracer.constant(leading(x)).rounded() for x in values]
             origins = arrays.origins.part(place)
             for _ in tracer.when(arrays.has_origin.shared(place).equals(0), rare=True):

@@ -9,17 +9,17 @@ from sdeint_cli.algebra.formula import Formula, has_opaque, nodes
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
+from sdeint_cli.problems.memories import Integral, Maximum, Memories
 
 _TIMES, _MOST_FORMULAS, _MOST_ZEROS, _SHARE = 1 << 15, 200, 64, 0.05
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, inside a step
 
 
-def _parts_in_time(equation: Equation) -> tuple[list[Formula], list[Formula]]:
-    """The parts of the fields that depend on the time alone: the largest ones, and all."""
-    roots = nonzero(equation.fields)
+def _parts_in_time(roots: list[Formula], time: int) -> tuple[list[Formula], list[Formula]]:
+    """The parts of these formulas that depend on the time alone: the largest ones, and all."""
     of_state, timed, largest = set[Formula](), dict[Formula, None](), list(roots)
     for x in nodes(roots):
-        if x.value < equation.d if x.op == "variable" else not of_state.isdisjoint(x.args):
+        if x.value != time if x.op == "variable" else not of_state.isdisjoint(x.args):
             of_state.add(x)
             largest += x.args
         elif x.varies:
@@ -28,15 +28,20 @@ def _parts_in_time(equation: Equation) -> tuple[list[Formula], list[Formula]]:
     return largest[:_MOST_FORMULAS], list(timed)[:_MOST_FORMULAS]
 
 
-def first_unresolved_time(equation: Equation, grid: Grid) -> float | None:
-    """Where a coefficient is far from the cubic through four of its values in that step."""
-    largest, parts = _parts_in_time(equation) if equation.is_clocked else ([], [])
+def first_unresolved_time(equation: Equation, memories: Memories, grid: Grid) -> float | None:
+    """Where a coefficient is far from the cubic through four of its values in that step.
+
+    What is integrated or maximised along the paths counts as a coefficient too.
+    """
+    roots = nonzero(equation.fields) if equation.is_clocked else []
+    roots += [x.f for x in memories.numbers if isinstance(x, Integral | Maximum)]
+    largest, parts = _parts_in_time(roots, equation.d)
     if not (largest := [x for x in largest if not has_opaque([x])]):
         return None
     t0, h, span = float(grid.t0), float(grid.h), float(grid.span)
 
     def at(formulas: list[Formula], s: np.ndarray) -> np.ndarray:
-        points = np.broadcast_to(t0 + s, (equation.problem.d, len(s)))
+        points = np.broadcast_to(t0 + s, (equation.d + 1, len(s)))
         return equation.problem.floats(formulas, points)
 
     with np.errstate(all="ignore"):

@@ -216,7 +216,7 @@ def approach(experiment: Experiment) -> list[str]:
 
 def _reference(experiment: Experiment) -> str:
     match experiment.reference:
-        case FineGrid(fine, _) if fine.orders is None:
+        case FineGrid(fine, _) if fine.orders is None and not experiment.memories:
             return "the exact flow of each path, followed step by step"
         case FineGrid(fine, h):
             path = f" on the path {fine.noise_path}" * bool(fine.noise_path)

@@ -1,21 +1,18 @@
 """A condition under `stop_when`."""
 
-import re
 from functools import partial
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import slopes
 from sdeint_cli.algebra.formula import ZERO, lift
-from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope
+from sdeint_cli.algebra.lattice import Indices, Scope
+from sdeint_cli.algebra.logic import RELATIONS, WordParser
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.conditions import MOST_SIDES, Side, all_of, faces
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.nearest import nearest, with_nearest_part
 from sdeint_cli.problems.problem import Problem
-
-_SIGNS = {">=": "≥", "<=": "≤", "=>": "≥", "=<": "≤", "⩾": "≥", "⩽": "≤", "≧": "≥", "≦": "≤"}
-_RELATIONS = ("≥", "≤", ">", "<")
 
 
 def _check_count(sides: int) -> None:
@@ -26,40 +23,32 @@ def _check_count(sides: int) -> None:
         )
 
 
-class _ConditionParser(IndexedParser):
+class _ConditionParser(WordParser):
     problem: Problem
     side_count = 0  # `and` and `or` keep every side, so these are counted before they are joined
 
-    def _is_word(self, *words: str) -> bool:
-        return self.ahead.casefold() in words and self.ahead not in self.names
-
-    def at_factor(self) -> bool:
-        return not self._is_word("and", "or") and super().at_factor()
-
     def any_of(self) -> list[Side]:
         sides = self._all_of()
-        while self._is_word("or"):
-            self.tokens.pop()
+        while self.take_word("or"):
             sides += self._all_of()
         return sides
 
     def _all_of(self) -> list[Side]:
         parts = self._comparisons()
-        while self._is_word("and"):
-            self.tokens.pop()
+        while self.take_word("and"):
             parts += self._comparisons()
         return parts[0] if len(parts) == 1 else all_of(parts)
 
     def _comparisons(self) -> list[list[Side]]:
         """a < x < b is two."""
-        if self.ahead == "(" and {*self.bracket()} & {*_RELATIONS}:
+        if self.ahead == "(" and {*self.bracket()} & {*RELATIONS}:
             with self.nested():
                 self.tokens.pop()
                 sides = self.any_of()
             self.close("(")
             return [sides]
         left, found = self.sum(), []
-        while sign := self.take(*_RELATIONS):
+        while sign := self.take(*RELATIONS):
             right = self.sum()
             g = lift(left - right if sign in "≥>" else right - left)
             if g.varies and all(x is ZERO for x in slopes(g).values()):
@@ -80,8 +69,7 @@ class _ConditionParser(IndexedParser):
 
 def _read(text: str, scope: Scope, problem: Problem, at: Indices) -> list[Side]:
     with reading(text):
-        plain = re.sub("|".join(_SIGNS), lambda match: _SIGNS[match[0]], text)
-        parser = _ConditionParser(plain, scope, at)
+        parser = _ConditionParser(text, scope, at)
         parser.problem = problem
         sides = parser.any_of()
         parser.end()

@@ -15,6 +15,7 @@ from sdeint_cli.algebra.noises import NOISE
 from sdeint_cli.algebra.parser import FUNCTIONS, normal_name
 from sdeint_cli.errors import Findings
 from sdeint_cli.spec.models import Spec
+from sdeint_cli.spec.observables import by_name
 from sdeint_cli.spec.problem import Built
 
 _NO_FORMULAS = {"name", "description", "boundary", "calculus", "noise", "cutoff"}
@@ -62,7 +63,19 @@ class Review:
         self._built = built
         self._problem = built.equation.problem
         formulas = filled.problem.model_dump(exclude=_NO_FORMULAS)
-        self._text = " ; ".join(_texts([formulas, filled.observables, filled.stop_when]))
+        observables = [self._without_times(x) for _, x in by_name(filled.observables or [])]
+        self._text = " ; ".join(_texts([formulas, observables, filled.stop_when]))
+
+    def _without_times(self, observable: str) -> str:
+        """There x(0.5) is x at that time, and no product."""
+        states = {name.partition("[")[0] for name in self._problem.variables}
+        states |= {*self._problem.invariants, "H"} - {*self._problem.parameters}
+
+        def shortened(match: re.Match[str]) -> str:
+            is_time = match[1] in states and re.match(r"\.?[0-9]", match[3])
+            return match[1] + (match[2] or "") if is_time else match[0]
+
+        return _LONE_FACTOR.sub(shortened, observable)
 
     @cached_property
     def _words(self) -> set[str]:

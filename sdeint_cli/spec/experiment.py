@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from sdeint_cli.algebra.formula import Formula
@@ -12,6 +14,7 @@ from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
+from sdeint_cli.problems.memories import Memories
 from sdeint_cli.problems.problem import Field, Problem
 from sdeint_cli.problems.pulses import first_unresolved_time
 from sdeint_cli.spec.coefficients import TypedTerms
@@ -32,7 +35,16 @@ STUDY_KEYS = {
     "target_error": ("work_precision",),
 }
 
-_USERS_NAMES = ("parameters", "invariants", "holds", "means", "x0", "indices", "stop_when")
+_USERS_NAMES = (
+    "parameters",
+    "invariants",
+    "holds",
+    "means",
+    "x0",
+    "indices",
+    "stop_when",
+    "observables",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +59,7 @@ class Experiment:
     samples: int
     reference: Reference
     observables: dict[str, Formula]
+    memories: Memories
     profiles: dict[str, dict[str, Any]]  # for each typed with an index: its first, count and ends
     stop_when: dict[str, list[Side]]  # by event
     increments: IncrementFile | None
@@ -85,6 +98,20 @@ class Experiment:
         """Whether a condition watches the nearest of many sites, and their noises differ."""
         return any(side.is_chosen_by_noise for sides in self.stop_when.values() for side in sides)
 
+    @cached_property
+    def running_on(self) -> list[str]:
+        """The observables that may change after a stop."""
+        return [name for name, x in self.observables.items() if self.memories.runs_on(x)]
+
+    def weak_order(self, integrator: Integrator, observable: Formula, h: Fraction) -> float:
+        """What the method, the stops and the memories allow. Infinity if all are exact."""
+        is_noisy = self.equation.is_noisy
+        return min(
+            integrator.orders.weak if integrator.orders else math.inf,
+            self.memories.order(observable, self.t0, h, is_noisy),
+            1 if self.stop_when else math.inf,
+        )
+
     @property
     def discrete(self) -> bool:
         return self.spec.increments.law == "discrete"
@@ -110,7 +137,7 @@ class Experiment:
         """The warnings that the spec alone gives rise to."""
         found = [*self.unchecked, *self.equation.cautions()]
         finest = Grid(self.t0, self.t_end, min(self.step_sizes))
-        if (t := first_unresolved_time(self.equation, finest)) is not None:
+        if (t := self.first_unresolved_time(finest)) is not None:
             found.append(
                 f"a coefficient changes within one step, first near t = {t:g}. The methods may "
                 "miss that, so the results may be far off. Use a smaller step size."
@@ -118,6 +145,9 @@ class Experiment:
         for label, integrator in self.methods.items():
             found += [f"{label} {text}" for text in integrator.cautions(finest.h)]
         return found
+
+    def first_unresolved_time(self, grid: Grid) -> float | None:
+        return first_unresolved_time(self.equation, self.memories, grid)
 
     def data(self) -> dict[str, Any]:
         """The spec as plain data, which gives the same numbers when it is run."""

@@ -90,6 +90,20 @@ def _start(value: Any) -> list[str] | dict[str, str]:
     return list(map(_text, _as_list(value)))
 
 
+def _observables(value: Any) -> list[str] | dict[str, str]:
+    """A list of `name: formula` entries means the same as one mapping."""
+    entries = _as_list(value)
+    if not any(isinstance(entry, dict) for entry in entries):
+        return list(map(_text, entries))
+    named: dict[str, str] = {}
+    for entry in entries:
+        for name, text in entry.items() if isinstance(entry, dict) else [(_text(entry), entry)]:
+            if name in named:
+                raise InputError(f"{quote(name)} is listed twice. Remove one.")
+            named[name] = _text(text)
+    return named
+
+
 def _conditions(value: Any) -> dict[str, str]:
     if isinstance(value, dict):
         return {name: _text(x) for name, x in value.items()}
@@ -275,7 +289,9 @@ class Spec(Section):
         "Chooses the paths.", 1
     )
     reference: ReferenceSpec | None = _key("exact, solution, {method, step_size} or {means}.")
-    observables: Several[Text] | None = _key("Formulas g; the second moments by default.")
+    observables: (
+        Annotated[list[str] | dict[str, str], BeforeValidator(_observables), _ANY] | None
+    ) = _key("Formulas g, as a list or by name; the second moments by default.")
     fit: Annotated[Fit, _keyword(Fit)] = _key("Whether to leave out unreliable points.", "auto")
     increments: IncrementsSpec = _key(
         "gaussian, discrete, or {file: PATH}.", IncrementsSpec.model_construct()

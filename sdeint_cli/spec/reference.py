@@ -55,9 +55,18 @@ def _named(name: str) -> ReferenceSpec:
 
 
 def build(
-    spec: ReferenceSpec | None, equation: Equation, finest: Fraction, on_file: bool, has_area: bool
+    spec: ReferenceSpec | None,
+    equation: Equation,
+    finest: Fraction,
+    on_file: bool,
+    has_area: bool,
+    has_memories: bool,
 ) -> tuple[Reference, ReferenceSpec]:
-    """The reference, and the spec that names it in full."""
+    """The reference, and the spec that names it in full.
+
+    An exact solution tells only where a path ends. If the observables have memories, it is followed
+    on a fine grid.
+    """
     if spec and spec.means:
         if spec.method or spec.step_size:
             raise InputError("has `means` and a method. Keep one.")
@@ -65,12 +74,16 @@ def build(
         doubts = (abs(values[x]) * typed_precisions([spec.means[x]])[0] / 2 for x in values)
         return Means(values, dict(zip(values, doubts, strict=True))), spec
     word = fold(spec.method.name or "") if spec and spec.method else None if spec else "auto"
-    if equation.has_one_curve and word in ("auto", "exact", "flow"):
+    if has_memories and word in ("auto", "exact", "solution"):
+        is_exact = equation.has_curves and equation.has_exact_flow
+        spec = _named("flow") if is_exact else spec and spec.model_copy(update={"method": None})
+        word = "flow" if is_exact else "auto"
+    elif equation.has_one_curve and word in ("auto", "exact", "flow") and not has_memories:
         return None, _named("exact")
-    if equation.has_curves and (word == "exact" or (word == "auto" and not equation.solution)):
+    elif equation.has_curves and (word == "exact" or (word == "auto" and not equation.solution)):
         # Each path has its own flow, which is followed to round-off in each step.
         return FineGrid(integrator(equation, registry.find("flow")), finest), _named("exact")
-    if word in ("auto", "exact", "solution") and (solution := equation.solution):
+    elif word in ("auto", "exact", "solution") and (solution := equation.solution):
         rule = integrator(solution.arguments, registry.find("rk4"), "auto", has_area)
         integrals = FineGrid(rule, finest if on_file else finest / 8)
         return ClosedForm(solution, integrals if solution.has_integrals else None), _named(
@@ -98,6 +111,7 @@ def build(
         )
     else:  # so that its error is a tenth of that of an equally good method, or less
         order = fine.orders.mean_square if fine.orders else 2
+        order = min(order, 1) if has_memories else order
         h = finest / (64 if order < 1 else 16 if order < 1.5 else 8)
         h = _stable_step(fine, h)
         text = str(h)

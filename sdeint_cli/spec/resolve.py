@@ -1,22 +1,22 @@
 """The checks of a spec that go beyond shapes, and the experiment that results."""
 
 import itertools
-import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.formula import Formula, nodes, variable
-from sdeint_cli.algebra.lattice import Scope, with_indices
+from sdeint_cli.algebra.formula import nodes, variable
+from sdeint_cli.algebra.lattice import Scope
+from sdeint_cli.algebra.noises import processes
 from sdeint_cli.algebra.parser import parse_number
-from sdeint_cli.errors import Findings, InputError, quote, suggest
+from sdeint_cli.errors import Findings, InputError, Key, quote, suggest
 from sdeint_cli.flow import claims
 from sdeint_cli.integrators.integrator import Integrator, integrator
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
+from sdeint_cli.problems.memories import Maximum, Memories
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.spec import doubts, method, problem
 from sdeint_cli.spec import reference as references
@@ -25,6 +25,8 @@ from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
 from sdeint_cli.spec.models import IncrementsSpec, Spec
+from sdeint_cli.spec.observables import ObservableReader, by_name, second_moments
+from sdeint_cli.spec.path_formulas import PathScope
 from sdeint_cli.spec.reference import Means, Reference
 
 _REQUIRED = {
@@ -79,33 +81,6 @@ def _scope(equation: Equation) -> Scope:
     return Scope(names, problem.parameters, time, problem.lattice)
 
 
-def _usual_observables(equation: Equation) -> list[str]:
-    """Second moments; of a lattice, their mean over the sites, or a few of them."""
-    lattice, found = equation.problem.lattice, []
-    for stem, names in itertools.groupby(equation.problem.variables[: equation.d], _stem):
-        family = lattice.families.get(stem)
-        letters: list[str] = []
-        for axis in family.axes if family else ():
-            letters += [k for k, x in lattice.ranges.items() if x == axis and k not in letters][:1]
-        if (
-            family
-            and len(letters) == len(family.axes)
-            and len(family.members) == math.prod(map(len, family.axes))
-        ):
-            text = f"{stem}[{','.join(letters)}]^2"
-            for letter in reversed(letters):
-                text = f"sum({letter}, {text})"
-            found.append(f"{text}/{len(family.members)}")
-        else:
-            some = list(names)
-            found += [f"{name}^2" for name in some[:: -(-len(some) // 6)]]
-    return found
-
-
-def _stem(name: str) -> str:
-    return name.partition("[")[0]
-
-
 class Resolver:
     """Makes every check that the well-formed keys allow. `findings` gets the mistakes."""
 
@@ -117,7 +92,7 @@ class Resolver:
         self.has_area = not file or has_area(folder / file)
         self.sound: Equation | None = None  # the equation, if nothing is wrong with it
         self.span: Fraction | None = None
-        self.profiles: dict[str, dict[str, Any]] = {}
+        self.memories = Memories(d=0)
 
     def resolve(self) -> Experiment | None:
         spec = self.spec
@@ -142,11 +117,13 @@ class Resolver:
             self.findings.add(f"geometry takes at most {most} variables. Use fewer.", "study")
         methods, steps = self.methods(), self.step_sizes()
         reference = increments = None
+        observables = self.observables(t0)
         with self.findings.at("reference"):
             reference = self.reference(steps)
-        observables, fine = self.observables(reference), references.fine_grid(reference)
+        fine = references.fine_grid(reference)
         with self.findings.at("increments"):
             increments = self.increments([*steps, *([fine.h] if fine else [])], reference)
+        self.check_bridges(t0, list(steps))
         samples = self.filled["samples"] = spec.samples or (
             len(increments.dW) if increments else 1000
         )
@@ -177,8 +154,9 @@ class Resolver:
             t_end=t_end,
             samples=samples,
             reference=reference,
-            observables=observables,
-            profiles=self.profiles,
+            observables=observables.formulas if observables else {},
+            memories=self.memories,
+            profiles=observables.profiles if observables else {},
             stop_when=stop_when,
             increments=increments,
             unchecked=(*warnings, *itertools.islice(review.warnings(), _MOST_DOUBTS)),
@@ -207,6 +185,7 @@ class Resolver:
             spec = self.filled["problem"] = completed(self.spec.problem, inner)
             self.built = problem.build(spec, inner, t0, float(self.span or 0))
             equation = self.built.equation
+            self.memories = Memories(equation.d)
             is_column = spec.diffusion and not spec.has_flat_diffusion and equation.noises == 1
             if (
                 is_column
@@ -280,44 +259,59 @@ class Resolver:
             self.findings.add(message, "step_sizes")
         return tuple(sorted(steps, reverse=True))
 
-    def observables(self, reference: Reference) -> dict[str, Formula]:
-        found: dict[str, Formula] = {}
-        if self.built is None or self.spec.study not in STUDY_KEYS["observables"]:
-            return found
-        assert self.spec.problem
+    def observables(self, t0: Fraction) -> ObservableReader | None:
+        spec = self.spec
+        if self.built is None or spec.study not in STUDY_KEYS["observables"]:
+            return None
+        assert spec.problem
         equation = self.built.equation
-        scope = _scope(equation)
-        texts = self.spec.observables
-        known = list(reference.values) if isinstance(reference, Means) else None
-        usual = own_observables(self.spec.problem) or _usual_observables(equation)
-        texts = self.filled["observables"] = known or usual if texts is None else texts
-        if usual and not 0 < len(texts) <= limits.OBSERVABLES:
+        scope = PathScope(
+            scope=_scope(equation),
+            memories=self.memories,
+            processes=processes(self.built.coefficients.noises),
+            events=list(spec.stop_when),
+            t0=t0,
+            t_end=t0 + (self.span or 1),
+        )
+        reader = ObservableReader(scope)
+        known = list(spec.reference.means) if spec.reference and spec.study == "convergence" else []
+        usual = own_observables(spec.problem) or second_moments(equation)
+        given = self.filled["observables"] = (
+            known or usual if spec.observables is None else spec.observables
+        )
+        if usual and not 0 < len(given) <= limits.OBSERVABLES:
             self.findings.add(f"give 1 to {limits.OBSERVABLES:,} formulas.", "observables")
-        for i, text in enumerate(texts[: limits.OBSERVABLES]):
-            with self.findings.at(
-                *(("observables", i) if texts is not known else ("reference", "means", text))
-            ):
-                if known and text not in known:
+        for i, (name, text) in enumerate(by_name(given)[: limits.OBSERVABLES]):
+            key: Key = ("observables", name if isinstance(given, dict) else i)
+            with self.findings.at(*(("reference", "means", name) if given is known else key)):
+                if name != text:
+                    _check_label(name)
+                if known and name not in known:
                     raise InputError(
-                        f"has no entry under `reference.means`. {suggest(text, known)}"
+                        f"has no entry under `reference.means`. {suggest(name, known)}"
                     )
-                first = len(found)
-                for at, formula in scope.lattice.instances(partial(scope.parse, text)):
-                    if (name := with_indices(text, at)) in found:
-                        raise InputError(f"{quote(name)} is listed twice. Remove one.")
-                    if at and known:
-                        raise InputError("has a free index. Give a mean for each of its values.")
-                    found[name] = formula
-                if at:
-                    ends = [[x[0], x[-1]] for name, x in scope.lattice.ranges.items() if name in at]
-                    self.profiles[text] = {
-                        "first": first,
-                        "count": len(found) - first,
-                        "ends": ends,
-                    }
-                if len(found) > limits.OBSERVABLES:
-                    raise InputError(f"makes more than {limits.OBSERVABLES:,} in all. Use fewer.")
-        return found
+                reader.read(name, text)
+                if known and name in reader.profiles:
+                    raise InputError("has a free index. Give a mean for each of its values.")
+        return reader
+
+    def check_bridges(self, t0: Fraction, steps: list[Fraction]) -> None:
+        """Some observables need W between the steps, which not all noise has."""
+        increments = self.filled.get("increments")
+        if not increments or increments.law == "gaussian":
+            return
+        is_off_grid = any(
+            x.mark is not None and x.mark - t0 != self.span and (x.mark - t0) % h
+            for x in self.memories.numbers
+            for h in steps
+        )
+        has_maximum = any(isinstance(x, Maximum) for x in self.memories.numbers)
+        if is_off_grid or (has_maximum and increments.law == "discrete"):
+            self.findings.add(
+                "a running extreme or a time between the steps needs a Brownian path there. "
+                "Use `increments: gaussian`, or times that are multiples of the step size.",
+                "observables",
+            )
 
     def stop_when(self) -> dict[str, list[Side]]:
         given, found = self.spec.stop_when, {}
@@ -352,7 +346,12 @@ class Resolver:
             return None
         on_file = bool(self.spec.increments.file)
         found, self.filled["reference"] = references.build(
-            self.spec.reference, self.sound, steps[-1], on_file, self.has_area
+            self.spec.reference,
+            self.sound,
+            steps[-1],
+            on_file,
+            self.has_area,
+            has_memories=bool(self.memories),
         )
         if isinstance(found, Means) and (
             self.spec.study != "convergence" or self.spec.expect.mean_square

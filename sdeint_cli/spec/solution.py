@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
-from sdeint_cli.algebra.noises import Noise
+from sdeint_cli.algebra.noises import Noise, processes
 from sdeint_cli.algebra.parser import Parser, reading
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation, TypedSolution
@@ -31,20 +31,6 @@ class _SolutionParser(Parser):
         return variable(self.first + len(self.integrands) - 1)
 
 
-def _processes(noises: Sequence[Noise]) -> dict[str, Formula]:
-    """Each noise's process by its own name; W and B also serve wherever they leave no doubt."""
-    names: dict[str, Formula] = {}
-    labels = [noise.label for noise in noises]
-    for j, noise in enumerate(noises):
-        spellings = [noise]
-        if len(noises) == 1:
-            spellings += [Noise(letter, label) for letter in "WB" for label in ("", "1")]
-        elif noise.label and labels.count(noise.label) == 1:
-            spellings += [Noise(letter, noise.label) for letter in "WB"]
-        names |= {name: variable(j) for x in spellings for name in x.process_names()}
-    return names
-
-
 def solution(
     formulas: FormulaReader, equation: Equation, noises: Sequence[Noise], t0: Fraction, span: float
 ) -> TypedSolution | None:
@@ -54,7 +40,8 @@ def solution(
         )
     texts, m = formulas.sized(formulas.spec.solution, "solution"), equation.noises
     k = sum(len(re.findall(r"\bintegral\s*\(", text)) for text in texts)
-    names = {"t": variable(m + k), "t0": lift(t0)} | _processes(noises)
+    names = {"t": variable(m + k), "t0": lift(t0)}
+    names |= {name: variable(j) for name, j in processes(noises).items()}
     starts = start_parameters(equation.problem)
     for j, (name, x0) in enumerate(zip(formulas.variables, equation.problem.x0, strict=False)):
         names |= dict.fromkeys([f"{name}0", f"{name}_0"], starts.get(j, lift(x0)))

@@ -1,5 +1,6 @@
 """Mean-square and weak errors by step size, and their orders."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -59,7 +60,7 @@ class Convergence(PairedStudy):
                 name = quantity._asdict()
                 used = line.used(keep_all=experiment.spec.fit == "all")
                 order = line.order(used)
-                expected = self._expected(integrator, quantity.metric)
+                expected = self._expected(integrator, quantity)
                 points = self._points(line, used, is_fitted=order is not None)
                 errors += [name | point for point in points]
                 orders.append(name | _columns("order", order) | {"expected": expected})
@@ -117,9 +118,16 @@ class Convergence(PairedStudy):
             )
             yield _Quantity(method=label, metric="weak", observable=text), line
 
-    def _expected(self, integrator: Integrator, metric: str) -> float | None:
+    def _expected(self, integrator: Integrator, quantity: _Quantity) -> float | None:
         """The order that theory guarantees. Increments with n values allow at most n − 1."""
-        order = integrator.orders and getattr(integrator.orders, metric)
+        experiment = self.experiment
+        order = integrator.orders and integrator.orders.mean_square
+        if quantity.metric == "weak":
+            formula = experiment.observables[quantity.observable]
+            order = min(
+                experiment.weak_order(integrator, formula, h) for h in experiment.step_sizes
+            )
+            order = None if order == math.inf else order
         if self.is_discrete:
             allowed = self.ensemble.points(integrator) - 1
             return allowed if order is None else min(order, allowed)

@@ -24,7 +24,7 @@ class Simulate(Study):
         super().__init__(ensemble)
         self._times = len(sketched_steps(self.experiment, ensemble.finest.steps))
         self._saved = SavedPaths(ensemble) if self.experiment.spec.save == "paths" else None
-        observables = Observables(self.experiment, ensemble.finest)
+        observables = Observables(ensemble)
         resolution = Resolution(ensemble, observables)
         moments = MomentsOverTime(ensemble, observables)
         sheaf = self._sheaf()

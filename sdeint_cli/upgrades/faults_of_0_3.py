@@ -121,7 +121,13 @@ def _inside_barrier(stored: Stored) -> bool:
     return any(not any(branch.varies for branch in x.args[1:]) for x in switches)
 
 
+def _value_at_a_time(stored: Stored) -> bool:
+    """Nothing else that needs a memory could be typed then."""
+    return bool(stored.experiment.memories)
+
+
 FAULTS = (
+    Fault(_value_at_a_time, "read x(0.5) in an observable as a product"),
     Fault(_noises, "took noises such as dW and dB for one"),
     Fault(_extremes, "compared with the index in max(i, ...) and min(i, ...)"),
     Fault(_energy, "multiplied H by λ in observables and conditions"),

@@ -8,8 +8,9 @@ from functools import cached_property
 
 from sdeint_cli import limits
 from sdeint_cli.engine.functions import CalledMethod, FunctionODE
+from sdeint_cli.engine.loop import TimeLoop
 from sdeint_cli.engine.movers import Mover, Replayed, TracedMethod
-from sdeint_cli.engine.plugs import Rule
+from sdeint_cli.engine.plugs import Rule, Tap
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.flow.lifetimes import Lifetimes
 from sdeint_cli.integrators.integrator import Integrator
@@ -20,9 +21,12 @@ from sdeint_cli.noise.on_grid import Discrete, Replay
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.grid import Grid
+from sdeint_cli.problems.memories import ValueAt, Wiener
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.reference import FineGrid, fine_grid
 from sdeint_cli.stops.rule import Stops
+from sdeint_cli.walk.recorder import Recorder
+from sdeint_cli.walk.remembering import Remembering
 from sdeint_cli.walk.run import Run
 from sdeint_cli.walk.starts import Starts
 
@@ -44,11 +48,14 @@ class Ensemble:
         ]
         self.fine = self._fine_run()
         self.stops = self._stops()
+        self.remembering = self._remembering()
+        self.recorder = Recorder(self.remembering)
+        self._loops: dict[tuple, TimeLoop] = {}
 
     @property
     def rules(self) -> list[Rule]:
         """What may happen to a path after each step, in this order."""
-        return [self.stops] if self.stops else []
+        return [rule for rule in (self.stops, self.remembering) if rule]
 
     @property
     def all_runs(self) -> list[Run]:
@@ -63,6 +70,13 @@ class Ensemble:
     def lifetimes(self) -> Lifetimes:
         file = self.experiment.increments
         return Lifetimes(self.equation, self.finest, file.largest_w if file else 0, self.flow)
+
+    def loop(self, mover: Mover, taps: Sequence[Tap]) -> TimeLoop:
+        """All walks that need the same one share it."""
+        plugs = (*self.rules, *taps)
+        if (mover, plugs) not in self._loops:
+            self._loops[mover, plugs] = TimeLoop(mover, plugs, self.experiment.samples)
+        return self._loops[mover, plugs]
 
     def grid(self, h: Fraction) -> Grid:
         return Grid(t0=self.experiment.t0, t_end=self.experiment.t_end, h=h)
@@ -139,6 +153,23 @@ class Ensemble:
         if not experiment.stop_when:
             return None
         return Stops(self.equation, experiment.stop_when, experiment.t0, experiment.spec.seed)
+
+    def _remembering(self) -> Remembering | None:
+        experiment = self.experiment
+        memories = experiment.memories
+        if not memories:
+            return None
+        running_on = [experiment.observables[name] for name in experiment.running_on]
+        return Remembering(
+            equation=self.equation,
+            memories=memories,
+            stops=self.stops,
+            t0=experiment.t0,
+            seed=experiment.spec.seed,
+            needs_stopped_paths=any(
+                isinstance(x, Wiener | ValueAt) for x in memories.named_in(running_on)
+            ),
+        )
 
 
 def _is_flow(integrator: Integrator) -> bool:

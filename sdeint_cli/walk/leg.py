@@ -141,7 +141,9 @@ class _Stage:
         self._recording = None
         for plug in leg.loop.plugs:
             if isinstance(plug, Recorder):
-                self._recording = Recording(wishes, leg.run, steps, batch, paths, leg.loop.lanes)
+                self._recording = Recording(
+                    wishes, leg.run, steps, batch, paths, leg.loop.lanes, plug.remembering
+                )
                 arrays[plug] = self._recording.arrays
         self.arrays = [arrays[plug] for plug in leg.loop.plugs]
 

@@ -13,6 +13,7 @@ from sdeint_cli.jit.compiler import aligned
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.block import Block
 from sdeint_cli.problems.increments import Increments
+from sdeint_cli.walk.remembering import Remembering, memory_in, memory_of
 from sdeint_cli.walk.run import Run
 from sdeint_cli.walk.snapshots import Snapshots, Wish
 
@@ -30,6 +31,11 @@ class _Orders(NamedTuple):
 
 
 class Recorder(Tap):
+    """With each state it stores the path's memories, if there are any."""
+
+    def __init__(self, remembering: Remembering | None) -> None:
+        self.remembering = remembering
+
     def after_step(self, step: Step, kept: Array, arrays: _Orders) -> None:
         tracer = step.tracer
         row = step.clock.row
@@ -40,7 +46,7 @@ class Recorder(Tap):
                 first = arrays.offset.shared(order.get()) + step.column
                 by_part = zip(*map(step.reals.parts, step.state), strict=True)
                 values = [x for part in by_part for x in part]
-                for k, value in enumerate(values):
+                for k, value in enumerate([*values, *memory_in(step, self.remembering)]):
                     arrays.memory[first + k * width] = value
             order.set(order.get() + 1)
 
@@ -48,7 +54,9 @@ class Recorder(Tap):
 class _Request:
     """One wish within one window."""
 
-    def __init__(self, wish: Wish, run: Run, window: range, paths: np.ndarray, lanes: int) -> None:
+    def __init__(
+        self, wish: Wish, run: Run, window: range, paths: np.ndarray, lanes: int, memories: int
+    ) -> None:
         self.wish = wish
         self.places = wish.times.places(window)
         self.n = wish.times.numbers(self.places)
@@ -61,7 +69,9 @@ class _Request:
         padding = max(lanes, _WIDEST_VECTOR)
         self.width = -(-len(self.paths) // padding) * padding
         d = run.integrator.equation.problem.d
-        self.shape = (len(self.stored_n), run.mover.precision.parts, d, self.width)
+        self.parts = run.mover.precision.parts
+        self.shape = (len(self.stored_n), self.parts * d + memories, self.width)
+        self.state_rows = self.parts * d
 
         noise_shape = (len(self.n), run.driver.noises, len(self.paths))
         self.w = np.empty(noise_shape if wish.with_w else 0)
@@ -81,18 +91,22 @@ class _Request:
             if self.noise.area is not None:
                 self.noise.area[first:, :, tile] = found.area
 
+    def _states(self, stored: np.ndarray) -> np.ndarray:
+        return stored[:, : self.state_rows].reshape(len(stored), self.parts, -1, self.width)
+
     def snapshots(self, stored: np.ndarray, batch: Batch) -> Snapshots:
         count = len(self.paths)
-        states = stored
         before = np.empty(0)
         if self.wish.with_steps:
-            states = _rows(stored, self.stored_n.searchsorted(self.n))
-            before = _rows(stored, self.stored_n.searchsorted(self.n_before))[:, 0, :, :count]
+            before = self._states(_rows(stored, self.stored_n.searchsorted(self.n_before)))
+            before = before[:, 0, :, :count]
+            stored = _rows(stored, self.stored_n.searchsorted(self.n))
         return Snapshots(
             n=self.n,
             places=self.places,
             paths=self.paths,
-            states=states,
+            states=self._states(stored),
+            memory=stored[:, self.state_rows :],
             ended=batch.tally.ended[:count],
             is_lost=batch.is_lost[:count],
             w=self.w,
@@ -118,8 +132,12 @@ class Recording:
         batch: Batch,
         paths: np.ndarray,
         lanes: int,
+        remembering: Remembering | None,
     ) -> None:
-        requests = (wish and _Request(wish, run, window, paths, lanes) for wish in wishes)
+        remembered = memory_of(batch, remembering)
+        requests = (
+            wish and _Request(wish, run, window, paths, lanes, len(remembered)) for wish in wishes
+        )
         self._requests = {
             k: request
             for k, request in enumerate(requests)
@@ -133,7 +151,9 @@ class Recording:
         for k, request in self._requests.items():
             stored = memory[used:][: math.prod(request.shape)].reshape(request.shape)
             has_start = int(request.stored_n[0] == window.start)
-            stored[:has_start] = batch.state[: stored.shape[1], :, : request.width]
+            if has_start:
+                state = batch.state[: request.parts, :, : request.width]
+                stored[0] = np.vstack([*state, remembered[:, : request.width]])
             rows.append(request.stored_n[has_start:] - window.start - 1)
             offsets.append(used + stored[0].size * np.arange(has_start, len(stored)))
             widths.append(np.full(len(stored) - has_start, request.width))

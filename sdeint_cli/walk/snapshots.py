@@ -55,6 +55,7 @@ class Snapshots:
     places: slice  # of these times, among all that were wished for
     paths: np.ndarray  # their places in the chunk, in rising order
     states: np.ndarray  # (times, parts, d, padded paths)
+    memory: np.ndarray  # (times, memories, padded paths)
     ended: np.ndarray  # (paths,): as in `Tallies`
     is_lost: np.ndarray  # (paths,): by the window's end
     # Only on request. At t0, the state before is the state itself, and there is no noise.

@@ -9,8 +9,7 @@ import numpy as np
 from sdeint_cli import jobs
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.loop import TimeLoop
-from sdeint_cli.engine.plugs import Plug
+from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.flow.lifetimes import Lost
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.driver import Driver
@@ -20,7 +19,6 @@ from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.leg import Leg, Watcher
 from sdeint_cli.walk.measure import Measure
 from sdeint_cli.walk.pace import Pace
-from sdeint_cli.walk.recorder import Recorder
 from sdeint_cli.walk.run import End, Run
 
 AnyMeasure = Measure[Any, Any]
@@ -29,7 +27,7 @@ AnyMeasure = Measure[Any, Any]
 class Walk:
     """Some runs and some measures, with one time loop for each method.
 
-    A path that has ended leaves the walk, if the ensemble has rules or if `drops_lost_paths`.
+    A path that has ended leaves the walk, if a rule may stop it or if `drops_lost_paths`.
     A `careful` walk never tries the quick kernel, and so counts every evaluation.
     """
 
@@ -43,16 +41,10 @@ class Walk:
         self._ensemble = ensemble
         self._runs = list(runs)
         self._measures = list(measures)
-        needs_all = any(measure.needs_stopped_paths for measure in measures)
-        self._packs = (bool(ensemble.rules) or drops_lost_paths) and not needs_all
-        self._recorder = Recorder()
-        loops: dict[Any, TimeLoop] = {}
-        self._loops: dict[Run, TimeLoop] = {}
-        for run in runs:
-            plugs = self._plugs(run)
-            if (run.mover, plugs) not in loops:
-                loops[run.mover, plugs] = TimeLoop(run.mover, plugs, ensemble.experiment.samples)
-            self._loops[run] = loops[run.mover, plugs]
+        needs_all = any(x.needs_stopped_paths for x in (*measures, *ensemble.rules))
+        may_stop = any(rule.may_stop for rule in ensemble.rules)
+        self._packs = (may_stop or drops_lost_paths) and not needs_all
+        self._loops = {run: ensemble.loop(run.mover, self._taps(run)) for run in runs}
 
     @property
     def steps_per_path(self) -> int:
@@ -126,12 +118,12 @@ class Walk:
             for sharing in driver.sharing(grids, areas):
                 yield [run for run in runs if run.grid in sharing]
 
-    def _plugs(self, run: Run) -> tuple[Plug, ...]:
+    def _taps(self, run: Run) -> list[Tap]:
         measures = [measure for measure in self._measures if run in measure.runs]
         taps = [measure.tap for measure in measures if measure.tap]
         if any(measure.has_wishes for measure in measures):
-            taps.append(self._recorder)
-        return (*self._ensemble.rules, *taps)
+            taps.append(self._ensemble.recorder)
+        return taps
 
     def _leg(
         self,

@@ -1,0 +1,86 @@
+"""The `observables` of a spec: their names, their formulas, and what paths must remember."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from sdeint_cli import limits
+from sdeint_cli.algebra.formula import Formula
+from sdeint_cli.algebra.lattice import Indices, site_name, with_indices
+from sdeint_cli.errors import InputError, quote
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.spec.path_formulas import PathScope
+
+
+class ObservableReader:
+    """Collects the `formulas` by name. One with a free index makes a *profile* of several."""
+
+    def __init__(self, scope: PathScope) -> None:
+        self._scope = scope
+        self.formulas: dict[str, Formula] = {}
+        self.profiles: dict[str, dict[str, Any]] = {}  # the first, the count and the ends of each
+
+    def read(self, name: str, text: str) -> None:
+        """One that has no name of its own goes by its text."""
+        lattice = self._scope.scope.lattice
+        first = len(self.formulas)
+        for at, formula in lattice.instances(partial(self._scope.parse, text)):
+            if (own := _name_at(name, text, at)) in self.formulas:
+                raise InputError(f"{quote(own)} is listed twice. Remove one.")
+            self.formulas[own] = formula
+        if at:
+            self.profiles[name] = {
+                "first": first,
+                "count": len(self.formulas) - first,
+                "ends": [[x[0], x[-1]] for index, x in lattice.ranges.items() if index in at],
+            }
+        if len(self.formulas) > limits.OBSERVABLES:
+            raise InputError(f"makes more than {limits.OBSERVABLES:,} in all. Use fewer.")
+
+
+def _name_at(name: str, text: str, at: Indices) -> str:
+    if name == text or "[" in name:
+        return with_indices(name, at)
+    return site_name(name, tuple(at.values()))
+
+
+def by_name(observables: Sequence[str] | Mapping[str, str]) -> list[tuple[str, str]]:
+    """Each one's name and text."""
+    if isinstance(observables, Mapping):
+        return list(observables.items())
+    return [(text, text) for text in observables]
+
+
+def usual_for_stops(events: Sequence[str]) -> list[str]:
+    named = [name for name in events if name.isidentifier()]
+    return [*(named if len(named) == len(events) > 1 else ["stopped"]), "stop_time"]
+
+
+def second_moments(equation: Equation) -> list[str]:
+    """Of a lattice, their mean over the sites, or a few of them."""
+    lattice = equation.problem.lattice
+    found = []
+    for stem, names in itertools.groupby(equation.problem.variables[: equation.d], _stem):
+        family = lattice.families.get(stem)
+        letters: list[str] = []
+        for axis in family.axes if family else ():
+            letters += [k for k, x in lattice.ranges.items() if x == axis and k not in letters][:1]
+        if (
+            family
+            and len(letters) == len(family.axes)
+            and len(family.members) == math.prod(map(len, family.axes))
+        ):
+            text = f"{stem}[{','.join(letters)}]^2"
+            for letter in reversed(letters):
+                text = f"sum({letter}, {text})"
+            found.append(f"{text}/{len(family.members)}")
+        else:
+            some = list(names)
+            found += [f"{name}^2" for name in some[:: -(-len(some) // 6)]]
+    return found
+
+
+def _stem(name: str) -> str:
+    return name.partition("[")[0]
