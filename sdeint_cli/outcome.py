@@ -11,11 +11,11 @@ COLUMNS = {
     "errors": "method step_size metric observable error ci_low ci_high samples failed used_in_fit "
     "left_out_because",
     "orders": "method metric observable order ci_low ci_high expected",
-    "statistics": "method t observable mean variance ci_low ci_high samples failed",
-    "quantiles": "method t observable quantile value ci_low ci_high",
+    "statistics": "method t observable mean variance ci_low ci_high samples failed step_error",
+    "quantiles": "method t observable quantile value ci_low ci_high step_error",
     "histogram": "method observable low high count",
     "passage": "method event probability ci_low ci_high mean_time time_ci_low time_ci_high samples "
-    "failed",
+    "failed step_error time_step_error",
     "passage_times": "method event low high count",
     "running": "method t probability ci_low ci_high",
     "invariants": "method invariant max_drift",
@@ -26,6 +26,7 @@ COLUMNS = {
     "failures": "method step_size sample t cause",
     "survival": "method step_size samples failed failed_share ci_low ci_high",
 }
+STEP_ERRORS = ("step_error", "time_step_error")  # which tables of earlier releases do not have
 # What a sweep gathers beside its main table, and from which table of each combination.
 GATHERED = {"sweep_statistics": "statistics", "sweep_quantiles": "quantiles"}
 SWEEP_TABLES = ("sweep", *GATHERED)

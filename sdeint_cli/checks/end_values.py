@@ -7,7 +7,6 @@ import numpy as np
 
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import nodes
-from sdeint_cli.checks.resolution import Resolution
 from sdeint_cli.measures.moments import MomentsOverTime
 from sdeint_cli.measures.observables import Observables
 from sdeint_cli.statistics import tails
@@ -33,13 +32,11 @@ class EndValues(Measure[None, Extremes]):
         ensemble: Ensemble,
         observables: Observables,
         moments: MomentsOverTime,
-        resolution: Resolution,
     ) -> None:
         super().__init__(ensemble.runs)
         self._experiment = ensemble.experiment
         self._observables = observables
         self._moments = moments
-        self._resolution = resolution
 
     def summarise(self, notes: None, ends: Sequence[End]) -> Extremes:
         ordered = np.array([self._observables.at_end(end)[0] for end in ends])
@@ -75,9 +72,9 @@ class EndValues(Measure[None, Extremes]):
         moments = report.of(self._moments)
         is_free = moments.alive[:, -1].all() and not self._experiment.stop_when
         found = [*self._frozen(total)] if is_free else []
-        for run, (bad_paths, _) in enumerate(report.of(self._resolution).unresolved):
-            if not bad_paths:  # where the steps are to blame, more samples would make it worse
-                found += self._tails(total, moments, run)
+        for index, run in enumerate(self.runs):
+            if run.label not in report.blamed:  # or else more samples would make it worse
+                found += self._tails(total, moments, index)
         report.outcome.warn(*list(dict.fromkeys(found))[:_MOST_WARNINGS])
 
     def _frozen(self, total: Extremes) -> Iterator[str]:

@@ -1,16 +1,22 @@
 """Whether the paths that were walked met a place at which their method solves another equation."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.methods.flow import ExactFlow
 from sdeint_cli.problems import roughness
+from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.problems.roughness import Flaw, RoughPlace
-from sdeint_cli.walk.run import Run
-from sdeint_cli.walk.snapshots import TakenSteps
+from sdeint_cli.walk.chunk import Chunk, Part
+from sdeint_cli.walk.measure import Measure, Report, Window
+from sdeint_cli.walk.run import End, Run
+from sdeint_cli.walk.snapshots import TakenSteps, Wish
 
+_VALUES = 1 << 18  # of the states that are held
 _ZOOMS = 2  # what looks rough at a thousandth of a step is rough for the method
 
 
@@ -30,22 +36,53 @@ def harmful_flaws(integrator: Integrator) -> set[Flaw]:
     return found
 
 
-class RoughPlaces:
-    """What has been `met` is (runs, flaws, 2): the variable and its value at the first place."""
+class Places(NamedTuple):
+    rough_places: np.ndarray  # (runs, flaws, 2): the variable and its value at the first place met
 
-    def __init__(self, runs: Sequence[Run]) -> None:
-        self._runs = runs
+
+class RoughPlaces(Measure[list[list[TakenSteps]] | None, Places]):
+    """Looks at the steps of the first paths. No smaller step would show such a fault.
+
+    `method_key` is the key of the spec under which another method would be named.
+    """
+
+    summary_type = Places
+
+    def __init__(self, runs: Sequence[Run], paths: int, method_key: str = "method") -> None:
+        super().__init__(runs)
         self._flaws = [harmful_flaws(run.integrator) for run in runs]
+        self.has_wishes = any(self._flaws)
+        self._paths = paths
+        self._method_key = method_key
 
-    def none_met(self) -> np.ndarray:
-        return np.full((len(self._runs), len(Flaw), 2), np.nan)
+    def begin(self, chunk: Chunk, part: Part) -> list[list[TakenSteps]] | None:
+        return [[] for _ in self.runs] if self.has_wishes and not chunk.number else None
 
-    def look(self, met: np.ndarray, index: int, steps: TakenSteps) -> None:
-        """Note what these steps of run `index` meet."""
-        run = self._runs[index]
-        sought = {flaw for flaw in self._flaws[index] if np.isnan(met[index, flaw, 0])}
-        if not sought or not len(steps.n):
-            return
+    def wish(self, notes: list[list[TakenSteps]] | None, run: int) -> Wish | None:
+        if notes is None or not self._flaws[run]:
+            return None
+        steps = self.runs[run].grid.steps
+        every = 1 + steps * self._paths * self.runs[run].integrator.equation.d // _VALUES
+        return Wish(times=Thinning(steps, k=every), paths=self._paths, with_steps=True)
+
+    def see(self, notes: list[list[TakenSteps]] | None, window: Window) -> None:
+        if notes is not None and window.snapshots:
+            notes[window.run].append(window.snapshots.whole_steps())
+
+    def summarise(self, notes: list[list[TakenSteps]] | None, ends: Sequence[End]) -> Places | None:
+        if notes is None:
+            return None
+        met = np.full((len(self.runs), len(Flaw), 2), np.nan)
+        for index, held in enumerate(notes):
+            for place in self._met(index, TakenSteps.joined(held)) if held else ():
+                met[index, place.flaw] = place.variable, place.value
+        return Places(met)
+
+    def _met(self, index: int, steps: TakenSteps) -> list[RoughPlace]:
+        if not len(steps.n):
+            return []
+        run = self.runs[index]
+        sought = self._flaws[index]
         form = run.integrator.equation.typed_form
         some = steps.where(roughness.evenly(len(steps.n), roughness.most_points(form)))
         found = []
@@ -54,27 +91,26 @@ class RoughPlaces:
             found += roughness.rough_diffusion(form, some.before, some.noise.dW, h, _ZOOMS)
         if Flaw.POLE in sought:
             found += roughness.pole_of_drift(form, some.before, some.after)
-        for place in found:
-            if place.flaw in sought:
-                met[index, place.flaw] = place.variable, place.value
+        return [place for place in found if place.flaw in sought]
 
-    @staticmethod
-    def merged(earlier: np.ndarray | None, later: np.ndarray | None) -> np.ndarray | None:
-        if earlier is None or later is None:
-            return later
-        return np.where(np.isnan(earlier), later, earlier)
+    def warnings(self, total: Places) -> Iterator[tuple[Run, str]]:
+        for run, met in zip(self.runs, total.rough_places, strict=True):
+            for flaw, (variable, value) in zip(Flaw, met, strict=True):
+                if not np.isnan(variable):
+                    place = RoughPlace(flaw=flaw, variable=int(variable), value=value)
+                    where = place.text(run.integrator.equation.problem)
+                    advice = _advice(run.integrator, flaw, self._method_key)
+                    yield run, f"{run.label}: {where}, {advice}"
 
-    def met(self, met: np.ndarray | None, index: int) -> Iterator[RoughPlace]:
-        for flaw, (variable, value) in enumerate(() if met is None else met[index]):
-            if not np.isnan(variable):
-                yield RoughPlace(flaw=Flaw(flaw), variable=int(variable), value=value)
+    def finish(self, total: Places, report: Report) -> None:
+        for run, text in self.warnings(total):
+            report.blamed.add(run.label)
+            report.outcome.warn(text)
 
-    def warnings(self, met: np.ndarray | None, method_key: str = "method") -> Iterator[str]:
-        """`method_key` is the key of the spec under which another method would be named."""
-        for index, run in enumerate(self._runs):
-            for place in self.met(met, index):
-                where = place.text(run.integrator.equation.problem)
-                yield f"{run.label}: {where}, {_advice(run.integrator, place.flaw, method_key)}"
+
+def usual_paths(samples: int) -> int:
+    """Enough to meet a share of paths that could move a mean out of its interval."""
+    return min(max(64, math.ceil(2 * math.sqrt(samples))), 2048)
 
 
 def _advice(integrator: Integrator, flaw: Flaw, key: str) -> str:

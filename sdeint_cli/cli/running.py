@@ -173,7 +173,7 @@ def _run(
 
 
 def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
-    from sdeint_cli.output.headline import headline_tables, shown
+    from sdeint_cli.output.headline import headline_tables, shown, without_harmless_errors
     from sdeint_cli.output.record import read_summary
 
     summary = read_summary(finished.folder)
@@ -193,7 +193,7 @@ def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
             )
         )
         for name, rows in tables.items():
-            if rows:
+            if rows := without_harmless_errors(name, rows, summary):
                 click.echo()
                 print_table(shown(name, rows[: None if name == "geometry" else _MOST_ROWS]), "  ")
             if len(rows) > _MOST_ROWS and name != "geometry":

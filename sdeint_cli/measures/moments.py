@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,14 @@ class _Notes:
         return np.select([is_tiny, is_huge], [2.0**600, 2.0**-600], 1)
 
 
+class MeanOverTime(NamedTuple):
+    """Of one observable. What is not known is NaN."""
+
+    largest: float  # in size
+    last_half_width: float
+    widest_half_width: float
+
+
 class MomentsOverTime(Measure[_Notes, Moments]):
     summary_type = Moments
 
@@ -54,20 +63,20 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         self._ensemble = ensemble
         self._experiment = ensemble.experiment
         self._observables = observables
-        self._times = _measured_times(self._experiment, ensemble.finest.steps)
+        self.times = _measured_times(self._experiment, ensemble.finest.steps)
         self.tap = ObservableSums(observables.formulas, observables.remembering)
         self.needs_stopped_paths = bool(observables.running_on)
-        self.most_steps = max(8, _SUMS_IN_A_WINDOW / observables.count) * self._times.k
+        self.most_steps = max(8, _SUMS_IN_A_WINDOW / observables.count) * self.times.k
 
     def footprint(self) -> Footprint:
-        rows = len(self.runs) * self._times.count * self._observables.count
+        rows = len(self.runs) * self.times.count * self._observables.count
         return Footprint(summary=32 * rows, disk=120 * rows)
 
     def begin(self, chunk: Chunk, part: Part) -> _Notes:
         return self._notes(chunk.samples, units=1)
 
     def _notes(self, samples: range, units: np.ndarray | float) -> _Notes:
-        shape = len(self.runs), self._times.count, self._observables.count
+        shape = len(self.runs), self.times.count, self._observables.count
         return _Notes(
             samples=samples,
             units=np.full(shape, units, dtype=float),
@@ -79,12 +88,12 @@ class MomentsOverTime(Measure[_Notes, Moments]):
 
     def _places(self, steps: range) -> slice:
         """The tap does not see t0."""
-        places = self._times.places(steps)
+        places = self.times.places(steps)
         return slice(max(places.start, 1), places.stop)
 
     def arrays(self, notes: _Notes, run: int, steps: range, slots: int) -> SumArrays:
         places = self._places(steps)
-        n = self._times.numbers(places)
+        n = self.times.numbers(places)
         due = np.zeros(len(steps), dtype=np.int64)
         due[n - steps.start - 1] = np.arange(1, len(n) + 1)
         sums = aligned(len(n), self._observables.count, 2, slots)
@@ -122,7 +131,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         return Walk(self._ensemble, self.runs, [self])
 
     def _of_run(self, notes: _Notes, run: int, end: End) -> Moments:
-        n = self._times.numbers()
+        n = self.times.numbers()
         resting = np.flatnonzero(end.is_resting)
         resting = resting[end.shown_until[resting].argsort(kind="stable")]
         have_left = end.shown_until[resting].searchsorted(n)
@@ -147,10 +156,10 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         outcome = report.outcome
         experiment = self._experiment
         outcome.tables["statistics"] = self._statistics(total)
-        outcome.details |= {"times": self._times.count, "observables": self._observables.count}
+        outcome.details |= {"times": self.times.count, "observables": self._observables.count}
         if experiment.profiles:
             outcome.details |= {"profiles": experiment.profiles, "featured": self._featured()}
-        is_explained = report.blames_steps or outcome.equation_loses_paths
+        is_explained = report.blamed or outcome.equation_loses_paths
         has_no_variance = np.isnan(_variance(total)) & (total.alive > 1)
         if undefined := list(self._undefined(total)):
             outcome.warn(*undefined[:_MOST_NAMED])
@@ -162,7 +171,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         self._announce_thinning(outcome)
 
     def _announce_thinning(self, outcome: Outcome) -> None:
-        k = self._times.k
+        k = self.times.k
         if self._experiment.spec.save_every == "auto" and k > 1 and not self._experiment.stop_when:
             outcome.warn(f"statistics.csv holds one time in {k:,}; `save_every: 1` keeps all.")
 
@@ -171,7 +180,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         is_known = np.isfinite(moments.mean) & np.isfinite(moments.root)
         is_bad = (~is_known & (moments.alive > 0)).any(axis=0)
         is_bad = (is_bad & self._are_known())[1:]
-        times = self._observables.grid.times(self._times.numbers())[1:]
+        times = self._observables.grid.times(self.times.numbers())[1:]
         for text, bad in zip(self._observables.texts, is_bad.T, strict=True):
             if bad.any():
                 yield (
@@ -181,7 +190,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
                 )
 
     def _are_known(self) -> np.ndarray:
-        return self._observables.are_known(self._times.numbers())
+        return self._observables.are_known(self.times.numbers())
 
     def _featured(self) -> list[str]:
         """For the terminal and figures: of each profile, the first, middle and last site."""
@@ -192,11 +201,18 @@ class MomentsOverTime(Measure[_Notes, Moments]):
             hidden |= {*places[1:-1]} - {middle}
         return [text for k, text in enumerate(self._observables.texts) if k not in hidden]
 
+    def over_time(self, moments: Moments) -> dict[str, MeanOverTime]:
+        """For the moments of one run."""
+        half_width = _half_width(moments)
+        columns = np.fmax.reduce(abs(moments.mean)), half_width[-1], np.fmax.reduce(half_width)
+        rows = np.transpose(columns).tolist()
+        return dict(zip(self._observables.texts, map(MeanOverTime._make, rows), strict=True))
+
     def _statistics(self, moments: Moments) -> Iterator[Row]:
         alive = moments.alive
         samples = self._experiment.samples
         with np.errstate(all="ignore"):
-            margin = exact.student(alive - 1) * moments.deviation / np.sqrt(alive)
+            margin = _half_width(moments)
             columns = {
                 "mean": moments.mean,
                 "variance": _variance(moments),
@@ -204,7 +220,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
                 "ci_high": moments.mean + margin,
             }
         columns = {name: np.where(self._are_known(), x, np.nan) for name, x in columns.items()}
-        times = self._observables.grid.times(self._times.numbers()).tolist()
+        times = self._observables.grid.times(self.times.numbers()).tolist()
         for i, run in enumerate(self.runs):
             for k, t in enumerate(times):
                 counts = {"samples": samples, "failed": samples - int(alive[i, k, 0])}
@@ -221,6 +237,11 @@ def _measured_times(experiment: Experiment, steps: int) -> Thinning:
     if experiment.problem.lattice.families:
         most = min(most, _LATTICE_ROWS // len(experiment.observables))
     return Thinning.to_at_most(steps, most)
+
+
+def _half_width(moments: Moments) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return exact.student(moments.alive - 1) * moments.deviation / np.sqrt(moments.alive)
 
 
 def _variance(moments: Moments) -> np.ndarray:

@@ -106,5 +106,5 @@ class _MixedFeed(Feed):
             assert w is not None
             yield grid, Block(steps=block.steps, w=w, area=area, middle=middle)
 
-    def of_paths(self, columns: np.ndarray, again: bool = False) -> "_MixedFeed":
-        return _MixedFeed(self._independent.of_paths(columns, again), self._mixer)
+    def of_paths(self, columns: np.ndarray) -> "_MixedFeed":
+        return _MixedFeed(self._independent.of_paths(columns), self._mixer)

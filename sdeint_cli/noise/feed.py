@@ -34,12 +34,10 @@ class Feed:
         self._areas = areas
         self._window = range(0)
         self._carry = np.zeros((1, driver.noises, len(samples)))
-        self._carry_at_opening = self._carry
 
     def open(self, window: range) -> dict[Grid, range]:
         """Go on to the next window. Returns the steps of each grid that end within it."""
         self._window = window
-        self._carry_at_opening = self._carry.copy()
         return {self.grid: window}
 
     def blocks(self, tile: slice) -> Iterator[tuple[Grid, Block]]:
@@ -50,9 +48,9 @@ class Feed:
         last_w[:] = block.w[-1]
         yield self.grid, block
 
-    def of_paths(self, columns: np.ndarray, again: bool = False) -> Self:
-        """A feed for these of the samples. With `again`, it repeats the open window."""
+    def of_paths(self, columns: np.ndarray) -> Self:
+        """A feed for these of the samples."""
         other = copy.copy(self)
         other._samples = self._samples[columns]
-        other._carry = (self._carry_at_opening if again else self._carry)[..., columns]
+        other._carry = self._carry[..., columns]
         return other

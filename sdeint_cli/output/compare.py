@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdeint_cli.errors import SpecError
-from sdeint_cli.outcome import GATHERED, Row
+from sdeint_cli.outcome import GATHERED, STEP_ERRORS, Row
 from sdeint_cli.output import record
 from sdeint_cli.output.rebinned import Series, could_be_one_sample, rebinned, series_of
 from sdeint_cli.output.rounding import NumberedRow, Rounding, without_scatter
@@ -126,6 +126,8 @@ def _is_before_histograms(folder: Path) -> bool:
 
 def _result_columns(row: Row) -> list[str]:
     skipped = _DIAGNOSTICS | _CHOSEN_BY_TIME if "target_error" in row else _DIAGNOSTICS
+    # Beside a mean, the step error is a check on it. In an estimate it is part of the interval.
+    skipped = skipped if "reached" in row else skipped | {*STEP_ERRORS}
     return [column for column in row if column not in skipped]
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdeint_cli.outcome import GATHERED, SWEEP_TABLES, Row
+from sdeint_cli.outcome import GATHERED, STEP_ERRORS, SWEEP_TABLES, Row
 from sdeint_cli.output.tables import iterate_table, read_table
 
 STILL_RUNNING = "still_running"  # a column that is worked out for display, and never stored
@@ -83,7 +83,17 @@ def shown(name: str, rows: Sequence[Row]) -> list[list[str]]:
     always = ("order", "expected") if name == "orders" else ()
     columns = [c for c in rows[0] if c in always or any(row[c] not in ("", None) for row in rows)]
     digits = {c: ".3f" if "order" in rows[0] and c in _FIXED else ".6g" for c in columns}
+    digits |= dict.fromkeys([*STEP_ERRORS, "sampling_error"], ".2g")
     return [columns, *([_text(row.get(c), digits[c]) for c in columns] for row in rows)]
+
+
+def without_harmless_errors(name: str, rows: list[Row], summary: dict[str, Any]) -> list[Row]:
+    """For display: the step errors of a simulation are left out unless some of them matter."""
+    matter = summary.get("step_errors_matter", {})
+    is_shown = any(name in own["tables"] or name in SWEEP_TABLES for own in matter.values())
+    if is_shown or (rows and "reached" in rows[0]):
+        return rows
+    return [{key: x for key, x in row.items() if key not in STEP_ERRORS} for row in rows]
 
 
 def _text(value: Any, digits: str) -> str:

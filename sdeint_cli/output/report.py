@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from sdeint_cli.outcome import COLUMNS, GATHERED, Row
 from sdeint_cli.output import record
-from sdeint_cli.output.headline import headline_tables, shown
+from sdeint_cli.output.headline import headline_tables, shown, without_harmless_errors
 from sdeint_cli.output.tables import iterate_table
 from sdeint_cli.output.typeset import typeset
 from sdeint_cli.version import __version__
@@ -18,7 +18,7 @@ _MOST_ROWS, _MOST_FORMULAS = 300, 30
 _CAPTIONS = {
     "mean_square": "Root mean-square errors at the end time, with 95% intervals and fitted orders.",
     "weak": "Weak errors |E g(Y) − E g(X)| at the end time, with 95% intervals and fitted orders.",
-    "statistics": "Means over time, with 95% intervals.",
+    "statistics": "Means over time, with 95% intervals of their sampling error.",
     "passage": "The share of paths that still run, with its 95% interval, and when each event "
     "stops them. The area of a histogram, with its spikes, is the chance of its event.",
     "quantiles": "Quantiles over time: each band holds the paths between two levels.",
@@ -96,7 +96,7 @@ def write_report(folder: Path, summary: dict[str, Any], figures: list[str]) -> N
     ]
     headlines = headline_tables(folder, summary)
     for table, rows in headlines.items():
-        if rows:
+        if rows := without_harmless_errors(table, rows, summary):
             body += [f"<h2>{_TITLES.get(table, table.capitalize())}</h2>", _table(table, rows)]
     body += ["<h2>Figures</h2>", *(_figure(folder, figure) for figure in figures)]
     others = [t for t in COLUMNS if t not in headlines and (folder / f"{t}.csv").exists()]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sdeint_cli.errors import SpecError
-from sdeint_cli.outcome import COLUMNS, SWEEP_TABLES, Row
+from sdeint_cli.outcome import COLUMNS, STEP_ERRORS, SWEEP_TABLES, Row
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED = re.compile(r"[-+][0-9.]+(e[-+]?[0-9]+)?")
@@ -15,7 +15,7 @@ _WHOLE = {"samples", "failed", "sample", "count"}
 _REAL = {"step_size", "error", "ci_low", "ci_high", "order", "t", "mean", "variance", "max_drift"}
 _REAL |= {"defect", "probe_defect", "probe_step", "seconds", "evaluations", "target_error"}
 _REAL |= {"failed_share", "quantile", "value", "low", "high", "probability", "mean_time"}
-_REAL |= {"time_ci_low", "time_ci_high"}
+_REAL |= {"time_ci_low", "time_ci_high", *STEP_ERRORS}
 
 
 def _cell(value: Any) -> str:
@@ -52,7 +52,8 @@ def iterate_table(folder: Path, name: str) -> Iterator[Row]:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(file)
             columns = next(reader, [])
-            if missing := [c for c in COLUMNS.get(name, "").split() if c not in columns]:
+            needed = (c for c in COLUMNS.get(name, "").split() if c not in STEP_ERRORS)
+            if missing := [c for c in needed if c not in columns]:
                 raise ValueError(f"no column {missing[0]}")
             # A sweep's table starts with its keys, whose values stay as the user wrote them.
             as_text = columns[: columns.index("folder")] if name in SWEEP_TABLES else []

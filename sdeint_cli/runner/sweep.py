@@ -114,6 +114,8 @@ def _assemble(
         summary["equation"] = summary["equation"] or [f"For {name}:", *inner["equation"]]
         for key in ("formulas", "stratonovich", "approach", "variables"):
             summary.setdefault(key, inner.get(key, []))
+        for label, own in inner.get("step_errors_matter", {}).items():
+            summary.setdefault("step_errors_matter", {})[f"{name}: {label}"] = own
         summary["conditional"] = summary.get("conditional") or inner["conditional"]
         headlines = headline_tables(new / name, inner)
         status = "unmet" if inner["unmet"] else "done"

@@ -1,6 +1,8 @@
 """Sample paths of one method, as arrays for `solve`."""
 
 from sdeint_cli.checks.resolution import Resolution
+from sdeint_cli.checks.rough_places import RoughPlaces, usual_paths
+from sdeint_cli.checks.thrown import ThrownPaths
 from sdeint_cli.checks.traces import TraceCheck
 from sdeint_cli.measures.drift import Drift
 from sdeint_cli.measures.passage import StopsInMemory
@@ -17,7 +19,13 @@ class InMemory(Study):
         self.paths = PathsInMemory(ensemble)
         self.stops = StopsInMemory(ensemble, ensemble.stops) if ensemble.stops else None
         self._traces = TraceCheck(run) if is_traced else None
-        self.measures += [Drift(ensemble), Resolution(ensemble), self.paths]
+        self.measures += [
+            Drift(ensemble),
+            RoughPlaces([run], paths=usual_paths(self.experiment.samples)),
+            Resolution.of_all_runs(ensemble),
+            ThrownPaths(ensemble),
+            self.paths,
+        ]
         self.measures += filter(None, [self.stops, self._traces])
 
     def bears_out_traces(self) -> bool:

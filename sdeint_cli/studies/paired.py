@@ -1,8 +1,7 @@
 """What the studies of errors share: methods beside a reference, on the same paths."""
 
 from sdeint_cli.accuracy.paired import PairedErrors
-from sdeint_cli.checks.reference_places import ReferencePlaces
-from sdeint_cli.checks.rough_places import harmful_flaws
+from sdeint_cli.checks.rough_places import RoughPlaces
 from sdeint_cli.studies import sizes
 from sdeint_cli.studies.base import Study
 from sdeint_cli.walk.ensemble import Ensemble
@@ -15,8 +14,9 @@ class PairedStudy(Study):
         super().__init__(ensemble)
         self.errors = PairedErrors(ensemble)
         fine = ensemble.fine
-        if fine and fine.check and fine.is_reported and harmful_flaws(fine.integrator):
-            self.measures.append(ReferencePlaces(fine.check))
+        if fine and fine.check and fine.is_reported:
+            # A method that converges to another process shows it by its errors. A reference cannot.
+            self.measures.append(RoughPlaces([fine.check], paths=64, method_key="reference"))
         self.measures.append(self.errors)
 
     def chunk_size(self) -> int:

@@ -1,8 +1,10 @@
 """Statistics over time, distributions, first passage and saved paths."""
 
 from sdeint_cli.checks.end_values import EndValues
-from sdeint_cli.checks.passage_steps import PassageSteps
 from sdeint_cli.checks.resolution import Resolution
+from sdeint_cli.checks.rough_places import RoughPlaces, usual_paths
+from sdeint_cli.checks.thrown import ThrownPaths
+from sdeint_cli.levels.step_errors import StepErrors, rung_paths
 from sdeint_cli.measures.distributions import Distributions, sketched_steps
 from sdeint_cli.measures.drift import Drift
 from sdeint_cli.measures.moments import MomentsOverTime
@@ -25,16 +27,21 @@ class Simulate(Study):
         self._times = len(sketched_steps(self.experiment, ensemble.finest.steps))
         self._saved = SavedPaths(ensemble) if self.experiment.spec.save == "paths" else None
         observables = Observables(ensemble)
-        resolution = Resolution(ensemble, observables)
         moments = MomentsOverTime(ensemble, observables)
         sheaf = self._sheaf()
+        has_ladder = bool(rung_paths(ensemble))
 
-        self.measures += [Drift(ensemble), resolution, moments]
-        self.measures.append(EndValues(ensemble, observables, moments, resolution))
+        self.measures.append(Drift(ensemble))
+        self.measures.append(RoughPlaces(ensemble.runs, paths=usual_paths(self.experiment.samples)))
+        if not has_ladder:
+            self.measures.append(Resolution.of_all_runs(ensemble))
+        self.measures += [ThrownPaths(ensemble, observables), moments]
         if stops := ensemble.stops:
             self.measures.append(Passage(ensemble, stops, observables, sheaf))
-            self.measures.append(PassageSteps(ensemble, stops))
-        self.measures += [Distributions(ensemble, observables, sheaf), Preview(ensemble)]
+        self.measures.append(Distributions(ensemble, observables, sheaf))
+        if has_ladder:
+            self.measures.append(StepErrors(ensemble, observables, moments))
+        self.measures += [EndValues(ensemble, observables, moments), Preview(ensemble)]
         if (lattice := LatticePreview(ensemble)).families:
             self.measures.append(lattice)
         if self._saved:

@@ -1,20 +1,9 @@
 """How many paths are taken together. It follows from the spec alone, never from the machine."""
 
-from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.walk.ensemble import Ensemble
 
 _CHUNK_NANOSECONDS = 3e8
-
-
-def nanoseconds_per_path(ensemble: Ensemble) -> float:
-    """A rough guess."""
-    problem = ensemble.equation.typical_ode
-    evaluation = (len(nodes(problem.f)) + 4 * problem.d) / 8 * ensemble.experiment.precision.cost
-    return evaluation * sum(
-        run.grid.steps * len(run.integrator.pieces) * max(run.integrator.method.order, 4)
-        for run in ensemble.reported
-    )
 
 
 def usual_paths(ensemble: Ensemble) -> float:
@@ -24,6 +13,6 @@ def usual_paths(ensemble: Ensemble) -> float:
 
 def chunk_size(ensemble: Ensemble, most: float, share_walked: float = 1) -> int:
     """A power of two up to `most`, which takes a moment and leaves work for a second worker."""
-    affordable = _CHUNK_NANOSECONDS / (nanoseconds_per_path(ensemble) * share_walked)
+    affordable = _CHUNK_NANOSECONDS / (ensemble.nanoseconds_per_path * share_walked)
     paths = int(min(most, affordable, ensemble.experiment.samples / 2))
     return max(PADDING, 1 << max(0, paths.bit_length() - 1))

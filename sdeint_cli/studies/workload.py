@@ -9,7 +9,6 @@ from sdeint_cli.checks import post_mortem
 from sdeint_cli.measures.ledger import Ledger
 from sdeint_cli.outcome import Outcome
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies import sizes
 from sdeint_cli.studies.base import Study
 from sdeint_cli.studies.convergence import Convergence
 from sdeint_cli.studies.geometry import Geometry
@@ -44,7 +43,7 @@ class Workload:
         self.measures = [self.ledger, *self.study.measures, *(make(ensemble) for make in more)]
         self.walk = Walk(ensemble, ensemble.all_runs, self.measures)
         self.chunk_size = self.study.chunk_size()
-        self.nanoseconds_per_path = sizes.nanoseconds_per_path(ensemble)
+        self.nanoseconds_per_path = ensemble.nanoseconds_per_path
 
     @property
     def footprint(self) -> Footprint:

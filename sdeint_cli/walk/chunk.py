@@ -16,6 +16,10 @@ class Chunk(NamedTuple):
     samples: range
     size: int  # of every chunk but the last
 
+    @classmethod
+    def first(cls, samples: range) -> "Chunk":
+        return cls(number=0, samples=samples, size=len(samples))
+
 
 @dataclass
 class Part:

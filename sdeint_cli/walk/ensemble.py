@@ -7,10 +7,12 @@ from fractions import Fraction
 from functools import cached_property
 
 from sdeint_cli import limits
+from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.engine.functions import CalledMethod, FunctionODE
 from sdeint_cli.engine.loop import TimeLoop
 from sdeint_cli.engine.movers import Mover, Replayed, TracedMethod
 from sdeint_cli.engine.plugs import Rule, Tap
+from sdeint_cli.engine.single_steps import SingleSteps
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.flow.lifetimes import Lifetimes
 from sdeint_cli.integrators.integrator import Integrator
@@ -40,7 +42,7 @@ class Ensemble:
         self.finest = self.grid(min(experiment.all_step_sizes))
         self.starts = Starts(experiment.problem, experiment.spec.seed, experiment.precision)
         self.flow = self._exact_flow()
-        self.driver = self._usual_driver()
+        self.driver, self.brownian = self._usual_driver()
         self.runs = [
             run
             for label, integrator in experiment.methods.items()
@@ -51,6 +53,7 @@ class Ensemble:
         self.remembering = self._remembering()
         self.recorder = Recorder(self.remembering)
         self._loops: dict[tuple, TimeLoop] = {}
+        self._single_steps: dict[Mover, SingleSteps] = {}
 
     @property
     def rules(self) -> list[Rule]:
@@ -70,6 +73,21 @@ class Ensemble:
     def lifetimes(self) -> Lifetimes:
         file = self.experiment.increments
         return Lifetimes(self.equation, self.finest, file.largest_w if file else 0, self.flow)
+
+    @cached_property
+    def nanoseconds_per_path(self) -> float:
+        """A rough guess, which follows from the spec alone."""
+        problem = self.equation.typical_ode
+        evaluation = (len(nodes(problem.f)) + 4 * problem.d) / 8 * self.experiment.precision.cost
+        return evaluation * sum(
+            run.grid.steps * len(run.integrator.pieces) * max(run.integrator.method.order, 4)
+            for run in self.reported
+        )
+
+    def single_steps(self, mover: Mover) -> SingleSteps:
+        if mover not in self._single_steps:
+            self._single_steps[mover] = SingleSteps(mover)
+        return self._single_steps[mover]
 
     def loop(self, mover: Mover, taps: Sequence[Tap]) -> TimeLoop:
         """All walks that need the same one share it."""
@@ -102,20 +120,20 @@ class Ensemble:
             return Flow(self.equation, experiment.precision)
         return None
 
-    def _usual_driver(self) -> Driver:
+    def _usual_driver(self) -> tuple[Driver, Brownian | None]:
+        """Also the Brownian path behind it, if the runs follow one."""
         experiment = self.experiment
         if file := experiment.increments:
-            return Replay(file.dW, file.area, self.finest)
-        return self._correlated(
-            Brownian(
-                seed=experiment.spec.seed,
-                noises=self.equation.noises,
-                span=self.finest.span,
-                step_sizes=experiment.all_step_sizes,
-            )
+            return Replay(file.dW, file.area, self.finest), None
+        brownian = Brownian(
+            seed=experiment.spec.seed,
+            noises=self.equation.noises,
+            span=self.finest.span,
+            step_sizes=experiment.all_step_sizes,
         )
+        return self.correlated(brownian), None if experiment.discrete else brownian
 
-    def _correlated(self, driver: Driver) -> Driver:
+    def correlated(self, driver: Driver) -> Driver:
         return Correlated(driver, self.equation.mixing) if self.equation.correlation else driver
 
     def _mover(self, integrator: Integrator) -> Mover:
@@ -134,7 +152,7 @@ class Ensemble:
         driver = self.driver
         if self.experiment.discrete:
             seed = self.experiment.spec.seed
-            driver = self._correlated(Discrete(seed, self.equation.noises, self.points(integrator)))
+            driver = self.correlated(Discrete(seed, self.equation.noises, self.points(integrator)))
         return [Run(label=label, grid=self.grid(h), mover=mover, driver=driver) for h in steps]
 
     def _fine_run(self) -> Run | None:

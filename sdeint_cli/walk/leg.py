@@ -1,6 +1,6 @@
 """A leg: the paths of one run in one chunk, on their way through the windows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,6 @@ from sdeint_cli.engine.loop import TimeLoop
 from sdeint_cli.engine.plugs import Rule
 from sdeint_cli.flow.lifetimes import Lost
 from sdeint_cli.noise.block import Block
-from sdeint_cli.noise.feed import Feed
-from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.walk.measure import Measure, Window
 from sdeint_cli.walk.recorder import Recorder, Recording
 from sdeint_cli.walk.run import End, Run
@@ -65,13 +63,12 @@ class Leg:
             paths = self.paths[tile]
             self._w[:, paths] = block.w[-1, :, : len(paths)]
 
-    def show(self, feed: Feed) -> None:
+    def show(self) -> None:
         """Let the measures see the window that all tiles have passed."""
         stage = self._stage
         plugs = self.loop.plugs
         for k, (measure, notes, index) in enumerate(self.watchers):
             tap = measure.tap
-            kept = self.batch.kept[tap] if tap else np.zeros((0, 0))
             window = Window(
                 run=index,
                 steps=stage.steps,
@@ -79,9 +76,7 @@ class Leg:
                 before=self._before,
                 after=self.batch,
                 arrays=stage.arrays[plugs.index(tap)] if tap else (),
-                kept=kept[:, : self.batch.count],
                 snapshots=stage.snapshots(k),
-                again=self._again(feed),
             )
             measure.see(notes, window)
 
@@ -106,21 +101,6 @@ class Leg:
             w=self._w,
             shown_until=self._shown_until,
         )
-
-    def _again(self, feed: Feed) -> Callable[[np.ndarray], Snapshots]:
-        def again(columns: np.ndarray) -> Snapshots:
-            paths = self.paths[columns]
-            every_step = Thinning(self.run.grid.steps, k=1)
-            wish = Wish(times=every_step, paths=paths[-1] + 1, with_steps=True)
-            stage = _Stage(self, self._before.of_paths(columns), paths, self._stage.steps, [wish])
-            everyone = slice(0, len(columns))
-            blocks = dict(feed.of_paths(columns, again=True).blocks(everyone))
-            stage.advance(everyone, blocks[self.run.grid])
-            snapshots = stage.snapshots(0)
-            assert snapshots
-            return snapshots
-
-        return again
 
 
 class _Stage:

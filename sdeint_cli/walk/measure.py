@@ -1,8 +1,8 @@
 """The one protocol of everything that looks at the paths."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -29,9 +29,7 @@ class Window:
     before: Batch
     after: Batch
     arrays: Any  # the measure's own, as its tap has left them
-    kept: np.ndarray  # (the tap's numbers, paths), which the measure may change
     snapshots: Snapshots | None
-    again: Callable[[np.ndarray], Snapshots]  # all its steps, for a few columns of the batch
 
 
 class Footprint(NamedTuple):
@@ -48,7 +46,8 @@ class Report:
     total: Summary
     streams: Mapping[str, Path]
     outcome: Outcome
-    blames_steps: bool = False  # then other oddities need no warning of their own
+    # The methods that have been found at fault. Their other oddities need no warning of their own.
+    blamed: set[str] = field(default_factory=set)
 
     def of(self, measure: "Measure[Any, Total]") -> Total:
         total = measure.stored_in(self.total)

@@ -99,7 +99,7 @@ class Walk:
                             leg.advance(tile, block)
                 jobs.report(len(window) * (tile.stop - tile.start) / paths)
             for leg in active:
-                leg.show(feed)
+                leg.show()
             if self._packs:
                 going = legs[0].pack()
                 feed = feed.of_paths(going)

@@ -1,0 +1,73 @@
+"""Whether the paths that end far from all others were thrown there by a bad step."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdeint_cli.checks.resolution import check_samples
+from sdeint_cli.measures.observables import Observables
+from sdeint_cli.walk.ensemble import Ensemble
+from sdeint_cli.walk.measure import Measure, Report
+from sdeint_cli.walk.run import End
+
+_FAR = 5  # standard deviations
+_MOST_CHECKED = 8
+_WATCHED_ROWS = 64  # of the variables, and of the observables
+
+
+class Outliers(NamedTuple):
+    """Of each run, the farthest first."""
+
+    sample: np.ndarray  # (runs, paths)
+    distance: np.ndarray  # in standard deviations of the other paths of its chunk; or 0
+
+
+class ThrownPaths(Measure[None, Outliers]):
+    summary_type = Outliers
+    prefix = "outlier_"
+
+    def __init__(self, ensemble: Ensemble, observables: Observables | None = None) -> None:
+        super().__init__(ensemble.runs)
+        self._ensemble = ensemble
+        self._observables = observables
+
+    def summarise(self, notes: None, ends: Sequence[End]) -> Outliers:
+        samples, distances = [], []
+        for end in ends:
+            batch = end.batch
+            rows = batch.state[0, :_WATCHED_ROWS, : batch.count]
+            if self._observables:
+                rows = np.vstack([rows, self._observables.at_end(end)[0, :_WATCHED_ROWS]])
+            paths, distance = _farthest(rows, batch.is_lost)
+            samples.append(batch.samples[paths])
+            distances.append(distance)
+        return _first_few(Outliers(sample=np.array(samples), distance=np.array(distances)))
+
+    def merge(self, earlier: Outliers, later: Outliers) -> Outliers:
+        return _first_few(Outliers(*map(np.hstack, zip(earlier, later, strict=True))))
+
+    def finish(self, total: Outliers, report: Report) -> None:
+        for run, samples, distances in zip(self.runs, *total, strict=True):
+            if len(far := np.unique(samples[distances > _FAR])):
+                check_samples(self._ensemble, run, far, report)
+
+
+def _first_few(outliers: Outliers) -> Outliers:
+    order = (-outliers.distance).argsort(axis=1, kind="stable")[:, :_MOST_CHECKED]
+    return Outliers(*(np.take_along_axis(x, order, axis=1) for x in outliers))
+
+
+def _farthest(values: np.ndarray, is_lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row: the path that is farthest from the mean, and its distance."""
+    with np.errstate(all="ignore"):
+        is_known = np.isfinite(values) & ~is_lost
+        count = is_known.sum(axis=1)
+        where = True if is_known.all() else is_known
+        mean = values.sum(axis=1, where=where) / count
+        gaps = abs(values - mean[:, None])
+        gaps[~is_known] = 0
+        paths = gaps.argmax(axis=1)
+        gaps /= gaps[np.arange(len(paths)), paths][:, None]
+        others = np.square(gaps).sum(axis=1) - 1
+        return paths, np.nan_to_num(np.sqrt(count / others), posinf=1e300) * (count > 1)

@@ -1,0 +1,190 @@
+"""What a reader is told of the step errors: always in tables, and in words if they matter."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from sdeint_cli.levels.changes import Result
+from sdeint_cli.measures.moments import MeanOverTime
+from sdeint_cli.outcome import Outcome, Row, finite
+from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.statistics.ladder import StepError
+from sdeint_cli.walk.run import Run
+
+Errors = Mapping[Result, StepError | None]
+
+_MATTERS = 0.5  # of an interval's half-width; then it misses the truth in one run of six
+_HARMLESS = 0.25
+_VAGUE = 3  # half-widths, up to which an error cannot be ruled out
+_WITHOUT_NOISE = 1e-4  # of its size, beyond which a result that has no interval is in doubt
+_FEWEST_EVENTS = 20
+_COLUMNS = {"mean_time": "time_step_error"}
+
+
+def with_step_errors(tables: dict[str, Iterable[Row]], errors: Mapping[str, Errors]) -> None:
+    """Add the columns to the tables, for these errors by method."""
+    entries: dict[tuple, Row] = {}
+    for label, own in errors.items():
+        for result, found in own.items():
+            column = _COLUMNS.get(result.column, "step_error")
+            entry = entries.setdefault((label, result.name, result.t, result.quantile), {})
+            entry[column] = found and finite(found.error.value + 0.0)
+
+    def completed(rows: Iterable[Row], value: str) -> Iterator[Row]:
+        for row in rows:
+            name = row.get("observable", row.get("event"))
+            key = row["method"], name, row.get("t"), row.get("quantile")
+            yield row | entries.get(key, {}) if row[value] is not None else row
+
+    tables["statistics"] = completed(tables["statistics"], "mean")
+    for table, value in (("passage", "probability"), ("quantiles", "value")):
+        if table in tables:
+            tables[table] = list(completed(tables[table], value))
+
+
+class _Judged(NamedTuple):
+    result: Result
+    found: StepError
+    scale: float  # the half-width of its interval, or what stands for that
+
+    @property
+    def excess(self) -> float:
+        return abs(self.found.error.value) / self.scale
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On one run."""
+
+    experiment: Experiment
+    run: Run
+    errors: Errors
+    means: Mapping[str, MeanOverTime]
+    events: Mapping[str, int]  # the stops that the step errors rest on
+    outcome: Outcome
+
+    @cached_property
+    def _rows(self) -> dict[tuple, Row]:
+        """Of this run, in the short tables."""
+        tables = self.outcome.tables
+        rows = (row for name in ("passage", "quantiles") for row in tables.get(name, ()))
+        return {
+            (row.get("observable", row.get("event")), row.get("t"), row.get("quantile")): row
+            for row in rows
+            if row["method"] == self.run.label
+        }
+
+    def _scale(self, result: Result) -> float | None:
+        """An early interval may be ever so narrow, so a mean is judged by its widest."""
+        if result.table == "statistics":
+            mean = self.means[result.name]
+            is_last = result.t == float(self.experiment.t_end)
+            half_width = mean.last_half_width if is_last else mean.widest_half_width
+            size = mean.largest
+        else:
+            row = self._rows.get((result.name, result.t, result.quantile), {})
+            prefix = "time_" * (result.column == "mean_time")
+            low, high = row.get(f"{prefix}ci_low"), row.get(f"{prefix}ci_high")
+            if low is None or high is None:
+                return None
+            half_width = (high - low) / 2
+            size = abs(high - float(self.experiment.t0)) if prefix else abs(high)
+        if not self.experiment.is_random:
+            return _WITHOUT_NOISE * size or None
+        rounding = 16 * self.experiment.precision.round_off * math.sqrt(self.run.grid.steps) * size
+        return max(half_width, rounding) if half_width + rounding > 0 else None
+
+    @cached_property
+    def _judged(self) -> list[_Judged]:
+        return [
+            _Judged(result=result, found=found, scale=scale)
+            for result, found in self.errors.items()
+            if found and (scale := self._scale(result))
+        ]
+
+    def tell_what_matters(self) -> bool:
+        """Is there any such error?"""
+        large = [x for x in self._judged if x.excess > _MATTERS and x.found.error.is_clear]
+        t_end = float(self.experiment.t_end)
+        # Of many times, one would look clear by chance.
+        large = [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
+        if not large:
+            return False
+        worst = max(large, key=lambda x: (x.result.t in (None, t_end), x.excess))
+        error = worst.found.error.value
+        others = {(x.result.column, x.result.name, x.result.quantile) for x in large}
+        interval = f", beside an interval of ±{worst.scale:.2g}" * self.experiment.is_random
+        more = f" It also matters to {len(others) - 1:,} more." * (len(others) > 1)
+        self.outcome.warn(
+            f"{self.run.label}: the step size makes {_title(worst.result)} about {abs(error):.2g} "
+            f"too {'large' if error > 0 else 'small'}{interval}.{more} Use a step size of "
+            f"{min(map(self._step_that_would_do, large)):g} or less, or `study: estimate`."
+        )
+        shown = {x.result.name for x in large if x.result.table == "statistics"}
+        details = self.outcome.details.setdefault("step_errors_matter", {})
+        details[self.run.label] = {
+            "statistics": sorted(shown),
+            "tables": sorted({x.result.table for x in large}),
+        }
+        return True
+
+    def _step_that_would_do(self, judged: _Judged) -> float:
+        """Rounded down to 1, 2 or 5 times a power of ten."""
+        halvings = math.log(judged.excess / _HARMLESS) / math.log(judged.found.ratio)
+        h = max(float(self.run.grid.h) * 2**-halvings, 1e-300)
+        power = 10.0 ** math.floor(math.log10(h))
+        return max((digit * power for digit in (1, 2, 5) if digit * power <= h), default=power)
+
+    def vague_results(self) -> list[_Judged]:
+        """Those at t_end whose error may be large, for all that is known."""
+        t_end = float(self.experiment.t_end)
+        return [
+            x
+            for x in self._judged
+            if x.result.t in (None, t_end) and _bound(x.found) > _VAGUE * x.scale
+        ]
+
+    def tell_of_rare_events(self) -> None:
+        label = self.run.label
+        for event, count in self.events.items():
+            chance = self._rows[event, None, None]["probability"]
+            # If a fair share of the run was walked again, it has hardly more events itself.
+            if chance and count < min(_FEWEST_EVENTS, chance * self.experiment.samples / 2):
+                self.outcome.warn(
+                    f"{label}: too few events were seen to judge the step error of {event}: "
+                    f"{count} among the paths that were walked again. The chance may be further "
+                    "off than its interval says. Use `study: estimate`, or more samples."
+                )
+                return
+
+    def tell_what_is_unknown(self) -> None:
+        label = self.run.label
+        unknown = [x for x, found in self.errors.items() if x.quantile and not found]
+        remarks = [
+            f"{label}: too few paths to judge the step error of {_title(x)}." for x in unknown[:1]
+        ]
+        if vague := self.vague_results():
+            worst = max(vague, key=lambda x: _bound(x.found) / x.scale)
+            remarks.append(
+                f"{label}: the step error of {_title(worst.result)} is known only to be below "
+                f"{_bound(worst.found):.2g}. `study: estimate` would find it."
+            )
+        if remarks:
+            self.outcome.details.setdefault("remarks", []).extend(remarks)
+
+
+def _bound(found: StepError) -> float:
+    return abs(found.error.value) + found.error.margin
+
+
+def _is_very_clear(found: StepError) -> bool:
+    return abs(found.error.value) > 2.3 * found.error.margin
+
+
+def _title(result: Result) -> str:
+    if result.table == "passage":
+        return f"the {'chance' if result.column == 'probability' else 'mean time'} of {result.name}"
+    kind = f"quantile {result.quantile:g}" if result.quantile else "mean"
+    return f"the {kind} of {result.name} at t = {result.t:g}"
