@@ -18,6 +18,9 @@ COLUMNS = {
     "failed step_error time_step_error",
     "passage_times": "method event low high count",
     "running": "method t probability ci_low ci_high",
+    "estimates": "observable value ci_low ci_high sampling_error step_error reached",
+    "levels": "observable step_size samples failed mean ci_low ci_high variance change "
+    "change_variance cost role",
     "invariants": "method invariant max_drift",
     "drift": "method invariant t max_drift",
     "geometry": "method property defect holds probe_defect probe_step",
@@ -63,6 +66,7 @@ class Outcome:
     paths: dict[str, dict[str, StreamedArray]] = field(default_factory=dict)  # by method
     preview: dict[str, StreamedArray] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)  # for figures and the report
+    state: dict[str, Any] = field(default_factory=dict)  # arrays that a later run can build on
     solver: list[Row] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
     unmet: list[Notice] = field(default_factory=list)  # each makes the exit status 1

@@ -11,7 +11,7 @@ from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.measures.observables import with_memories
 from sdeint_cli.spec.reference import ClosedForm
-from sdeint_cli.statistics.groups import Groups, group_count
+from sdeint_cli.statistics.groups import Groups, Scramblings, group_count
 from sdeint_cli.walk.chunk import Chunk, Part, Summary
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Footprint, Measure, Report
@@ -158,12 +158,17 @@ class PairedErrors(Measure[Chunk, Grouped]):
         variables, observables = np.split(values, [self._d])
         squares, *scaled = (sum((variables / unit) ** 2) for unit in (1, *UNITS))
         rows = np.vstack([counted, squares, observables, *scaled])
-        return Groups(self._experiment.samples, chunk.size).sums(np.where(counted, rows, 0))
+        return self._groups(chunk).sums(np.where(counted, rows, 0))
+
+    def _groups(self, chunk: Chunk) -> Groups | Scramblings:
+        if self._experiment.spec.sampling == "sobol":
+            return Scramblings()
+        return Groups(self._experiment.samples, chunk.size)
 
     def add(self, total: Summary, chunk: Chunk, part: Summary) -> None:
         """Where a chunk's sums go depends on its number."""
         with np.errstate(all="ignore"):
-            Groups(self._experiment.samples, chunk.size).merge(total, chunk.number, part["sums"])
+            self._groups(chunk).merge(total, chunk.number, part["sums"])
 
     def finish(self, total: Grouped, report: Report) -> None:
         outcome = report.outcome

@@ -66,9 +66,7 @@ class LogicParser(WordParser):
 
     def is_condition(self, x: Formula) -> bool:
         """Whether it is always 0 or 1."""
-        if x.op == "if_positive":
-            return all(map(self.is_condition, x.args[1:]))
-        return x in (ZERO, ONE)
+        raise NotImplementedError
 
     def _condition(self, x: Formula) -> Formula:
         if not self.is_condition(x):

@@ -215,10 +215,10 @@ def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
 
 def _show_plans(specs: Sequence[Any], options: "Options", as_json: bool) -> None:
     from sdeint_cli.runner.describe import approach
-    from sdeint_cli.runner.estimate import check_fits, in_units, plan
-    from sdeint_cli.studies.workload import Workload
+    from sdeint_cli.runner.needs import check_fits, in_units, plan
+    from sdeint_cli.studies.workload import work_of
 
-    studies = [Workload(experiment) for spec in specs for experiment in _experiments(spec)]
+    studies = [work_of(experiment) for spec in specs for experiment in _experiments(spec)]
     folders = [options.output / study.experiment.name for study in studies]
     plans: list[dict[str, Any]] = [
         {"folder": str(f), "approach": approach(s.experiment)} | plan(s, options.threads)

@@ -32,6 +32,12 @@ class Casualties(NamedTuple):
     sample: np.ndarray  # (paths,)
     state: np.ndarray  # (variables, paths): the last good one
 
+    @classmethod
+    def of(cls, end: End) -> "Casualties":
+        paths = np.flatnonzero(~end.alive & np.isin(end.lost.cause, _OF_THE_METHOD))
+        paths = paths[:_MOST_CASUALTIES]
+        return cls(sample=end.batch.samples[paths], state=end.batch.state[0][:, paths])
+
 
 class Diagnosis(NamedTuple):
     text: str  # the cause and the remedy
@@ -86,9 +92,10 @@ class Ledger(Measure[Part, Account]):
             record["t"] = end.lost.time[failed]
             record["cause"] = end.lost.cause[failed]
             records.append(record)
-            own = failed[np.isin(record["cause"], _OF_THE_METHOD)][:_MOST_CASUALTIES]
-            columns = np.full(len(own), run), batch.samples[own], batch.state[0][:, own].T
-            casualties.append(np.column_stack(columns))
+            own = Casualties.of(end)
+            casualties.append(
+                np.column_stack([np.full(len(own.sample), run), own.sample, own.state.T])
+            )
         if len(table := np.concatenate(records)):
             notes.stream("failures").write(table[table["sample"].argsort(kind="stable")].tobytes())
         return Account(counts=np.array(counts, dtype=np.int64), casualties=np.vstack(casualties))

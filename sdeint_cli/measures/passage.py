@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.measures.observables import Observables
 from sdeint_cli.outcome import Row, finite
 from sdeint_cli.statistics import exact, histogram, sketch
 from sdeint_cli.statistics.moments import Moments
@@ -52,14 +51,11 @@ class Passage(Measure[None, PassageTimes]):
     summary_type = PassageTimes
     prefix = "stop_"
 
-    def __init__(
-        self, ensemble: Ensemble, rule: Stops, observables: Observables, sheaf: int
-    ) -> None:
+    def __init__(self, ensemble: Ensemble, rule: Stops, sheaf: int) -> None:
         super().__init__(ensemble.runs)
         self._experiment = ensemble.experiment
         self._rule = rule
         self._sheaf = sheaf
-        self._timed = observables.running_on
         self._events = list(self._experiment.stop_when)
         self._t0 = float(ensemble.finest.t0)
         self._span = float(ensemble.finest.span)
@@ -129,11 +125,8 @@ class Passage(Measure[None, PassageTimes]):
                 ]
                 outcome.warn(*(f"{run.label}: {text}" for text in found))
         outcome.tables |= {"passage": passage, "passage_times": bins, "running": running}
-        if self._timed and total.alive.any():
-            outcome.details.setdefault("remarks", []).append(
-                f"In {self._timed[0]}, t and W run on after a path has stopped, while its state "
-                "rests. For the time of the stop, write stop_time."
-            )
+        if self._experiment.running_on and total.alive.any():
+            outcome.details.setdefault("remarks", []).append(self._experiment.what_runs_on)
 
     def _mean_time(self, times: sketch.Distribution, moments: Moments) -> Row:
         if not times.size:

@@ -24,7 +24,9 @@ from sdeint_cli.statistics.groups import SCRAMBLINGS
 _SCRAMBLING_BITS = SCRAMBLINGS.bit_length() - 1
 SERIES = SCRAMBLINGS << BITS  # the samples in one
 _SCRAMBLING_OF_SAMPLE = (1 << SAMPLE_BITS) - SERIES + SCRAMBLINGS - 1
-_MOST_DIMENSIONS = 256  # for one stream
+# For one stream. Further ones gain little, and cost twice as much as random numbers.
+_USUAL_DIMENSIONS = 64
+_MOST_DIMENSIONS = 256
 
 # The coefficients of Wichura's algorithm AS 241 (1988), for numerator and denominator.
 _CENTRE = (
@@ -94,7 +96,8 @@ RANDOM = Sobol(seed=0, demands={})
 
 
 def _served(stream: Stream, demand: Demand) -> Demand:
-    fitting = _MOST_DIMENSIONS // max(demand.members, 1)
+    dimensions = min(max(_USUAL_DIMENSIONS, 8 * demand.members), _MOST_DIMENSIONS)
+    fitting = dimensions // max(demand.members, 1)
     # The first nodes of W shape the whole path. The first areas or bridges count no more than any.
     if demand.positions > fitting and stream not in (Stream.W, Stream.STARTS):
         return demand._replace(positions=0)

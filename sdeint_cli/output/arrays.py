@@ -26,3 +26,11 @@ def write_npz(path: Path, arrays: Mapping[str, StreamedArray]) -> None:
                 np.lib.format.write_array_header_1_0(member, header)
                 for piece in array.pieces:
                     member.write(piece)
+
+
+def save_npz(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """For small arrays of any type."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.lib.format.write_array(member, array)

@@ -18,7 +18,7 @@ from sdeint_cli.output.rounding import NumberedRow, Rounding, without_scatter
 from sdeint_cli.output.tables import iterate_table
 
 # Times differ from run to run, and so does what is chosen by them. The preview feeds figures.
-_SKIPPED_FILES = {"cheapest.csv", "preview.npz"}
+_SKIPPED_FILES = {"cheapest.csv", "preview.npz", record.STATE}
 _CHOSEN_BY_TIME = {"method", "step_size", "error"}  # beside a `target_error`, as in a sweep's table
 # These say how a result was reached. The verdict and the status that they explain are compared.
 _DIAGNOSTICS = {"seconds", "probe_defect", "probe_step", "message"}

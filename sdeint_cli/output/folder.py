@@ -11,7 +11,7 @@ from typing import Any
 from sdeint_cli.errors import SpecError
 from sdeint_cli.outcome import Outcome
 from sdeint_cli.output import latex, record, workspace
-from sdeint_cli.output.arrays import file_name, write_npz
+from sdeint_cli.output.arrays import file_name, save_npz, write_npz
 from sdeint_cli.output.tables import read_table, write_table
 
 
@@ -22,6 +22,8 @@ def write_outcome(folder: Path, outcome: Outcome) -> None:
         write_npz(folder / "paths" / f"{file_name(label)}.npz", arrays)
     if outcome.preview:
         write_npz(folder / "preview.npz", outcome.preview)
+    if outcome.state:
+        save_npz(folder / record.STATE, outcome.state)
     if "orders" in outcome.tables:
         errors, orders = read_table(folder, "errors"), read_table(folder, "orders")
         latex.write_errors(folder, errors, orders, outcome.details["conditional"])

@@ -8,6 +8,7 @@ from typing import Any
 
 from sdeint_cli.outcome import GATHERED, STEP_ERRORS, SWEEP_TABLES, Row
 from sdeint_cli.output.tables import iterate_table, read_table
+from sdeint_cli.statistics.digits import rounded
 
 STILL_RUNNING = "still_running"  # a column that is worked out for display, and never stored
 _FIXED = ("order", "ci_low", "ci_high")
@@ -27,6 +28,7 @@ def headline_tables(folder: Path, summary: dict[str, Any]) -> dict[str, list[Row
     names = {
         "convergence": ["orders"],
         "simulate": ["invariants"],
+        "estimate": ["estimates"],
         "geometry": ["geometry"],
         "work_precision": ["cheapest"],
         "sweep": ["sweep", *filter(partial(_has, folder), GATHERED)],
@@ -84,7 +86,16 @@ def shown(name: str, rows: Sequence[Row]) -> list[list[str]]:
     columns = [c for c in rows[0] if c in always or any(row[c] not in ("", None) for row in rows)]
     digits = {c: ".3f" if "order" in rows[0] and c in _FIXED else ".6g" for c in columns}
     digits |= dict.fromkeys([*STEP_ERRORS, "sampling_error"], ".2g")
+    rows = list(map(_with_telling_digits, rows))
     return [columns, *([_text(row.get(c), digits[c]) for c in columns] for row in rows)]
+
+
+def _with_telling_digits(row: Row) -> Row:
+    """An estimate shows the digits that its error leaves it."""
+    if not row.get("reached") or row["ci_low"] is None:
+        return row
+    margin = row["sampling_error"] + row["step_error"]
+    return row | {name: rounded(row[name], margin) for name in ("value", "ci_low", "ci_high")}
 
 
 def without_harmless_errors(name: str, rows: list[Row], summary: dict[str, Any]) -> list[Row]:

@@ -17,6 +17,7 @@ from sdeint_cli.errors import SpecError
 
 FORMAT_VERSION = 1
 SUMMARY, RUN, SPEC, REPORT = "summary.json", "run.json", "spec.yaml", "report.html"
+STATE = "state.npz"  # of an estimate, for a later run with a smaller tolerance
 WORK = ".sdeint-cli.work"  # the work folder, where it cannot lie beside the results
 SIGNATURE = "<footer>Made with sdeint-cli"
 

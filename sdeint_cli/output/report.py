@@ -19,6 +19,8 @@ _CAPTIONS = {
     "mean_square": "Root mean-square errors at the end time, with 95% intervals and fitted orders.",
     "weak": "Weak errors |E g(Y) − E g(X)| at the end time, with 95% intervals and fitted orders.",
     "statistics": "Means over time, with 95% intervals of their sampling error.",
+    "estimate": "Each mean with its 95% interval as the step size falls, the answer that follows "
+    "for the step size 0, and the share of the work that each step size took.",
     "passage": "The share of paths that still run, with its 95% interval, and when each event "
     "stops them. The area of a histogram, with its spikes, is the chance of its event.",
     "quantiles": "Quantiles over time: each band holds the paths between two levels.",

@@ -11,11 +11,12 @@ from sdeint_cli.outcome import COLUMNS, STEP_ERRORS, SWEEP_TABLES, Row
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED = re.compile(r"[-+][0-9.]+(e[-+]?[0-9]+)?")
-_WHOLE = {"samples", "failed", "sample", "count"}
+_WHOLE = {"samples", "failed", "sample", "count", "cost"}
 _REAL = {"step_size", "error", "ci_low", "ci_high", "order", "t", "mean", "variance", "max_drift"}
 _REAL |= {"defect", "probe_defect", "probe_step", "seconds", "evaluations", "target_error"}
 _REAL |= {"failed_share", "quantile", "value", "low", "high", "probability", "mean_time"}
 _REAL |= {"time_ci_low", "time_ci_high", *STEP_ERRORS}
+_REAL |= {"sampling_error", "change", "change_variance"}
 
 
 def _cell(value: Any) -> str:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.formula import ZERO, Formula, nodes, variable
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, nodes, variable
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,18 @@ class Memories:
             isinstance(x, Wiener) or (isinstance(x, ValueAt) and self.runs_on(x.f))
             for x in self.named_in([formula])
         )
+
+    def of_noise(self, formula: Formula) -> list[Memory]:
+        return [x for x in self.behind(formula) if isinstance(x, Wiener)]
+
+    def is_condition(self, formula: Formula) -> bool:
+        """Whether it is always 0 or 1."""
+        if formula.op == "if_positive":
+            return all(map(self.is_condition, formula.args[1:]))
+        memory = self._by_number.get(formula.value) if formula.op == "variable" else None
+        if isinstance(memory, ValueAt):
+            return self.is_condition(memory.f)
+        return isinstance(memory, Stopped) or formula in (ZERO, ONE)
 
     def between_steps(self, formula: Formula, t0: Fraction, h: Fraction) -> set[object]:
         """What it needs of the bridges within the steps: maxima, and marks off the grid."""

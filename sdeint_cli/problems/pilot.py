@@ -1,37 +1,67 @@
 """A few rough paths of the equation as it was typed, to guess before a run where paths will go."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.identities import is_analytic
 from sdeint_cli.problems.problem import Problem
-from sdeint_cli.problems.roughness import RoughPlace, most_points, rough_diffusion
+from sdeint_cli.problems.roughness import (
+    RoughPlace,
+    can_have_poles,
+    most_points,
+    pole_of_drift,
+    rough_diffusion,
+)
 
 _MOST_STEPS, _FEWEST_STEPS = 128, 16
 _OPERATIONS = 20_000  # on whole arrays of paths, in all steps together
 _ZOOMS = 5  # the run's steps may be far shorter than these, so only a true edge may count
 
 
+class _Steps(NamedTuple):
+    """Side by side."""
+
+    before: np.ndarray
+    after: np.ndarray
+    dW: np.ndarray
+    h: float
+
+
 def rough_places(form: TypedForm, span: float) -> list[RoughPlace]:
     """The jumps and roots of the diffusion that Euler steps meet within the time `span`."""
-    steps = min(_MOST_STEPS, _OPERATIONS // form.size)
-    if steps < _FEWEST_STEPS or is_analytic(tuple(form.diffusion)):
+    if is_analytic(tuple(form.diffusion)) or not (steps := _walk(form, span, is_cautious=True)):
         return []
+    return rough_diffusion(form, steps.before, steps.dW, steps.h, _ZOOMS)
+
+
+def crosses_a_pole(form: TypedForm, span: float) -> bool:
+    """Whether plain Euler steps pass over a pole of the drift."""
+    steps = can_have_poles(form) and _walk(form, span, is_cautious=False)
+    return bool(steps and pole_of_drift(form, steps.before, steps.after))
+
+
+def _walk(form: TypedForm, span: float, is_cautious: bool) -> _Steps | None:
+    steps = min(_MOST_STEPS, _OPERATIONS // form.size)
+    if steps < _FEWEST_STEPS:
+        return None
     rng = np.random.default_rng(0)
     paths = most_points(form) // steps
     h = span / steps
-    x = _starts(form.problem, paths, rng)
-    visited, increments = [], []
+    visited = [_starts(form.problem, paths, rng)]
+    increments = []
     with np.errstate(all="ignore"):
         for _ in range(steps):
+            x = visited[-1]
             dW = form.correlated(rng.normal(0, h**0.5, (len(form.b), paths)))
             drift = h * form.drift(x)
-            share = _safe_share(form, x, drift, dW, h)
+            share = _safe_share(form, x, drift, dW, h) if is_cautious else 1
             dW *= np.sqrt(share)
-            visited.append(x)
             increments.append(dW)
-            x = x + share * drift + form.kick(x, dW)
-    return rough_diffusion(form, np.hstack(visited), np.hstack(increments), h, _ZOOMS)
+            visited.append(x + share * drift + form.kick(x, dW))
+    before, after = np.hstack(visited[:-1]), np.hstack(visited[1:])
+    return _Steps(before=before, after=after, dW=np.hstack(increments), h=h)
 
 
 def _starts(problem: Problem, paths: int, rng: np.random.Generator) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import gradient, slopes
 from sdeint_cli.algebra.formula import ZERO
 from sdeint_cli.problems.problem import Column, ODEProblem, Problem
@@ -75,12 +76,15 @@ def _curved(jacobian: _Jacobian, time: float) -> np.ndarray:
 
 
 def fastest_rate(problem: Problem, field: Column) -> float:
-    """The largest |eigenvalue| of the field's Jacobian at x0."""
-    jacobian = np.zeros((problem.d, problem.d))
+    """The largest |eigenvalue| of the field's Jacobian at x0, or of a large one its bound."""
     entries = {(i, j): x for i, row in enumerate(field) for j, x in slopes(row).items()}
     values = problem.floats(entries.values(), problem.x0_parts[0][:, None])[:, 0]
+    values[~np.isfinite(values)] = 0
+    if problem.d > limits.DENSE_DIMENSION:  # Gershgorin's
+        return float(np.bincount([i for i, _ in entries], abs(values), minlength=1).max())
+    jacobian = np.zeros((problem.d, problem.d))
     for index, value in zip(entries, values, strict=True):
-        jacobian[index] = value if np.isfinite(value) else 0
+        jacobian[index] = value
     return float(abs(np.linalg.eigvals(jacobian)).max())
 
 

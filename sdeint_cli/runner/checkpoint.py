@@ -7,15 +7,20 @@ import os
 import time
 import zipfile
 import zlib
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sdeint_cli.errors import SpecError
-from sdeint_cli.output import lock, workspace
-from sdeint_cli.output.record import FORMAT_VERSION
+from sdeint_cli.output import lock, record, workspace
+from sdeint_cli.output.record import FORMAT_VERSION, STATE
 from sdeint_cli.runner.provenance import Stamp
+from sdeint_cli.spec.tolerance import Tolerance
+from sdeint_cli.studies.estimate import Estimation
+from sdeint_cli.studies.work import Work
 from sdeint_cli.studies.workload import Workload
 from sdeint_cli.upgrades import checkpoints, corrections
 from sdeint_cli.upgrades.stored import Stored
@@ -30,11 +35,11 @@ class Checkpoint:
     Streams only grow. The header has the length and CRC that each had at that moment.
     """
 
-    def __init__(self, work: Path, workload: Workload) -> None:
+    def __init__(self, work: Path, workload: Work) -> None:
         self.work, self.workload, self.path = work, workload, work / "checkpoint"
         self.stamp, self.chunks, self.total = Stamp.of(workload.experiment), 0, Summary()
         self._streams: dict[str, tuple[int, int]] = {}
-        self._whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
+        self.is_whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
         self.seconds = 0.0  # spent on saving
 
     @property
@@ -64,6 +69,8 @@ class Checkpoint:
             total = dict(archive)
         header, workload = json.loads(total.pop("header").item()), self.workload
         earlier = Stamp.stored(workload.experiment, header)
+        if not earlier and self.builds_on(header, total):
+            earlier = self.stamp
         newer = earlier and earlier.numerics > self.stamp.numerics
         if newer or header["format_version"] > FORMAT_VERSION:
             message = "is from a newer sdeint-cli. Upgrade, or start afresh with --force."
@@ -79,20 +86,53 @@ class Checkpoint:
                 raise ValueError("wrong checksum")
         if earlier.numerics == 1:
             checkpoints.migrate(total)
-        if earlier.numerics < self.stamp.numerics:
+        if earlier.numerics < self.stamp.numerics and isinstance(workload, Workload):
             streams = {name: self._stream(name) for name in header["streams"]}
             work = Stored(workload, table=lambda x: workload.finish(total, streams).tables[x])
             if wrong := corrections.find(work, earlier.numerics):
                 return f"The checkpoint is discarded: {wrong}"
-        workload.chunk_size = header.get("chunk_size") or checkpoints.chunk_size(workload)
+        if isinstance(workload, Workload):
+            workload.chunk_size = header.get("chunk_size") or checkpoints.chunk_size(workload)
         self.total, self._streams, self.stamp = total, header["streams"], self.stamp.after(earlier)
         self.chunks = self._saved_chunks = header["chunks"]
         return None
 
-    def add(self, part: Part) -> None:
+    @property
+    def aim(self) -> dict[str, Any]:
+        """For a record, so that another estimate can tell whether to build on this one."""
+        experiment = self.workload.experiment
+        if not experiment.aim:
+            return {}
+        return {"question": experiment.question(), "tolerance": experiment.spec.tolerance}
+
+    def builds_on(self, stored: Mapping[str, Any], total: Summary) -> bool:
+        """Whether this estimate would pass through the state that another has left.
+
+        Then it ends with the same numbers as if it had started afresh.
+        """
+        work = self.workload
+        if not isinstance(work, Estimation) or stored.get("question") != self.aim["question"]:
+            return False
+        is_as_strict = work.aim.tolerance.is_within(Tolerance.read(stored["tolerance"]))
+        is_same_code = stored["numerics"] == self.stamp.numerics
+        return is_as_strict and is_same_code and work.spent(total) <= work.budget
+
+    def take_up(self, folder: Path) -> str | None:
+        """Go on from the state of a finished estimate, if there is one that fits."""
+        run = record.whole_run(folder) if self.aim and not self.chunks else {}
+        if STATE not in run.get("checksums", ()):
+            return None
+        with np.load(folder / STATE) as archive:
+            total = dict(archive)
+        if not self.builds_on(run, total):
+            return None
+        self.total = total
+        return f"Built on the earlier estimate, to a tolerance of {run['tolerance']}."
+
+    def add(self, number: int, part: Part) -> None:
         lock.confirm(self.work, self.work)
-        self._whole = False  # an interruption in here leaves a state that must not be saved
-        self.workload.merge(self.total, self.chunks, part.summary)
+        self.is_whole = False  # an interruption in here leaves a state that must not be saved
+        self.workload.merge(self.total, number, part.summary)
         for name, source in part.streams.items():
             length, crc = self._streams.get(name, (0, 0))
             with source, self._stream(name).open("ab") as file:
@@ -101,19 +141,19 @@ class Checkpoint:
                     length, crc = length + file.write(piece), zlib.crc32(piece, crc)
             self._streams[name] = length, crc
         self.chunks += 1
-        self._whole = True
+        self.is_whole = True
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:
             self.save()
 
     def save(self) -> None:
-        if not self._whole or self.chunks == self._saved_chunks:
+        if not self.is_whole or self.chunks == self._saved_chunks:
             return
         lock.confirm(self.work, self.work)
         start, buffer = time.monotonic(), io.BytesIO()
         header = {"format_version": FORMAT_VERSION, **asdict(self.stamp), "chunks": self.chunks}
-        header |= {"chunk_size": self.workload.chunk_size, "streams": self._streams}
+        header |= {"chunk_size": self.workload.chunk_size, "streams": self._streams} | self.aim
         np.savez(buffer, header=json.dumps(header), **self.total)  # type: ignore[arg-type]
         for path in self.streams.values():
             workspace.sync(path)

@@ -9,7 +9,7 @@ import math
 import os
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from functools import lru_cache
 from pathlib import Path
@@ -23,7 +23,8 @@ from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Task, compute
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.workload import Workload
+from sdeint_cli.studies.work import Work
+from sdeint_cli.studies.workload import work_of
 from sdeint_cli.walk.chunk import Part
 
 _log = logging.getLogger(__name__)
@@ -43,11 +44,11 @@ _LOCAL = {
 
 
 @lru_cache(maxsize=2)
-def _workload(spec: str, digest: str | None) -> Workload:
+def _workload(spec: str, digest: str | None) -> Work:
     """The digest is part of the key, as a file of increments may change between two runs."""
     experiment = load(json.loads(spec))
     assert isinstance(experiment, Experiment)
-    return Workload(experiment)
+    return work_of(experiment)
 
 
 class _RemoteJob(Job):
@@ -64,19 +65,19 @@ class _RemoteJob(Job):
 
 
 def remote_chunks(
-    spec: str, numerics: str, digest: str | None, size: int, start: int, stop: int
+    spec: str, numerics: str, digest: str | None, size: int, chunks: Sequence[int]
 ) -> list:
     """Runs on a worker. It checks itself, since a worker may join at any time."""
     _check_worker("a worker", provenance.numerics_of_machine(), numerics)
     try:
-        workload = _workload(spec, digest)
+        work = _workload(spec, digest)
     except SpecError as error:
         raise RunError(f"a worker cannot load the spec; do all share its files? {error}") from None
-    if (file := workload.experiment.increments) and file.digest != digest:
+    if (file := work.experiment.increments) and file.digest != digest:
         raise RunError(f"{file.path} differs on a worker. Give all workers the same file.")
-    workload = copy.copy(workload)
-    workload.chunk_size = size  # that of a checkpoint may differ from today's
-    return packed(compute(workload, range(start, stop), None, _RemoteJob()))
+    work = copy.copy(work)
+    work.chunk_size = size  # that of a checkpoint may differ from today's
+    return packed(compute(work, chunks, None, _RemoteJob()))
 
 
 def packed(parts: list[Part]) -> list:
@@ -216,20 +217,20 @@ class Cluster:
             )
         return _lost(f"no worker for {self._patience:g} s; start some, or raise --wait")
 
-    def chunks_per_task(self, workload: Workload) -> int:
+    def chunks_per_task(self, work: Work, chunks: Sequence[int]) -> int:
         self.check_alive()
-        if workload.experiment.spec.save == "paths":
+        if work.experiment.spec.save == "paths":
             return 1
-        enough = _TASK_NANOSECONDS / (workload.nanoseconds_per_path * workload.chunk_size)
-        return int(max(1, min(enough, _MOST_CHUNKS, workload.chunks / self.window)))
+        enough = _TASK_NANOSECONDS / work.nanoseconds(chunks[0])
+        return int(max(1, min(enough, _MOST_CHUNKS, len(chunks) / self.window)))
 
-    def submit(self, workload: Workload, chunks: range, scratch: Path | None) -> Task:
+    def submit(self, work: Work, chunks: Sequence[int], scratch: Path | None) -> Task:
         self.check_alive()
-        data, file = workload.experiment.data(), workload.experiment.increments
+        data, file = work.experiment.data(), work.experiment.increments
         if file:
             data["increments"] = {"file": str(file.path.resolve())}
         arguments = json.dumps(data), provenance.numerics_of_machine(), file and file.digest
-        return _DaskTask(self, (*arguments, workload.chunk_size, chunks.start, chunks.stop))
+        return _DaskTask(self, (*arguments, work.chunk_size, chunks))
 
     def start(self, arguments: tuple) -> Any:
         try:

@@ -209,6 +209,8 @@ def approach(experiment: Experiment) -> list[str]:
         lines.insert(
             1, f"Since {sde.rough_edge}, `auto` keeps Itô's form. Orders may be lower there."
         )
+    if experiment.aim:
+        lines += [*experiment.aim.reasons, f"The tolerance is {experiment.spec.tolerance}."]
     if experiment.spec.study in STUDY_KEYS["reference"]:
         lines.append(f"The reference is {_reference(experiment)}.")
     return lines

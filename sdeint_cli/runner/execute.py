@@ -1,10 +1,11 @@
 """One experiment, from its checked spec to its result folder."""
 
 import contextlib
+import logging
 import shutil
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -16,14 +17,16 @@ from sdeint_cli.outcome import Outcome
 from sdeint_cli.output import record, workspace
 from sdeint_cli.output.folder import draw_if_missing, illustrate, write_outcome
 from sdeint_cli.output.tables import iterate_table
-from sdeint_cli.runner import describe, estimate, provenance
+from sdeint_cli.runner import describe, needs, provenance
 from sdeint_cli.runner.checkpoint import Checkpoint
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool, run_chunks
 from sdeint_cli.spec.experiment import Experiment
-from sdeint_cli.studies.workload import Workload
+from sdeint_cli.studies.workload import Workload, work_of
 from sdeint_cli.upgrades import corrections
 from sdeint_cli.upgrades.stored import Stored
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -53,7 +56,7 @@ def stored_results(experiment: Experiment, folder: Path, options: Options) -> Fi
     if not stamp:
         return Finished(folder)
     notes = []
-    if stamp.numerics < provenance.NUMERICS:
+    if stamp.numerics < provenance.NUMERICS and not experiment.aim:
         stored = Stored(Workload(experiment), table=partial(iterate_table, folder))
         if wrong := corrections.find(stored, stamp.numerics):
             return Finished(folder, notes=[f"The stored results are recomputed: {wrong}"])
@@ -61,55 +64,82 @@ def stored_results(experiment: Experiment, folder: Path, options: Options) -> Fi
     return Finished(folder, reused=True, notes=notes)
 
 
-def execute(experiment: Experiment, folder: Path, options: Options, pool: Pool) -> Finished:
-    with writing(folder) as work:
+def execute(
+    experiment: Experiment, folder: Path, options: Options, pool: Pool, earlier: Path | None = None
+) -> Finished:
+    """`earlier` is where its last results are, if not in the folder."""
+    with writing(folder) as work_folder:
         stored = stored_results(experiment, folder, options)
         stored.notes += experiment.notes
         if stored.reused:
             if options.plots:
-                draw_if_missing(folder, work)
+                draw_if_missing(folder, work_folder)
             return stored
-        workload = Workload(experiment)
-        checkpoint = Checkpoint(work, workload)
-        if options.force:
-            checkpoint.discard()
-        notes, resumed = [*stored.notes, checkpoint.resume()], checkpoint.chunks
-        if resumed:
-            notes.append(f"Resumed after {resumed:,} of {workload.chunks:,} chunks.")
-        if len(versions := checkpoint.stamp.computed_by) > 1:
-            notes.append(f"Computed by {'; then by '.join(versions)}. They differ by round-off.")
+        work = work_of(experiment)
+        checkpoint = Checkpoint(work_folder, work)
+        notes = stored.notes + _resume(checkpoint, earlier or folder, options.force)
         on_disk = sum(path.stat().st_size for path in checkpoint.streams.values())
-        estimate.check_fits(workload, options.threads, folder, on_disk)
-        started, clock, before = (
-            datetime.now(UTC),
-            time.perf_counter(),
-            (tally.seconds, tally.compiled),
-        )
+        needs.check_fits(work, options.threads, folder, on_disk)
         try:
-            run_chunks(workload, pool, checkpoint, options.progress)
-            computed = time.perf_counter()
-            outcome = workload.finish(checkpoint.total, checkpoint.streams)
-            with workspace.replacing(folder, work) as new:
-                summary = _fill(new, experiment, outcome, options.plots)
-                times: dict[str, Any] = {"started": started.isoformat(timespec="seconds")}
-                times |= {"total": time.perf_counter() - clock, "paths": computed - clock}
-                times |= {"compile": tally.seconds - before[0], "checkpoints": checkpoint.seconds}
-                run = provenance.environment() | {"times": times} | asdict(checkpoint.stamp)
-                run |= {
-                    "workers": options.threads,
-                    "chunks": workload.chunks,
-                    "resumed_chunks": resumed,
-                }
-                run |= {"kernels_compiled": tally.compiled - before[1], "solver": outcome.solver}
-                record.seal(
-                    new, summary, run | {key: summary[key] for key in ("warnings", "unmet")}
-                )
-        except BaseException:
+            _compute(checkpoint, folder, options, pool)
+        except BaseException as error:
             with contextlib.suppress(OSError):
                 checkpoint.save()
+            if isinstance(error, KeyboardInterrupt) and checkpoint.is_whole:
+                for answer in work.status(checkpoint.total):
+                    _log.warning(f"so far, and short of the tolerance: {answer}")
             raise
         checkpoint.discard()
-    return Finished(folder, notes=list(filter(None, notes)))
+    return Finished(folder, notes=notes)
+
+
+def _resume(checkpoint: Checkpoint, earlier: Path, afresh: bool) -> list[str]:
+    """Returns what the user should know of it."""
+    if afresh:
+        checkpoint.discard()
+    notes = [checkpoint.resume(), None if afresh else checkpoint.take_up(earlier)]
+    if checkpoint.chunks:
+        work = checkpoint.workload
+        of_all = f" of {work.chunks:,}" if isinstance(work, Workload) else ""
+        notes.append(f"Resumed after {checkpoint.chunks:,}{of_all} chunks.")
+    if len(versions := checkpoint.stamp.computed_by) > 1:
+        notes.append(f"Computed by {'; then by '.join(versions)}. They differ by round-off.")
+    return list(filter(None, notes))
+
+
+def _compute(checkpoint: Checkpoint, folder: Path, options: Options, pool: Pool) -> None:
+    """The remaining chunks, and then the folder with its records."""
+    work = checkpoint.workload
+    resumed = checkpoint.chunks
+    started = datetime.now(UTC)
+    clock = time.perf_counter()
+    before = replace(tally)
+    run_chunks(work, pool, checkpoint, options.progress)
+    computed = time.perf_counter()
+    outcome = work.finish(checkpoint.total, checkpoint.streams)
+    with workspace.replacing(folder, checkpoint.work) as new:
+        summary = _fill(new, work.experiment, outcome, options.plots)
+        times = {
+            "started": started.isoformat(timespec="seconds"),
+            "total": time.perf_counter() - clock,
+            "paths": computed - clock,
+            "compile": tally.seconds - before.seconds,
+            "checkpoints": checkpoint.seconds,
+        }
+        run = {
+            **provenance.environment(),
+            "times": times,
+            **asdict(checkpoint.stamp),
+            **checkpoint.aim,
+            "workers": options.threads,
+            "chunks": checkpoint.chunks,
+            "resumed_chunks": resumed,
+            "kernels_compiled": tally.compiled - before.compiled,
+            "solver": outcome.solver,
+            "warnings": summary["warnings"],
+            "unmet": summary["unmet"],
+        }
+        record.seal(new, summary, run)
 
 
 def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -> dict[str, Any]:

@@ -1,16 +1,15 @@
 """Chunks on threads, and the loop that takes their results in order from any kind of worker."""
 
-import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
 from sdeint_cli.jobs import Job, worker
 from sdeint_cli.runner.checkpoint import Checkpoint
-from sdeint_cli.studies.workload import Workload
+from sdeint_cli.runner.progress import Show, progress
+from sdeint_cli.studies.work import Work
 from sdeint_cli.walk.chunk import Part
 
 
@@ -28,15 +27,15 @@ class Pool(Protocol):
     def window(self) -> int:
         """How many tasks may be open: enough to keep all workers busy, few enough for memory."""
 
-    def chunks_per_task(self, workload: Workload) -> int: ...
+    def chunks_per_task(self, work: Work, chunks: Sequence[int]) -> int: ...
 
-    def submit(self, workload: Workload, chunks: range, scratch: Path | None) -> Task: ...
+    def submit(self, work: Work, chunks: Sequence[int], scratch: Path | None) -> Task: ...
 
 
-def compute(workload: Workload, chunks: range, scratch: Path | None, job: Job) -> list[Part]:
+def compute(work: Work, chunks: Sequence[int], scratch: Path | None, job: Job) -> list[Part]:
     worker.job, parts = job, [Part(scratch=scratch) for _ in chunks]
     for chunk, part in zip(chunks, parts, strict=True):
-        workload.compute(chunk, part)
+        work.compute(chunk, part)
     return parts
 
 
@@ -56,53 +55,47 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.window, self._executor = 2 * count, ThreadPoolExecutor(count)
 
-    def chunks_per_task(self, workload: Workload) -> int:
+    def chunks_per_task(self, work: Work, chunks: Sequence[int]) -> int:
         return 1
 
-    def submit(self, workload: Workload, chunks: range, scratch: Path | None) -> Task:
+    def submit(self, work: Work, chunks: Sequence[int], scratch: Path | None) -> Task:
         job = Job()
-        return _ThreadTask(self._executor.submit(compute, workload, chunks, scratch, job), job)
+        return _ThreadTask(self._executor.submit(compute, work, chunks, scratch, job), job)
 
     def close(self) -> None:
         self._executor.shutdown(wait=False)
 
 
-@contextmanager
-def _progress(workload: Workload, first: int, shown: bool) -> Iterator[Callable[[float], object]]:
-    if not (shown and sys.stderr.isatty()):
-        yield lambda chunks: None
-        return
-    from tqdm import tqdm
-
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    options = {"delay": 1, "leave": False, "bar_format": layout, "desc": workload.experiment.name}
-    with tqdm(total=float(workload.chunks), initial=first, **options) as bar:  # type: ignore[call-overload]
-        yield lambda chunks: bar.update(max(0, min(chunks, workload.chunks) - bar.n))
-
-
-def run_chunks(workload: Workload, pool: Pool, checkpoint: Checkpoint, progress: bool) -> None:
+def run_chunks(work: Work, pool: Pool, checkpoint: Checkpoint, shows_progress: bool) -> None:
     """Merge all remaining chunks into the checkpoint."""
-    tasks: deque[Task] = deque()
-    submitted, total, size = checkpoint.chunks, workload.chunks, pool.chunks_per_task(workload)
+    with progress(work, checkpoint, shows_progress) as show:
+        while numbers := work.next_round(checkpoint.total, checkpoint.chunks):
+            _run_round(work, numbers, pool, checkpoint, show)
+
+
+def _run_round(
+    work: Work, numbers: Sequence[int], pool: Pool, checkpoint: Checkpoint, show: Show
+) -> None:
+    tasks: deque[tuple[Sequence[int], Task]] = deque()
+    size = pool.chunks_per_task(work, numbers)
+    submitted = 0
     try:
-        with _progress(workload, submitted, progress) as show:
-            while checkpoint.chunks < total:
-                while submitted < total and len(tasks) < pool.window:
-                    chunks = range(submitted, min(submitted + size, total))
-                    tasks.append(pool.submit(workload, chunks, checkpoint.work))
-                    submitted = chunks.stop
-                try:
-                    parts = tasks[0].result(timeout=0.2)
-                    tasks.popleft()
-                except TimeoutError:
-                    parts = []
-                for part in parts:
-                    checkpoint.add(part)
-                checkpoint.save_if_due()
-                under_way = sum(
-                    min(task.job.steps / workload.walk.steps_per_path, 1) for task in tasks
-                )
-                show(checkpoint.chunks + under_way)
+        while tasks or submitted < len(numbers):
+            while submitted < len(numbers) and len(tasks) < pool.window:
+                some = numbers[submitted : submitted + size]
+                tasks.append((some, pool.submit(work, some, checkpoint.work)))
+                submitted += len(some)
+            some, task = tasks[0]
+            try:
+                parts = task.result(timeout=0.2)
+            except TimeoutError:
+                pass
+            else:
+                tasks.popleft()
+                for number, part in zip(some, parts, strict=True):
+                    checkpoint.add(number, part)
+            checkpoint.save_if_due()
+            show([task.job for _, task in tasks])
     finally:
-        for task in tasks:
+        for _, task in tasks:
             task.cancel()

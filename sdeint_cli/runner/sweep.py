@@ -45,7 +45,7 @@ def execute_sweep(sweep: Sweep, folder: Path, options: Options, pool: Pool) -> F
             if not done.reused:
                 finished.reused = False
                 try:
-                    done = execute(experiment, work / "parts" / name, options, pool)
+                    done = execute(experiment, work / "parts" / name, options, pool, folder / name)
                     notes, parts[name] = notes + done.notes, done.folder
                 except RunError as error:
                     parts[name] = error

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.memories import Memories
 from sdeint_cli.problems.problem import Field, Problem
 from sdeint_cli.problems.pulses import first_unresolved_time
+from sdeint_cli.spec.choices import Aim
 from sdeint_cli.spec.coefficients import TypedTerms
 from sdeint_cli.spec.increments import IncrementFile
 from sdeint_cli.spec.models import Spec
@@ -25,12 +26,15 @@ from sdeint_cli.spec.reference import Means, Reference, fine_grid
 # The keys that only some studies read.
 STUDY_KEYS = {
     "reference": ("convergence", "work_precision"),
-    "observables": ("convergence", "simulate"),
+    "observables": ("convergence", "simulate", "estimate"),
+    "sampling": ("convergence",),
+    "tolerance": ("estimate",),
+    "budget": ("estimate",),
     "fit": ("convergence",),
     "save": ("simulate",),
     "save_every": ("simulate",),
     "surfaces": ("simulate",),
-    "stop_when": ("simulate",),
+    "stop_when": ("simulate", "estimate"),
     "quantiles": ("simulate",),
     "target_error": ("work_precision",),
 }
@@ -62,6 +66,7 @@ class Experiment:
     memories: Memories
     profiles: dict[str, dict[str, Any]]  # for each typed with an index: its first, count and ends
     stop_when: dict[str, list[Side]]  # by event
+    aim: Aim | None  # of an estimate, whose one step size is that of its first level
     increments: IncrementFile | None
     unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
     coefficients: TypedTerms  # as they were read, before any conversion
@@ -103,6 +108,13 @@ class Experiment:
         """The observables that may change after a stop."""
         return [name for name, x in self.observables.items() if self.memories.runs_on(x)]
 
+    @property
+    def what_runs_on(self) -> str:
+        return (
+            f"In {self.running_on[0]}, t and W run on after a path has stopped, while its state "
+            "rests. For the time of the stop, write stop_time."
+        )
+
     def weak_order(self, integrator: Integrator, observable: Formula, h: Fraction) -> float:
         """What the method, the stops and the memories allow. Infinity if all are exact."""
         is_noisy = self.equation.is_noisy
@@ -137,7 +149,9 @@ class Experiment:
         """The warnings that the spec alone gives rise to."""
         found = [*self.unchecked, *self.equation.cautions()]
         finest = Grid(self.t0, self.t_end, min(self.step_sizes))
-        if (t := self.first_unresolved_time(finest)) is not None:
+        if self.aim:  # which finds its own steps
+            finest = replace(finest, h=finest.h / 2**20)
+        elif (t := first_unresolved_time(self.equation, self.memories, finest)) is not None:
             found.append(
                 f"a coefficient changes within one step, first near t = {t:g}. The methods may "
                 "miss that, so the results may be far off. Use a smaller step size."
@@ -146,12 +160,14 @@ class Experiment:
             found += [f"{label} {text}" for text in integrator.cautions(finest.h)]
         return found
 
-    def first_unresolved_time(self, grid: Grid) -> float | None:
-        return first_unresolved_time(self.equation, self.memories, grid)
-
     def data(self) -> dict[str, Any]:
         """The spec as plain data, which gives the same numbers when it is run."""
         return _short(self.spec.model_dump(by_alias=True, exclude=self._unread))
+
+    def question(self) -> str:
+        """A digest that does not change with the name, the tolerance or the budget."""
+        beside = ("name", "description", "tolerance", "budget")
+        return self.digest({key: x for key, x in self.data().items() if key not in beside})
 
     def digest(self, data: dict[str, Any] | None = None) -> str:
         """Changes with anything that the user gave. `data` takes the place of the spec's own."""

@@ -10,6 +10,7 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.spec.document import fold
+from sdeint_cli.spec.tolerance import Tolerance
 
 T = TypeVar("T")
 
@@ -25,6 +26,11 @@ def _text(value: Any) -> str:
 
 def _number(value: Any) -> str:
     parse_number(_text(value))
+    return _text(value)
+
+
+def _tolerance(value: Any) -> str:
+    Tolerance.read(_text(value))
     return _text(value)
 
 
@@ -125,7 +131,8 @@ class _OneOrMore:
 
 
 Several = Annotated[list[T], BeforeValidator(_as_list), _OneOrMore()]
-StudyName = Literal["convergence", "simulate", "geometry", "work_precision"]
+StudyName = Literal["convergence", "simulate", "estimate", "geometry", "work_precision"]
+Sampling = Literal["random", "sobol"]
 Fit = Literal["auto", "all"]
 PrecisionName = Literal["double", "extended"]
 Save = Literal["statistics", "paths"]
@@ -288,6 +295,15 @@ class Spec(Section):
     seed: Annotated[int, BeforeValidator(_whole(0, 2**63 - 1)), _SCALAR] = _key(
         "Chooses the paths.", 1
     )
+    sampling: Annotated[Sampling, _keyword(Sampling)] | None = _key(
+        "convergence: random, or sobol for evenly spread paths."
+    )
+    tolerance: Annotated[str, BeforeValidator(_tolerance), _SCALAR] | None = _key(
+        "estimate: how far the interval may reach, as a number or a share such as 0.1%."
+    )
+    budget: Annotated[int, BeforeValidator(_whole(1, limits.BUDGET)), _SCALAR] | None = _key(
+        "estimate: the most path-steps to spend; by default a few minutes' worth."
+    )
     reference: ReferenceSpec | None = _key("exact, solution, {method, step_size} or {means}.")
     observables: (
         Annotated[list[str] | dict[str, str], BeforeValidator(_observables), _ANY] | None
@@ -304,7 +320,7 @@ class Spec(Section):
         "simulate: keep every K-th time.", "auto"
     )
     stop_when: Annotated[dict[str, str], BeforeValidator(_conditions), _ANY] = _key(
-        "simulate: a condition such as abs(x) >= 1 that stops a path, or several by name.", {}
+        "A condition such as abs(x) >= 1 that stops a path, or several by name.", {}
     )
     quantiles: Several[Number] = _key("simulate: levels such as [0.05, 0.5, 0.95].", [])
     surfaces: Several[Text] = _key("simulate: invariants whose level sets to draw in 3D.", [])

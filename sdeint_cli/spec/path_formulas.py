@@ -166,10 +166,7 @@ class _PathParser(LogicParser):
         return lift(sign * self._remembered(Maximum(f=lift(sign * f), mark=mark)))
 
     def is_condition(self, x: Formula) -> bool:
-        for memory in self._memories.named_in([x]) if x.op == "variable" else ():
-            is_kept = isinstance(memory, ValueAt) and self.is_condition(memory.f)
-            return is_kept or isinstance(memory, Stopped)
-        return super().is_condition(x)
+        return self._memories.is_condition(x)
 
     def unknown(self, name: str) -> str:
         if name.casefold() in ("if", "at", *_OVER_TIME):

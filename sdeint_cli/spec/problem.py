@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import slopes, variables_in
@@ -10,7 +11,7 @@ from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, variable
 from sdeint_cli.algebra.sparse import Sparse, nonzero, sparse
 from sdeint_cli.errors import Findings, InputError, quote, suggest
 from sdeint_cli.flow import claims
-from sdeint_cli.problems import textbook
+from sdeint_cli.problems import roots, textbook
 from sdeint_cli.problems.correlation import mixing
 from sdeint_cli.problems.cutoff import with_cutoff
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
@@ -53,13 +54,21 @@ class Built(NamedTuple):
     equation: Equation
     coefficients: TypedTerms
     f: Field  # without a cutoff; empty unless `f` or `hamiltonian` is given
+    guarded_edges: set[Formula]  # what stands under the roots that were guarded
 
 
 def build(
-    spec: ProblemSpec, findings: Findings, t0: Fraction = Fraction(0), span: float = 0
+    spec: ProblemSpec,
+    findings: Findings,
+    t0: Fraction = Fraction(0),
+    span: float = 0,
+    guards_roots: bool = False,
 ) -> Built:
-    """The equation of a completed spec. If there are findings, only its names can be trusted."""
-    return _EquationBuilder(spec, findings, t0, span).build()
+    """The equation of a completed spec. If there are findings, only its names can be trusted.
+
+    If it `guards_roots`, those at whose edge an Itô equation's noise dies away are 0 beyond it.
+    """
+    return _EquationBuilder(spec, findings, t0, span).build(guards_roots)
 
 
 class _EquationBuilder:
@@ -78,7 +87,7 @@ class _EquationBuilder:
         self.hamiltonians: tuple[Formula, ...] = ()
         self.ratios = Fraction(1), Fraction(0)  # λ and σ, if they are typed
 
-    def build(self) -> Built:
+    def build(self, guards_roots: bool) -> Built:
         spec, formulas, findings = self.spec, self.formulas, self.findings
         for key, message in _CONFLICTS[self.form].items():
             if getattr(spec, key) is not None:
@@ -94,6 +103,15 @@ class _EquationBuilder:
             formulas.field(part, "splitting", i) for i, part in enumerate(spec.splitting or [])
         ]
         problem = replace(problem, invariants=invariants, splitting=tuple(parts))
+        edges = set[Formula]()
+        if guards_roots and typed.calculus == "ito" and not findings:
+            edges = roots.edges_of(typed.columns)
+            typed = typed._replace(
+                drift=roots.guarded(typed.drift, edges),
+                columns=[
+                    sparse(x).mapped(partial(roots.guarded, edges=edges)) for x in typed.columns
+                ],
+            )
         equation = Equation(problem=problem, fields=())
         for stage in (
             lambda _: self.classified(problem, typed),
@@ -102,7 +120,7 @@ class _EquationBuilder:
         ):
             with findings.at():
                 equation = equation if findings else stage(equation)
-        return Built(equation=equation, coefficients=typed, f=self.f)
+        return Built(equation=equation, coefficients=typed, f=self.f, guarded_edges=edges)
 
     def read_field(self, problem: Problem) -> Problem:
         """Sets f. The problem gains H and B, if f is made from those."""

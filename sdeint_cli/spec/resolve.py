@@ -14,20 +14,24 @@ from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.errors import Findings, InputError, Key, quote, suggest
 from sdeint_cli.flow import claims
 from sdeint_cli.integrators.integrator import Integrator, integrator
+from sdeint_cli.problems import roots
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.memories import Maximum, Memories
 from sdeint_cli.problems.problem import Problem
-from sdeint_cli.spec import doubts, method, problem
+from sdeint_cli.spec import doubts, method, problem, tolerance
 from sdeint_cli.spec import reference as references
 from sdeint_cli.spec.built_in import completed, own_observables
+from sdeint_cli.spec.choices import Aim, choose_first_step, choose_method
 from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
-from sdeint_cli.spec.models import IncrementsSpec, Spec
-from sdeint_cli.spec.observables import ObservableReader, by_name, second_moments
+from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, Spec
+from sdeint_cli.spec.observables import ObservableReader, by_name, second_moments, usual_for_stops
 from sdeint_cli.spec.path_formulas import PathScope
 from sdeint_cli.spec.reference import Means, Reference
+from sdeint_cli.spec.tolerance import Tolerance
+from sdeint_cli.statistics.groups import SCRAMBLINGS
 
 _REQUIRED = {
     "problem": "problem: rigid_body",
@@ -36,7 +40,18 @@ _REQUIRED = {
     "t_end": "t_end: 1",
 }
 _MOST_DOUBTS = 3
-_ASKING_FOR_FILES = ("save", "surfaces", "stop_when", "quantiles")
+_ASKING_FOR_FILES = (
+    "save",
+    "surfaces",
+    "stop_when",
+    "quantiles",
+    "tolerance",
+    "budget",
+    "sampling",
+)
+_GUARDED_ROOTS = "A root of the diffusion is taken as 0 where a step overshoots its edge."
+_CHOSEN = ("methods", "step_sizes")  # by an estimate
+_ESTIMATED_SAMPLES = 1 << 16  # for which its kernels are laid out
 _EXPECT_STUDIES = {
     "mean_square": ("convergence",),
     "weak": ("convergence",),
@@ -87,6 +102,7 @@ class Resolver:
     def __init__(self, spec: Spec, stem: str, folder: Path, findings: Findings) -> None:
         self.spec, self.stem, self.folder, self.findings = spec, stem, folder, findings
         self.filled: dict[str, Any] = {}
+        self.is_estimate = spec.study == "estimate"
         self.built: problem.Built | None = None
         file = spec.increments.file
         self.has_area = not file or has_area(folder / file)
@@ -97,11 +113,12 @@ class Resolver:
     def resolve(self) -> Experiment | None:
         spec = self.spec
         for key, example in _REQUIRED.items():
-            if not getattr(spec, key):
+            if not (getattr(spec, key) or (self.is_estimate and key in _CHOSEN)):
                 self.findings.add(f"missing. Add it, for example `{example}`.", key)
         # These ask for files that would not come; other unread keys only get a note.
         for key, wanted in ((key, getattr(spec, key)) for key in _ASKING_FOR_FILES):
-            if wanted and wanted != "statistics":
+            is_its_way = key == "sampling" and wanted == ("sobol" if self.is_estimate else "random")
+            if wanted and wanted != "statistics" and not is_its_way:
                 self.check_study(STUDY_KEYS[key], key)
         name = self.filled["name"] = self.stem if spec.name is None else spec.name
         with self.findings.at("name"):
@@ -115,23 +132,27 @@ class Resolver:
         if spec.study == "geometry" and self.sound and self.sound.d > limits.DENSE_DIMENSION:
             most = limits.DENSE_DIMENSION
             self.findings.add(f"geometry takes at most {most} variables. Use fewer.", "study")
-        methods, steps = self.methods(), self.step_sizes()
-        reference = increments = None
         observables = self.observables(t0)
+        stop_when = self.stop_when()
+        aim = None
+        if self.is_estimate:
+            methods, steps, aim = self.choices(
+                t0, len(observables.formulas) if observables else 0, stop_when
+            )
+        else:
+            methods, steps = self.methods(spec.methods or []), self.step_sizes()
+        reference = increments = None
         with self.findings.at("reference"):
             reference = self.reference(steps)
         fine = references.fine_grid(reference)
         with self.findings.at("increments"):
             increments = self.increments([*steps, *([fine.h] if fine else [])], reference)
         self.check_bridges(t0, list(steps))
-        samples = self.filled["samples"] = spec.samples or (
-            len(increments.dW) if increments else 1000
-        )
+        samples = self.samples(increments)
         if increments and samples > len(increments.dW):
             message = f"the file of increments has only {len(increments.dW)} rows. Ask for fewer."
             self.findings.add(message, "samples")
         warnings = self.check_claims(increments.largest_w if increments else 0)
-        stop_when = self.stop_when()
         self.check_quantiles()
         self.check_surfaces()
         self.check_expect(list(methods))
@@ -158,6 +179,7 @@ class Resolver:
             memories=self.memories,
             profiles=observables.profiles if observables else {},
             stop_when=stop_when,
+            aim=aim,
             increments=increments,
             unchecked=(*warnings, *itertools.islice(review.warnings(), _MOST_DOUBTS)),
             coefficients=self.built.coefficients,
@@ -183,7 +205,7 @@ class Resolver:
         inner = Findings()
         with inner.at():
             spec = self.filled["problem"] = completed(self.spec.problem, inner)
-            self.built = problem.build(spec, inner, t0, float(self.span or 0))
+            self.built = problem.build(spec, inner, t0, float(self.span or 0), self.is_estimate)
             equation = self.built.equation
             self.memories = Memories(equation.d)
             is_column = spec.diffusion and not spec.has_flat_diffusion and equation.noises == 1
@@ -212,9 +234,70 @@ class Resolver:
             self.findings.add(str(error), "problem", *error.key)
         return warnings
 
-    def methods(self) -> dict[str, Any]:
+    def samples(self, increments: IncrementFile | None) -> int:
+        spec = self.spec
+        if self.is_estimate:
+            return _ESTIMATED_SAMPLES
+        usual = len(increments.dW) if increments else 1000
+        if spec.sampling == "sobol":
+            usual = 64 * SCRAMBLINGS
+            if self.filled.get("increments") and self.filled["increments"].law != "gaussian":
+                self.findings.add("needs `increments: gaussian`. Remove one of them.", "sampling")
+            if not 2 * SCRAMBLINGS <= (spec.samples or usual) <= SCRAMBLINGS << 32:
+                message = "Sobol's points take 64 to 1e11 samples, at best a power of two."
+                self.findings.add(message, "samples")
+        self.filled["samples"] = spec.samples or usual
+        return self.filled["samples"]
+
+    def choices(
+        self, t0: Fraction, observables: int, stop_when: dict[str, list[Side]]
+    ) -> tuple[dict[str, Any], tuple[Fraction, ...], Aim | None]:
+        """The method and the first step size of an estimate, and its aim."""
+        spec = self.spec
+        self.check_estimate(observables)
+        equation = self.sound
+        if not (equation and self.span):
+            return self.methods(spec.methods or []), (), None
+        assert self.built
+        reasons = [_GUARDED_ROOTS] * bool(self.built.guarded_edges)
+        specs = spec.methods
+        if not specs:
+            choice = choose_method(equation)
+            specs = [MethodSpec.model_construct(name=choice.method)]
+            reasons.append(f"{choice.method} is chosen, as {choice.reason}.")
+        sides = [side for own in stop_when.values() for side in own]
+        first = choose_first_step(equation, self.memories, sides, t0, t0 + self.span)
+        h = self.span / first.steps
+        if first.reason:
+            reasons.append(f"The longest step is {float(h):.3g}, as a longer one {first.reason}.")
+        self.filled["tolerance"] = spec.tolerance or tolerance.USUAL
+        aim = Aim(
+            tolerance=Tolerance.read(self.filled["tolerance"]),
+            budget=spec.budget,
+            method_is_given=bool(spec.methods),
+            reasons=tuple(reasons),
+            doubt=first.doubt,
+        )
+        return self.methods(specs), (h,), aim
+
+    def check_estimate(self, observables: int) -> None:
+        spec = self.spec
+        add = self.findings.add
+        for key in ("step_sizes", "samples"):
+            if getattr(spec, key):
+                add("is chosen by an estimate. Remove it, or set `study: simulate`.", key)
+        if len(spec.methods or []) > 1:
+            add("an estimate has one method. Choose one, or put them under `sweep`.", "methods")
+        if spec.increments.model_fields_set and spec.increments.law != "gaussian":
+            add("an estimate draws its own Brownian paths. Remove it.", "increments")
+        if spec.precision != "double":
+            add("an estimate is computed in doubles. Remove it.", "precision")
+        if observables > limits.ESTIMATES:
+            add(f"an estimate takes up to {limits.ESTIMATES} of them. Use fewer.", "observables")
+
+    def methods(self, specs: list[MethodSpec]) -> dict[str, Any]:
         """The integrators by label; None for each while the equation has mistakes."""
-        specs, found = self.spec.methods or [], dict[str, Integrator | None]()
+        found = dict[str, Integrator | None]()
         if len(specs) > limits.METHODS:
             self.findings.add(f"more than {limits.METHODS} methods. Use fewer.", "methods")
             return found
@@ -276,6 +359,8 @@ class Resolver:
         reader = ObservableReader(scope)
         known = list(spec.reference.means) if spec.reference and spec.study == "convergence" else []
         usual = own_observables(spec.problem) or second_moments(equation)
+        if self.is_estimate and spec.stop_when:
+            usual = usual_for_stops(list(spec.stop_when))
         given = self.filled["observables"] = (
             known or usual if spec.observables is None else spec.observables
         )
@@ -293,6 +378,9 @@ class Resolver:
                 reader.read(name, text)
                 if known and name in reader.profiles:
                     raise InputError("has a free index. Give a mean for each of its values.")
+        if edges := self.built.guarded_edges:
+            formulas = roots.guarded(reader.formulas.values(), edges)
+            reader.formulas = dict(zip(reader.formulas, formulas, strict=True))
         return reader
 
     def check_bridges(self, t0: Fraction, steps: list[Fraction]) -> None:
@@ -322,7 +410,7 @@ class Resolver:
                 with self.findings.at("stop_when", *[name] * (len(given) > 1 or name != "stop")):
                     _check_label(name)
                     found[name] = condition(text, _scope(self.sound), self.sound)
-            if self.filled.get("increments") and self.filled["increments"].law == "discrete":
+            if self.spec.increments.law == "discrete" or self.spec.increments.points:
                 message = "needs a Brownian path between the steps. Use `increments: gaussian`."
                 self.findings.add(message, "stop_when")
             if {*self.sound.problem.per_path} & {*nodes(self.sound.typical_ode.f, True)}:

@@ -49,3 +49,18 @@ class Groups:
             elif not settled:
                 subtrees[level], settled = sums, True
         total["sums"][..., first : first + sums.shape[-1]] = sums
+
+
+class Scramblings:
+    """The same for Sobol's points, whose independent groups are their scramblings."""
+
+    count = SCRAMBLINGS
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """A chunk starts with the first scrambling."""
+        spare = np.zeros((*values.shape[:-1], -values.shape[-1] % SCRAMBLINGS))
+        whole = np.concatenate([values, spare], axis=-1)
+        return whole.reshape(*values.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
+
+    def merge(self, total: dict[str, np.ndarray], chunk: int, sums: np.ndarray) -> None:
+        total["sums"] = total.get("sums", 0) + sums

@@ -95,7 +95,9 @@ def _timing(side: LaneSide, piece: StepPiece, level: Value, asked: Value) -> _Ti
     widest = select(_is_number(end.noise), maximum(start.noise, end.noise), start.noise)
     d0 = side.distance(piece.start, start, _STEEPEST * widest, asked)
     d1 = side.distance(last, end, _STEEPEST * widest, asked)
-    crosses = tracer.cell(end.is_beyond | (2 * d0 * d1 < level * h))
+    # As max(x, 0) does below 0. It then does not exceed 0, however near it is.
+    is_level = start.g.equals(0) & end.g.equals(0) & widest.equals(0)
+    crosses = tracer.cell(end.is_beyond | (2 * d0 * d1 < level * h) & ~is_level)
     drawn = _hitting_share(side, piece.number, d0, d1, h)
     share = tracer.cell(select(_is_number(drawn), drawn, _zero_between(start.g, end.g)))
 

@@ -37,7 +37,7 @@ class Simulate(Study):
             self.measures.append(Resolution.of_all_runs(ensemble))
         self.measures += [ThrownPaths(ensemble, observables), moments]
         if stops := ensemble.stops:
-            self.measures.append(Passage(ensemble, stops, observables, sheaf))
+            self.measures.append(Passage(ensemble, stops, sheaf))
         self.measures.append(Distributions(ensemble, observables, sheaf))
         if has_ladder:
             self.measures.append(StepErrors(ensemble, observables, moments))

@@ -1,4 +1,4 @@
-"""An experiment cut into chunks of paths: what threads, a cluster or a plain loop work through."""
+"""A study with a given number of samples, cut into chunks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -11,8 +11,10 @@ from sdeint_cli.outcome import Outcome
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.base import Study
 from sdeint_cli.studies.convergence import Convergence
+from sdeint_cli.studies.estimate import Estimation
 from sdeint_cli.studies.geometry import Geometry
 from sdeint_cli.studies.simulate import Simulate
+from sdeint_cli.studies.work import Work
 from sdeint_cli.studies.work_precision import WorkPrecision
 from sdeint_cli.walk.chunk import Chunk, Part, Summary
 from sdeint_cli.walk.ensemble import Ensemble
@@ -27,8 +29,8 @@ _STUDIES: dict[str, type[Study]] = {
 }
 
 
-class Workload:
-    """`more` makes measures that are taken beside the study's own."""
+class Workload(Work):
+    """All chunks in one round. `more` makes measures that are taken beside the study's own."""
 
     def __init__(
         self,
@@ -36,14 +38,13 @@ class Workload:
         study: type[Study] | None = None,
         more: Sequence[Callable[[Ensemble], Measure[Any, Any]]] = (),
     ) -> None:
-        self.experiment = experiment
-        self.ensemble = ensemble = Ensemble(experiment)
+        super().__init__(experiment)
+        ensemble = self.ensemble
         self.study = (study or _STUDIES[experiment.spec.study])(ensemble)
         self.ledger = Ledger(ensemble, diagnose=partial(post_mortem.diagnose, ensemble))
         self.measures = [self.ledger, *self.study.measures, *(make(ensemble) for make in more)]
         self.walk = Walk(ensemble, ensemble.all_runs, self.measures)
         self.chunk_size = self.study.chunk_size()
-        self.nanoseconds_per_path = ensemble.nanoseconds_per_path
 
     @property
     def footprint(self) -> Footprint:
@@ -57,6 +58,12 @@ class Workload:
     def chunk(self, number: int) -> Chunk:
         samples = range(self.experiment.samples)[number * self.chunk_size :][: self.chunk_size]
         return Chunk(number=number, samples=samples, size=self.chunk_size)
+
+    def next_round(self, total: Summary, merged: int) -> range:
+        return range(merged, self.chunks)
+
+    def nanoseconds(self, number: int) -> float:
+        return self.ensemble.nanoseconds_per_path * self.chunk_size
 
     def compute(self, number: int, part: Part) -> None:
         self.walk.measure(self.chunk(number), part)
@@ -75,12 +82,6 @@ class Workload:
         self.study.conclude(report)
         return report.outcome
 
-    def in_memory(self) -> Outcome:
-        """All chunks in turn, on this thread. What would go to streams is dropped."""
-        total = Summary()
-        for number in range(self.chunks):
-            part = Part()
-            self.compute(number, part)
-            self.merge(total, number, part.summary)
-            part.close()
-        return self.finish(total, {})
+
+def work_of(experiment: Experiment) -> Work:
+    return Estimation(experiment) if experiment.aim else Workload(experiment)

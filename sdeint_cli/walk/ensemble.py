@@ -20,6 +20,8 @@ from sdeint_cli.noise.brownian import Brownian
 from sdeint_cli.noise.correlated import Correlated
 from sdeint_cli.noise.driver import Driver
 from sdeint_cli.noise.on_grid import Discrete, Replay
+from sdeint_cli.noise.sobol import RANDOM, Demand, Sobol
+from sdeint_cli.noise.streams import Stream
 from sdeint_cli.problems.equation import SingleIntegrand
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.grid import Grid
@@ -42,6 +44,8 @@ class Ensemble:
         self.finest = self.grid(min(experiment.all_step_sizes))
         self.starts = Starts(experiment.problem, experiment.spec.seed, experiment.precision)
         self.flow = self._exact_flow()
+        self.stops = self._stops()
+        self.remembering = self._remembering()
         self.driver, self.brownian = self._usual_driver()
         self.runs = [
             run
@@ -49,8 +53,6 @@ class Ensemble:
             for run in self._runs(label, integrator, experiment.step_sizes)
         ]
         self.fine = self._fine_run()
-        self.stops = self._stops()
-        self.remembering = self._remembering()
         self.recorder = Recorder(self.remembering)
         self._loops: dict[tuple, TimeLoop] = {}
         self._single_steps: dict[Mover, SingleSteps] = {}
@@ -125,13 +127,34 @@ class Ensemble:
         experiment = self.experiment
         if file := experiment.increments:
             return Replay(file.dW, file.area, self.finest), None
-        brownian = Brownian(
-            seed=experiment.spec.seed,
+        steps = experiment.all_step_sizes
+        is_sobol = experiment.spec.sampling == "sobol"
+        brownian = self.with_sobol_points(steps) if is_sobol else self._brownian(steps, RANDOM)
+        return self.correlated(brownian), None if experiment.discrete else brownian
+
+    def _brownian(self, step_sizes: Sequence[Fraction], sobol: Sobol) -> Brownian:
+        return Brownian(
+            seed=self.experiment.spec.seed,
             noises=self.equation.noises,
             span=self.finest.span,
-            step_sizes=experiment.all_step_sizes,
+            step_sizes=step_sizes,
+            sobol=sobol,
         )
-        return self.correlated(brownian), None if experiment.discrete else brownian
+
+    def with_sobol_points(self, step_sizes: Sequence[Fraction]) -> Brownian:
+        """The numbers that shape a path most get the first coordinates, which are spread best."""
+        start = self.equation.problem.start
+        noises = self.equation.noises
+        steps = self.grid(min(step_sizes)).steps
+        maxima = self.remembering.maxima if self.remembering else []
+        demands = {
+            Stream.STARTS: Demand(members=1, positions=len(start.draws) if start else 0),
+            Stream.W: Demand(members=noises, positions=1 << (steps - 1).bit_length()),
+            Stream.CROSSINGS: Demand(len(self.stops.sides) if self.stops else 0, positions=steps),
+            Stream.EXTREMES: Demand(members=len(maxima), positions=steps),
+            Stream.AREAS: Demand(members=noises, positions=steps),
+        }
+        return self._brownian(step_sizes, Sobol(self.experiment.spec.seed, demands))
 
     def correlated(self, driver: Driver) -> Driver:
         return Correlated(driver, self.equation.mixing) if self.equation.correlation else driver

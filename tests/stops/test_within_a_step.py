@@ -237,3 +237,9 @@ def test_a_drift_with_a_pole_at_the_end_stops_no_path_by_itself():
     given = "dx = -x/(1 - t) dt + dW", 0, 2**-8, 1, 10_000
     (row,) = ask(*given, methods=EULER, stop_when="abs(x) >= 1").rows("passage")
     assert is_near(row, stats.kstwobign.sf(1))
+
+
+def test_a_payoff_that_is_zero_is_not_positive():
+    given = "dx = dW", 0, 0.05, 2, 10_000
+    (row,) = ask(*given, methods=EULER, stop_when="max(x - 1, 0) > 0").rows("passage")
+    assert is_near(row, math.erfc(0.5))

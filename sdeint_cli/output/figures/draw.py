@@ -11,6 +11,7 @@ from sdeint_cli.output import record
 from sdeint_cli.output.figures import (
     convergence,
     distributions,
+    estimate,
     lattice,
     overview,
     simulate,
@@ -41,6 +42,8 @@ def _figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figur
         ):
             yield from draw_them(folder, summary) if is_there else ()
         yield from simulate.drift(folder)
+    if study == "estimate":
+        yield from estimate.figures(folder)
     if study == "work_precision":
         yield from work_precision.figures(folder)
     if study == "sweep":

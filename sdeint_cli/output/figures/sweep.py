@@ -31,6 +31,7 @@ def figures(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure
     if "sweep_statistics" in headlines:  # it repeats the rows of combinations without a stop
         main = [row for row in main if row.get("event")]
     further = [row for table in headlines.values() for row in table]
+    main = [{"method": "estimate"} | row if "reached" in row else row for row in main]
     rows = [row | {"shown": value} for row in main + further if (value := _value_of(row))]
     if not rows:
         return
@@ -78,7 +79,7 @@ def _panel_tables(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
         value = row["shown"]
         words = (style.symbol(str(row[column])) for column in _VALUES[value] if row[column])
         title = " ".join(words).replace("mean_square", "mean-square")
-        if value == "value":
+        if value == "value" and "quantile" in row:
             title = f"{100 * row['quantile']:g}% quantile of {title}"
         tables.setdefault((title, value), []).append(row)
         if value == "probability":

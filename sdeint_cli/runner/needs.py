@@ -4,15 +4,27 @@ import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdeint_cli.errors import RunError
 from sdeint_cli.runner import resources
+from sdeint_cli.studies.estimate import Estimation
+from sdeint_cli.studies.work import Work
 from sdeint_cli.studies.workload import Workload
+from sdeint_cli.walk.chunk import Summary
 from sdeint_cli.walk.walk import Walk
 
 _BASE_MEMORY, _THREAD_MEMORY, _BASE_DISK = 220e6, 30e6, 3e6
 _PILOT_STEPS = 128
+_TRIAL_STEPS = 1e7
+_ESTIMATE_OVERHEAD = 1.5  # for Sobol's points and the sums
+
+
+class _Size(NamedTuple):
+    samples: int
+    path_steps: int
+    chunks: int
+    seconds: float
 
 
 def in_units(size: float) -> str:
@@ -20,16 +32,16 @@ def in_units(size: float) -> str:
     return f"{size / 1000**power:.3g} {['bytes', 'kB', 'MB', 'GB', 'TB', 'PB'][power]}"
 
 
-def needs(workload: Workload, threads: int) -> tuple[float, float]:
+def needs(workload: Work, threads: int) -> tuple[float, float]:
     """Bytes of memory and of disk. Streams exist twice while they are packed."""
     summary, results = workload.footprint
-    busy = min(threads, workload.chunks)
+    busy = min(threads, workload.chunks) if isinstance(workload, Workload) else threads
     return _BASE_MEMORY + busy * _THREAD_MEMORY + (
         4 + 2 * busy
     ) * summary, _BASE_DISK + 2 * results + 2 * summary
 
 
-def check_fits(workload: Workload, threads: int, folder: Path, stored: int = 0) -> None:
+def check_fits(workload: Work, threads: int, folder: Path, stored: int = 0) -> None:
     """`stored` bytes of the disk space that is needed are taken by a checkpoint already."""
     memory, disk = needs(workload, threads)
     places = folder.resolve(), *folder.resolve().parents
@@ -43,7 +55,7 @@ def check_fits(workload: Workload, threads: int, folder: Path, stored: int = 0) 
             )
 
 
-def _seconds_per_path(workload: Workload) -> float:
+def _seconds_per_path(workload: Work) -> float:
     """From the first steps of every run, without compilation."""
     samples, total = range(min(workload.chunk_size, 1024)), 0.0
     for run in workload.ensemble.reported:
@@ -54,7 +66,7 @@ def _seconds_per_path(workload: Workload) -> float:
             start = time.perf_counter()
             walk.ends(samples)
         total += (time.perf_counter() - start) * run.grid.steps / steps / len(samples)
-    return total * workload.study.overhead
+    return total
 
 
 def _seconds_for_flow(workload: Workload) -> float:
@@ -68,16 +80,45 @@ def _seconds_for_flow(workload: Workload) -> float:
     return (time.perf_counter() - start) * max(further, 1)
 
 
-def plan(workload: Workload, threads: int) -> dict[str, Any]:
-    n, (memory, disk) = workload.experiment.samples, needs(workload, threads)
+def _size_of_workload(workload: Workload, threads: int) -> _Size:
+    n = workload.experiment.samples
     once = _seconds_for_flow(workload)
+    per_path = _seconds_per_path(workload) * workload.study.overhead
+    return _Size(
+        samples=n,
+        path_steps=n * sum(run.grid.steps for run in workload.ensemble.reported),
+        chunks=workload.chunks,
+        seconds=once + per_path * max(n, 16) / min(threads, workload.chunks),
+    )
+
+
+def _size_of_estimation(work: Estimation, threads: int) -> _Size:
+    """From a short trial. Sobol's points often need far less than that suggests."""
+    if work.integrals:
+        return _Size(samples=0, path_steps=0, chunks=0, seconds=0.0)
+    total = Summary()
+    chunks = work.advance(total, until=lambda: work.spent(total) > _TRIAL_STEPS)
+    growth = work.likely_work(total) / work.spent(total)
+    per_step = _seconds_per_path(work) / work.ensemble.finest.steps
+    return _Size(
+        samples=round(growth * work.samples(total)),
+        path_steps=round(growth * work.spent(total)),
+        chunks=chunks,
+        seconds=_ESTIMATE_OVERHEAD * per_step * growth * work.spent(total) / threads,
+    )
+
+
+def plan(work: Work, threads: int) -> dict[str, Any]:
+    memory, disk = needs(work, threads)
+    if isinstance(work, Workload):
+        size = _size_of_workload(work, threads)
+    else:
+        assert isinstance(work, Estimation)
+        size = _size_of_estimation(work, threads)
     return {
-        "study": workload.experiment.spec.study,
-        "samples": n,
-        "path_steps": n * sum(run.grid.steps for run in workload.ensemble.reported),
-        "chunks": workload.chunks,
+        "study": work.experiment.spec.study,
+        **size._asdict(),
         "workers": threads,
-        "seconds": once + _seconds_per_path(workload) * max(n, 16) / min(threads, workload.chunks),
         "memory_bytes": int(memory),
         "disk_bytes": int(disk),
     }
