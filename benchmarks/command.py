@@ -29,14 +29,16 @@ def release(version: str) -> Path:
     return source
 
 
-def python(*words: str | Path, source: Path = ROOT, cached: bool = True) -> str:
+def python(
+    *words: str | Path, source: Path = ROOT, cached: bool = True, most_status: int = 0
+) -> str:
     """The output of Python with this version of the package. Unless cached, its cache is empty."""
     cache = str(SCRATCH / f"cache-{source.name}") if cached else tempfile.mkdtemp(dir=SCRATCH)
     environment = os.environ | {"PYTHONPATH": str(source), "SDEINT_CLI_CACHE": cache}
     done = subprocess.run(
         [sys.executable, "-P", *words], env=environment, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stderr
+    assert 0 <= done.returncode <= most_status and "Traceback" not in done.stderr, done.stderr
     return done.stdout
 
 
@@ -44,7 +46,13 @@ class Command:
     """Calling it runs `sdeint-cli run` on one worker."""
 
     def __init__(
-        self, spec: dict, *, plots: bool = False, source: Path = ROOT, cached: bool = True
+        self,
+        spec: dict,
+        *,
+        plots: bool = False,
+        source: Path = ROOT,
+        cached: bool = True,
+        may_fall_short: bool = False,
     ) -> None:
         flags = [] if plots else ["--no-plots"]
         self.spec = spec
@@ -52,10 +60,10 @@ class Command:
         (file := self.folder.with_suffix(".yaml")).write_text(json.dumps(spec))
         self._words = "run", file, "-o", SCRATCH, "--force", "--workers", "1", *flags
         self._source = source
-        self._cached = cached
+        self._options = {"cached": cached, "most_status": int(may_fall_short)}
 
     def __call__(self) -> "Command":
-        python("-m", "sdeint_cli", *self._words, source=self._source, cached=self._cached)
+        python("-m", "sdeint_cli", *self._words, source=self._source, **self._options)
         return self
 
     def column(self, table: str, name: str) -> np.ndarray:

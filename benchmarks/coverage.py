@@ -1,7 +1,11 @@
-"""`make coverage`: how often the 95% intervals hold the true values, for docs/intervals.md."""
+"""`make coverage`: how often the 95% intervals hold the true values, for docs/intervals.md.
+
+With words after it, only the parts that they name run.
+"""
 
 import itertools
 import math
+import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -11,8 +15,9 @@ import numpy as np
 from scipy import integrate, stats
 
 from benchmarks.common import publish, setting
+from benchmarks.questions import QUESTIONS as KNOWN
 from sdeint_cli.spec.load import load
-from sdeint_cli.studies.workload import Workload
+from sdeint_cli.studies.workload import Workload, work_of
 
 SEEDS, TRUE_SAMPLES = range(3001, 3401), 2_000_000
 SPEC = {
@@ -136,7 +141,42 @@ def orders() -> None:
     publish("intervals.md", table, setting("sdeint-cli", "numpy"))
 
 
+# The tolerance is 0.3%, but for questions whose 200 runs would then take hours.
+LOOSER = {"late edge": "10%", "exit time": "1%", "rare event": "20%"}
+LOOSER |= {"Heston, Broadie and Kaya": "2%", "Heston, Andersen": "10%"}
+ESTIMATE_SEEDS = range(3001, 3201)
+
+
+def judge_estimate(name: str, seed: int) -> tuple[bool, bool, bool]:
+    """Whether it is reached, whether its interval covers, and whether the sampling's alone does."""
+    question = KNOWN[name]
+    spec = question.spec | {"tolerance": LOOSER.get(name, "0.3%"), "seed": seed}
+    (row,) = work_of(load(spec)).in_memory().tables["estimates"]
+    # The known answers have eight digits or so.
+    error = abs(row["value"] - question.answer) - 5e-8 * abs(question.answer)
+    width = row["sampling_error"] + row["step_error"]
+    return row["reached"] == "yes", error <= width, error <= row["sampling_error"]
+
+
+def estimates() -> None:
+    table = [["question", "tolerance", "reached", "covers", "without the step error"]]
+    sampled = []
+    with ProcessPoolExecutor() as pool:
+        for name, question in KNOWN.items():
+            if work_of(load(question.spec)).integrals:  # which no seed changes
+                shares = 100 * np.array(judge_estimate(name, seed=1))
+                name += " (quadrature)"
+            else:
+                runs = pool.map(partial(judge_estimate, name), ESTIMATE_SEEDS, chunksize=10)
+                shares = 100 * np.mean(list(runs), axis=0)
+                sampled.append(shares)
+            table.append([name, LOOSER.get(name, "0.3%"), *(f"{x:g}" for x in shares)])
+            print(*table[-1], sep=" | ", file=sys.stderr)
+    table.append(["all that are sampled", "", *(f"{x:.1f}" for x in np.mean(sampled, axis=0))])
+    publish("intervals.md", table, setting("sdeint-cli", "numpy", "scipy"), "estimates")
+
+
 if __name__ == "__main__":
-    orders()
-    means()
-    questions()
+    for part in (orders, means, questions, estimates):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

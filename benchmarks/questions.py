@@ -2,7 +2,9 @@
 Fourier inversion, or the backward equation on a grid. The tests and the benchmarks share them.
 """
 
+import json
 import math
+import re
 from typing import Any, NamedTuple
 
 
@@ -10,6 +12,12 @@ class Question(NamedTuple):
     spec: dict[str, Any]
     answer: float
     may_be_too_hard: bool = False
+
+    @property
+    def guarded_problem(self) -> Any:
+        """With max(v, 0) under each root, as an estimate has it."""
+        text = re.sub(r"sqrt\((\w)\)", r"sqrt(max(\1, 0))", json.dumps(self.spec["problem"]))
+        return json.loads(text)
 
 
 def _ask(equations, x0, t_end, observable, answer, hard=False, stop_when=None, **problem):

@@ -1,6 +1,7 @@
 """`make bench`: the whole command beside the peers, written to docs/performance.md.
 
-With words after it, only the parts that they name run, and the page stays as it is.
+With words after it, only the parts that they name run, and the page stays as it is. The word
+`estimates` alone rewrites the two tables of estimates.
 """
 
 import os
@@ -11,7 +12,7 @@ os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # before any library st
 import numpy as np  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-from benchmarks import costs, races  # noqa: E402
+from benchmarks import costs, estimates, races  # noqa: E402
 from benchmarks.common import ROOT, publish, setting  # noqa: E402
 from benchmarks.timing import Line  # noqa: E402
 from sdeint_cli.output.figures import style  # noqa: E402
@@ -25,6 +26,7 @@ PAGE = (
     races.orbit,
     costs.features,
     costs.figures,
+    estimates.quick_answers,
     costs.growth,
     costs.lattices,
 )
@@ -50,6 +52,10 @@ def plot(lines: list[Line]) -> None:
 
 
 def main(chosen: list[str]) -> None:
+    if chosen in ([], ["estimates"]):
+        estimates.main()
+        if chosen:
+            return
     if not set(chosen) <= set(PARTS):
         sys.exit(f"The parts are: {', '.join(PARTS)}")
     lines = []

@@ -76,7 +76,7 @@ class Resolution(Measure[_Notes | None, BadSteps]):
         steps = self.runs[run].grid.steps
         every = math.ceil(steps / self._steps_of_a_path)
         times = Thinning(steps, k=every | 1)  # odd, so that it keeps time with no period
-        return notes and Wish(times=times, paths=self._paths, with_steps=True)
+        return Wish(times=times, paths=self._paths, with_steps=True) if notes else None
 
     def see(self, notes: _Notes | None, window: Window) -> None:
         if not (notes and window.snapshots):

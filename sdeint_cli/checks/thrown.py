@@ -1,4 +1,4 @@
-"""Whether the paths that end far from all others were thrown there by a bad step."""
+"""Whether the paths that end or move far beyond all others were thrown by a bad step."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,14 +6,33 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli.checks.resolution import check_samples
+from sdeint_cli.engine.plugs import Tap
+from sdeint_cli.engine.step import Step
+from sdeint_cli.jit.extended import leading
+from sdeint_cli.jit.machine import maximum
+from sdeint_cli.jit.views import Array
 from sdeint_cli.measures.observables import Observables
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Measure, Report
 from sdeint_cli.walk.run import End
 
 _FAR = 5  # standard deviations
+_FAR_MOVE = 12  # the largest of many moves has a longer tail than a state
+_WATCHED_MOVES = 16
 _MOST_CHECKED = 8
 _WATCHED_ROWS = 64  # of the variables, and of the observables
+
+
+class _LargestMove(Tap):
+    """Of each of the first variables in one step. It shows a path that is thrown out and back."""
+
+    def __init__(self, variables: int) -> None:
+        self.kept = variables
+
+    def after_step(self, step: Step, kept: Array, arrays: tuple) -> None:
+        pairs = zip(step.before[: self.kept], step.state, strict=False)
+        for j, (before, after) in enumerate(pairs):
+            kept[j] = maximum(abs(leading(after) - leading(before)), kept[j])
 
 
 class Outliers(NamedTuple):
@@ -31,6 +50,7 @@ class ThrownPaths(Measure[None, Outliers]):
         super().__init__(ensemble.runs)
         self._ensemble = ensemble
         self._observables = observables
+        self.tap = self._moves = _LargestMove(min(ensemble.equation.d, _WATCHED_MOVES))
 
     def summarise(self, notes: None, ends: Sequence[End]) -> Outliers:
         samples, distances = [], []
@@ -39,7 +59,8 @@ class ThrownPaths(Measure[None, Outliers]):
             rows = batch.state[0, :_WATCHED_ROWS, : batch.count]
             if self._observables:
                 rows = np.vstack([rows, self._observables.at_end(end)[0, :_WATCHED_ROWS]])
-            paths, distance = _farthest(rows, batch.is_lost)
+            paths, distance = _farthest(np.vstack([rows, end.kept(self._moves)]), batch.is_lost)
+            distance[len(rows) :] *= _FAR / _FAR_MOVE
             samples.append(batch.samples[paths])
             distances.append(distance)
         return _first_few(Outliers(sample=np.array(samples), distance=np.array(distances)))

@@ -15,6 +15,7 @@ from sdeint_cli.levels.standing import Hopeless, Obstacle, Standing
 from sdeint_cli.measures.ledger import Casualties
 from sdeint_cli.outcome import Outcome, Row, finite
 from sdeint_cli.spec.choices import Aim
+from sdeint_cli.statistics import tails
 from sdeint_cli.statistics.limit import STUDENT
 from sdeint_cli.walk.chunk import Summary
 from sdeint_cli.walk.ensemble import Ensemble
@@ -62,7 +63,9 @@ class Findings:
 
     def _hopeless(self, standing: Standing) -> Hopeless | None:
         tolerance = self._aim.tolerance
-        return standing.limit and standing.hopeless(
+        if standing.limit is None:
+            return None
+        return standing.hopeless(
             allowed=tolerance.allowed(standing.limit.value),
             share=tolerance.size if tolerance.is_share else None,
             spent=self.spent,
@@ -116,7 +119,7 @@ class Findings:
         base = standing.base
         if hopeless is Hopeless.ROUND_OFF:
             return answers.BELOW_ROUND_OFF.format(2e-14 * abs(limit.value) + 2e-10 * base.deviation)
-        if base.is_flat or (standing.question.is_condition and base.events < 15):
+        if base.is_flat or (standing.question.is_condition and base.events < tails.FEWEST_EVENTS):
             return (
                 f"the event is too rare: all but {base.events} of {base.tally.samples:,} paths "
                 f"have one value. For a chance, give the tolerance as a number, such as 1e-5."
@@ -180,14 +183,11 @@ class Findings:
             f"It took {len(steps)} step sizes from {steps[0]:.3g} to {steps[-1]:.3g}, and "
             f"{paths:,} paths from Sobol points: {self.spent:.2g} path-steps."
         )
-        orders = {x.limit.order for x in self.standings if x.limit} - {None}
+        orders = [x.limit.order for x in self.standings if x.limit and x.limit.order]
         if orders:
-            some = "" if len(self.standings) == 1 else "Where "
-            yield (
-                f"{some}{'the' if some else 'The'} changes fell with the order "
-                f"{' or '.join(f'{x:g}' for x in sorted(orders))}, {'' if some else 'so '}"  # type: ignore[type-var]
-                "the value was extrapolated to h = 0."
-            )
+            listed = " or ".join(f"{order:g}" for order in sorted(set(orders)))
+            which = f"For {len(orders)} of the values, the" if self.standings[1:] else "The"
+            yield f"{which} changes fell with the order {listed}, and were extrapolated to h = 0."
         experiment = self.ensemble.experiment
         if experiment.stop_when and experiment.running_on:
             yield experiment.what_runs_on

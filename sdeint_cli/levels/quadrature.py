@@ -128,7 +128,7 @@ class Quadrature:
             value=value,
             error=error,
             size=size,
-            diverges=at_ends + at_poles > 0.01 * size,
+            diverges=(at_ends > 1e-4 * size) | (at_poles > 0.01 * size),
             evaluations=self._evaluations,
         )
         return found, bool(((at_ends > _AIM * size) | (size == 0)).any())

@@ -265,8 +265,9 @@ class Standing:
             return Hopeless.ROUND_OFF if allowed < finest_error else None
         if self.obstacle or spent < min(_A_MOMENT, budget / 100):
             return None
-        # Even if the value is as large as it can be, and the error falls as one over the work.
-        is_out_of_reach = spent * limit.width >= budget * share * (size + limit.width)
+        # Even if the value is as large as it can be. Only a smooth error falls as one over the work.
+        narrowing = limit.width / (share * (size + limit.width) or 1)
+        is_out_of_reach = spent * narrowing ** (1 + self.question.has_steps) >= budget
         return Hopeless.ZERO if is_out_of_reach or not limit.width else None
 
 

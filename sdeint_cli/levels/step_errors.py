@@ -23,9 +23,9 @@ from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Measure, Report
 from sdeint_cli.walk.run import End, Run
 
-_SHARES = (0.045, 0.012, 0.005, 0.003, 0.003)  # of the run's work, for each rung
+_SHARES = (0.036, 0.009, 0.003, 0.002, 0.002)  # of the run's work, for each rung
 _FREE_NANOSECONDS = 4e6  # that each rung may take in any run, by the usual guess
-_FEWEST_PATHS = 16
+_FEWEST_PATHS = 10
 _FEWEST_CHANGES = 4
 _PROBED_PATHS = 32
 

@@ -76,7 +76,7 @@ class Verdict:
             if row["method"] == self.run.label
         }
 
-    def _scale(self, result: Result) -> float | None:
+    def _scale(self, result: Result, found: StepError) -> float | None:
         """An early interval may be ever so narrow, so a mean is judged by its widest."""
         if result.table == "statistics":
             mean = self.means[result.name]
@@ -91,7 +91,10 @@ class Verdict:
                 return None
             half_width = (high - low) / 2
             size = abs(high - float(self.experiment.t0)) if prefix else abs(high)
-        if not self.experiment.is_random:
+        # The scatter of an invariant is nothing but step error, so its interval is no yardstick.
+        deviation = half_width * math.sqrt(self.experiment.samples) / 2
+        is_constant = deviation < min(2 * found.error.deviation, _WITHOUT_NOISE * size)
+        if is_constant or not self.experiment.is_random:
             return _WITHOUT_NOISE * size or None
         rounding = 16 * self.experiment.precision.round_off * math.sqrt(self.run.grid.steps) * size
         return max(half_width, rounding) if half_width + rounding > 0 else None
@@ -101,7 +104,7 @@ class Verdict:
         return [
             _Judged(result=result, found=found, scale=scale)
             for result, found in self.errors.items()
-            if found and (scale := self._scale(result))
+            if found and (scale := self._scale(result, found))
         ]
 
     def tell_what_matters(self) -> bool:

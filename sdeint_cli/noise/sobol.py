@@ -96,7 +96,9 @@ RANDOM = Sobol(seed=0, demands={})
 
 
 def _served(stream: Stream, demand: Demand) -> Demand:
-    dimensions = min(max(_USUAL_DIMENSIONS, 8 * demand.members), _MOST_DIMENSIONS)
+    is_whole = demand.members * demand.positions <= _MOST_DIMENSIONS
+    usual = min(max(_USUAL_DIMENSIONS, 8 * demand.members), _MOST_DIMENSIONS)
+    dimensions = _MOST_DIMENSIONS if is_whole else usual
     fitting = dimensions // max(demand.members, 1)
     # The first nodes of W shape the whole path. The first areas or bridges count no more than any.
     if demand.positions > fitting and stream not in (Stream.W, Stream.STARTS):

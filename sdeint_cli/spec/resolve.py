@@ -19,10 +19,10 @@ from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.memories import Maximum, Memories
 from sdeint_cli.problems.problem import Problem
-from sdeint_cli.spec import doubts, method, problem, tolerance
+from sdeint_cli.spec import doubts, estimate, method, problem, tolerance
 from sdeint_cli.spec import reference as references
 from sdeint_cli.spec.built_in import completed, own_observables
-from sdeint_cli.spec.choices import Aim, choose_first_step, choose_method
+from sdeint_cli.spec.choices import Aim
 from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
@@ -30,7 +30,6 @@ from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, Spec
 from sdeint_cli.spec.observables import ObservableReader, by_name, second_moments, usual_for_stops
 from sdeint_cli.spec.path_formulas import PathScope
 from sdeint_cli.spec.reference import Means, Reference
-from sdeint_cli.spec.tolerance import Tolerance
 from sdeint_cli.statistics.groups import SCRAMBLINGS
 
 _REQUIRED = {
@@ -49,7 +48,6 @@ _ASKING_FOR_FILES = (
     "budget",
     "sampling",
 )
-_GUARDED_ROOTS = "A root of the diffusion is taken as 0 where a step overshoots its edge."
 _CHOSEN = ("methods", "step_sizes")  # by an estimate
 _ESTIMATED_SAMPLES = 1 << 16  # for which its kernels are laid out
 _EXPECT_STUDIES = {
@@ -134,13 +132,11 @@ class Resolver:
             self.findings.add(f"geometry takes at most {most} variables. Use fewer.", "study")
         observables = self.observables(t0)
         stop_when = self.stop_when()
-        aim = None
         if self.is_estimate:
-            methods, steps, aim = self.choices(
-                t0, len(observables.formulas) if observables else 0, stop_when
+            estimate.check_keys(
+                spec, len(observables.formulas) if observables else 0, self.findings
             )
-        else:
-            methods, steps = self.methods(spec.methods or []), self.step_sizes()
+        methods, steps, aim = self.methods_and_steps(t0, stop_when)
         reference = increments = None
         with self.findings.at("reference"):
             reference = self.reference(steps)
@@ -249,51 +245,19 @@ class Resolver:
         self.filled["samples"] = spec.samples or usual
         return self.filled["samples"]
 
-    def choices(
-        self, t0: Fraction, observables: int, stop_when: dict[str, list[Side]]
+    def methods_and_steps(
+        self, t0: Fraction, stop_when: dict[str, list[Side]]
     ) -> tuple[dict[str, Any], tuple[Fraction, ...], Aim | None]:
-        """The method and the first step size of an estimate, and its aim."""
+        """As they are given, or as an estimate chooses them for its aim."""
         spec = self.spec
-        self.check_estimate(observables)
-        equation = self.sound
-        if not (equation and self.span):
+        if not self.is_estimate:
+            return self.methods(spec.methods or []), self.step_sizes(), None
+        if not (self.built and self.sound and self.span):
             return self.methods(spec.methods or []), (), None
-        assert self.built
-        reasons = [_GUARDED_ROOTS] * bool(self.built.guarded_edges)
-        specs = spec.methods
-        if not specs:
-            choice = choose_method(equation)
-            specs = [MethodSpec.model_construct(name=choice.method)]
-            reasons.append(f"{choice.method} is chosen, as {choice.reason}.")
-        sides = [side for own in stop_when.values() for side in own]
-        first = choose_first_step(equation, self.memories, sides, t0, t0 + self.span)
-        h = self.span / first.steps
-        if first.reason:
-            reasons.append(f"The longest step is {float(h):.3g}, as a longer one {first.reason}.")
         self.filled["tolerance"] = spec.tolerance or tolerance.USUAL
-        aim = Aim(
-            tolerance=Tolerance.read(self.filled["tolerance"]),
-            budget=spec.budget,
-            method_is_given=bool(spec.methods),
-            reasons=tuple(reasons),
-            doubt=first.doubt,
-        )
-        return self.methods(specs), (h,), aim
-
-    def check_estimate(self, observables: int) -> None:
-        spec = self.spec
-        add = self.findings.add
-        for key in ("step_sizes", "samples"):
-            if getattr(spec, key):
-                add("is chosen by an estimate. Remove it, or set `study: simulate`.", key)
-        if len(spec.methods or []) > 1:
-            add("an estimate has one method. Choose one, or put them under `sweep`.", "methods")
-        if spec.increments.model_fields_set and spec.increments.law != "gaussian":
-            add("an estimate draws its own Brownian paths. Remove it.", "increments")
-        if spec.precision != "double":
-            add("an estimate is computed in doubles. Remove it.", "precision")
-        if observables > limits.ESTIMATES:
-            add(f"an estimate takes up to {limits.ESTIMATES} of them. Use fewer.", "observables")
+        sides = [side for own in stop_when.values() for side in own]
+        start = estimate.start(spec, self.built, self.memories, sides, t0, self.span)
+        return self.methods(start.methods), start.step_sizes, start.aim
 
     def methods(self, specs: list[MethodSpec]) -> dict[str, Any]:
         """The integrators by label; None for each while the equation has mistakes."""

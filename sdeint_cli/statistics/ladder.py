@@ -15,10 +15,13 @@ class Change(NamedTuple):
 
     value: float
     margin: float
+    deviation: float = 0.0  # from path to path
 
     @classmethod
     def of(cls, mean: float, deviation: float, count: float) -> "Change":
-        return cls(mean, student_series(max(count - 1, 2)) * deviation / math.sqrt(count))
+        return cls(
+            mean, student_series(max(count - 1, 2)) * deviation / math.sqrt(count), deviation
+        )
 
     @property
     def is_clear(self) -> bool:
@@ -55,5 +58,6 @@ def step_error(changes: Sequence[Change], order: float) -> StepError:
     error = Change(
         value=-math.fsum(weight * change.value for weight, change in pairs),
         margin=math.hypot(*(weight * change.margin for weight, change in pairs)),
+        deviation=changes[0].deviation,
     )
     return StepError(error=error, ratio=ratio)

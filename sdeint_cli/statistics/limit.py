@@ -22,6 +22,7 @@ FEWEST_CHANGES = 3  # one may pass through 0, and two may agree by chance
 _CLEAR = 3  # standard errors
 _STALLED = 1.15  # changes that fall by less than this do not settle
 _NEAR = 1.45  # a ratio within this factor of the expected one shows the order
+_HALF_ORDER = math.sqrt(2)
 _ROUND_OFF = 2.0**-50
 
 
@@ -66,7 +67,7 @@ class Quantity(NamedTuple):
     def shares(self, weight: float) -> Counter[int]:
         """Of `weight` times the standard error, by level."""
         total = self.error or 1
-        return Counter({k: weight * x * (x / total) for k, x in self.errors.items()})  # type: ignore[misc]
+        return Counter({k: weight * x * (x / total) for k, x in self.errors.items()})
 
 
 class _Rest(NamedTuple):
@@ -193,13 +194,18 @@ class Sequel:
 
     def _slowest_ratio(self, changes: Sequence[Quantity]) -> float:
         """By which further changes may fall. No more than order 1 is taken on trust."""
-        ratios = [
-            (abs(a.value) + a.error) / (abs(b.value) - b.error) if self._is_clear(b) else None
-            for a, b in itertools.pairwise(changes)
-        ]
+        pairs = itertools.pairwise(changes)
+        ratios = [_ratio(a, b) if self._is_clear(b) else None for a, b in pairs]
         if recent := [x for x in ratios[-2:] if x is not None]:
             return min(2, *recent)
-        if not self._is_rough:
-            return 2
+        # An earlier ratio may come from steps that were still too long, and so counts less.
         latest = next((x for x in reversed(ratios) if x is not None), 2)
-        return min(math.sqrt(2), max(latest, 1.25))
+        if self._is_rough:
+            return min(_HALF_ORDER, max(latest, 1.25))
+        return min(2, max(latest, _HALF_ORDER))
+
+
+def _ratio(earlier: Quantity, later: Quantity) -> float:
+    """As measured, but below that of the order ½ only as far as chance cannot explain it."""
+    at_most = (abs(earlier.value) + earlier.error) / (abs(later.value) - later.error)
+    return max(abs(earlier.value / later.value), min(at_most, _HALF_ORDER))

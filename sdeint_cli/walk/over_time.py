@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sdeint_cli.algebra.formula import ZERO, Formula
+from sdeint_cli.algebra.formula import ZERO, Formula, factors
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.engine.bridges import Dice, Shape, bridge_level, highest
 from sdeint_cli.jit.extended import leading
@@ -56,7 +56,16 @@ def largest(
         # The law of the level, given that it is below this one.
         level = -apply("log1p", -apply("expm1", -level) * apply("expm1", -least))
     spread = length * (variance_at_a + variance_at_b) * 0.5
-    return select(is_finite(spread), highest(a, b, spread, level), larger(a, b))
+    top = highest(a, b, spread, level)
+    top = minimum(0, top) if _is_never_positive(f) else top
+    return select(is_finite(spread), top, larger(a, b))
+
+
+def _is_never_positive(f: Formula) -> bool:
+    """As in the least of a distance, where a free bridge would go on below 0."""
+    factor, rest = factors(f)
+    is_square = rest.op == "mul" and rest.args[0] is rest.args[1]
+    return factor.op == "literal" and factor.value < 0 and (is_square or rest.op in ("abs", "sqrt"))
 
 
 def _crossing_level(motion: Motion, side: Surface, stretch: Stretch) -> Value:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.calculus import slopes, variables_in
-from sdeint_cli.algebra.formula import Formula, variable
+from sdeint_cli.algebra.formula import ZERO, Formula, variable
 from sdeint_cli.algebra.numbers import Scalar
 from sdeint_cli.engine.batch import STOPPED, Batch
 from sdeint_cli.engine.bridges import Dice
@@ -241,7 +241,7 @@ class _Update:
         in_w = {x.noise: slope for x, slope in inner.items() if isinstance(x, Wiener)}
         in_time = [slope * x.f for x, slope in inner.items() if isinstance(x, Integral)]
         if in_time:
-            known[d] = sum(in_time, known.get(d, 0))
+            known[d] = sum(in_time, known.get(d, ZERO))
         return Motion(self._rule.equation, known, in_w)
 
     def _mark(self, place: int) -> Mark:

@@ -41,7 +41,8 @@ class Walk:
         self._ensemble = ensemble
         self._runs = list(runs)
         self._measures = list(measures)
-        needs_all = any(x.needs_stopped_paths for x in (*measures, *ensemble.rules))
+        needs_all = any(x.needs_stopped_paths for x in measures)
+        needs_all |= any(rule.needs_stopped_paths for rule in ensemble.rules)
         may_stop = any(rule.may_stop for rule in ensemble.rules)
         self._packs = (may_stop or drops_lost_paths) and not needs_all
         self._loops = {run: ensemble.loop(run.mover, self._taps(run)) for run in runs}

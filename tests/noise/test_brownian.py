@@ -89,7 +89,7 @@ def test_w_does_not_depend_on_the_other_samples(h, others):
 
 
 @pytest.mark.parametrize("step_sizes", [["1/64"], ["0.3", "0.07"]])
-def test_a_feed_for_some_paths_goes_on_or_repeats_the_window(step_sizes):
+def test_a_feed_for_some_paths_goes_on(step_sizes):
     grids = grids_of(step_sizes, 1)
     driver = Brownian(1, 2, Fraction(1), [grid.h for grid in grids])
     whole = dict(zip(grids, noise_of(driver, grids, range(40), 5, areas=True), strict=True))
@@ -98,10 +98,9 @@ def test_a_feed_for_some_paths_goes_on_or_repeats_the_window(step_sizes):
         feed.open(window)
         list(feed.blocks(slice(None)))
     columns = np.array([39, 2])
-    repeating = feed.of_paths(columns, again=True)
     going_on = feed.of_paths(columns)
     going_on.open(range(10, 15))
-    for grid, block in [*repeating.blocks(slice(None)), *going_on.blocks(slice(None))]:
+    for grid, block in going_on.blocks(slice(None)):
         w, area = whole[grid]
         np.testing.assert_array_equal(block.w[1:], w[1:][block.steps][..., columns])
         np.testing.assert_array_equal(block.area, area[block.steps][..., columns])

@@ -109,9 +109,10 @@ DOUBTFUL += ";k(0);k(t);k[-1];e(t);t(0)"
 
 @pytest.mark.parametrize("text", DOUBTFUL.split(";"))
 def test_a_bracket_that_could_be_an_argument_is_refused_and_the_remedy_works(text):
+    if text not in ("x(0)", "x(-1)"):  # which an observable reads as times
+        assert "two ways" in refused("dx = dW", CONSTANTS, observables=[text])
     for message in (
         refused(f"dx = {text} dt", CONSTANTS),
-        refused("dx = dW", CONSTANTS, observables=[text]),
         refused("dx = dW", CONSTANTS, stop_when=f"x + {text} > 9"),
         refused("dx = dW", CONSTANTS | {"invariants": {"I": text}}),
     ):

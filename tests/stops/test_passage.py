@@ -172,7 +172,7 @@ def test_a_step_that_is_too_long_is_warned_of():
     _, warnings = passage(
         "dx = -8x dt + dW", 0, 0.1, 2, 30_000, methods="euler", stop_when="x > 0.7"
     )
-    assert "Use a smaller step size" in warnings
+    assert "Use a step size of" in warnings
 
 
 def test_stopping_leaves_the_noise_and_the_earlier_states_alone():

@@ -46,7 +46,7 @@ def test_a_rare_event_that_no_path_shows():
             "geometric_brownian", "rk4", 0.1, 1, 500, observables=f"max(x - {strike}, 0)"
         ).result.stderr
 
-    assert "on all but 0 of the paths" in warnings(30)
+    assert "on all paths" in warnings(30)
     assert warnings(3) == ""
 
 
@@ -76,8 +76,10 @@ def test_steps_that_do_not_resolve_f_on_a_few_paths(save_every):
     ids=["stiff", "pulse"],
 )
 def test_steps_that_do_not_resolve_f_on_any_path(problem, h, t_end):
-    assert "do not resolve the equation" in simulate(problem, "rk4", h, t_end, 50).result.stderr
-    assert "resolve" not in simulate(problem, "rk4", h / 30, t_end, 50).result.stderr
+    assert "the step size makes" in simulate(problem, "rk4", h, t_end, 50).result.stderr
+    assert "do not resolve the equation" in simulate(problem, "rk4", h, t_end, 5).result.stderr
+    for samples in (50, 5):
+        assert "step" not in simulate(problem, "rk4", h / 30, t_end, samples).result.stderr
 
 
 def test_chaos_alone_is_no_cause_for_a_warning():
