@@ -265,7 +265,7 @@ class Standing:
             return Hopeless.ROUND_OFF if allowed < finest_error else None
         if self.obstacle or spent < min(_A_MOMENT, budget / 100):
             return None
-        # Even if the value is as large as it can be. Only a smooth error falls as one over the work.
+        # Even if the value is as large as it can be. A smooth error may fall like 1/work.
         narrowing = limit.width / (share * (size + limit.width) or 1)
         is_out_of_reach = spent * narrowing ** (1 + self.question.has_steps) >= budget
         return Hopeless.ZERO if is_out_of_reach or not limit.width else None

@@ -39,7 +39,7 @@ class Checkpoint:
         self.work, self.workload, self.path = work, workload, work / "checkpoint"
         self.stamp, self.chunks, self.total = Stamp.of(workload.experiment), 0, Summary()
         self._streams: dict[str, tuple[int, int]] = {}
-        self.is_whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
+        self._whole, self._saved_chunks, self._due = True, 0, time.monotonic() + _SECONDS
         self.seconds = 0.0  # spent on saving
 
     @property
@@ -131,7 +131,7 @@ class Checkpoint:
 
     def add(self, number: int, part: Part) -> None:
         lock.confirm(self.work, self.work)
-        self.is_whole = False  # an interruption in here leaves a state that must not be saved
+        self._whole = False  # an interruption in here leaves a state that must not be saved
         self.workload.merge(self.total, number, part.summary)
         for name, source in part.streams.items():
             length, crc = self._streams.get(name, (0, 0))
@@ -141,14 +141,14 @@ class Checkpoint:
                     length, crc = length + file.write(piece), zlib.crc32(piece, crc)
             self._streams[name] = length, crc
         self.chunks += 1
-        self.is_whole = True
+        self._whole = True
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:
             self.save()
 
     def save(self) -> None:
-        if not self.is_whole or self.chunks == self._saved_chunks:
+        if not self._whole or self.chunks == self._saved_chunks:
             return
         lock.confirm(self.work, self.work)
         start, buffer = time.monotonic(), io.BytesIO()

@@ -85,7 +85,7 @@ def execute(
         except BaseException as error:
             with contextlib.suppress(OSError):
                 checkpoint.save()
-            if isinstance(error, KeyboardInterrupt) and checkpoint.is_whole:
+            if isinstance(error, KeyboardInterrupt):
                 for answer in work.status(checkpoint.total):
                     _log.warning(f"so far, and short of the tolerance: {answer}")
             raise

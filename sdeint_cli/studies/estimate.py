@@ -171,7 +171,9 @@ class Estimation(Work):
 
     def merge(self, total: Summary, number: int, part: Summary) -> None:
         level, samples = self._place(number)
-        level.merge(total, samples, part)
+        merged = dict(total)  # at once, so that the total can be read after Ctrl-C
+        level.merge(merged, samples, part)
+        total |= merged
 
     # Answers
 

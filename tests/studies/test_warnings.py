@@ -82,13 +82,15 @@ def test_steps_that_do_not_resolve_f_on_any_path(problem, h, t_end):
         assert "step" not in simulate(problem, "rk4", h / 30, t_end, samples).result.stderr
 
 
-def test_chaos_alone_is_no_cause_for_a_warning():
-    lorenz = {"variables": ["x", "y", "z"], "x0": [0.1, 1, 20], "sigma": 0.02}
-    lorenz["f"] = ["10*(y - x)", "x*(28 - z) - y", "x*y - 8/3*z"]
-    assert (
-        simulate(lorenz, "rk4", 0.01, 60, 200, save="statistics", observables="z").result.stderr
-        == ""
-    )
+@pytest.mark.parametrize("is_mixing", [True, False])
+def test_chaos_is_a_cause_for_a_warning_only_if_the_mean_is_off(is_mixing):
+    """With a single integrand all paths lie on one curve, which the steps soon lose."""
+    lorenz = {"variables": ["x", "y", "z"], "x0": [0.1, 1, 20]}
+    f = ["10*(y - x)", "x*(28 - z) - y", "x*y - 8/3*z"]
+    additive = {"drift": f, "diffusion": [1, 1, 1], "noise": "diagonal"}
+    lorenz |= additive if is_mixing else {"f": f, "sigma": 0.02}
+    said = simulate(lorenz, "rk4", 0.01, 30, 1000, save="statistics", observables="z").result.stderr
+    assert (said == "") == is_mixing
 
 
 def test_no_false_alarm_for_euler_maruyama_or_when_all_paths_are_lost():
