@@ -112,7 +112,8 @@ class Resolver:
         spec = self.spec
         for key, example in _REQUIRED.items():
             if not (getattr(spec, key) or (self.is_estimate and key in _CHOSEN)):
-                self.findings.add(f"missing. Add it, for example `{example}`.", key)
+                other_way = " For means alone, `study: estimate` chooses it." * (key in _CHOSEN)
+                self.findings.add(f"missing. Add it, for example `{example}`.{other_way}", key)
         # These ask for files that would not come; other unread keys only get a note.
         for key, wanted in ((key, getattr(spec, key)) for key in _ASKING_FOR_FILES):
             is_its_way = key == "sampling" and wanted == ("sobol" if self.is_estimate else "random")
