@@ -133,7 +133,7 @@ def _by_smaller_steps(
         finer = replace(run, grid=grid, is_reported=False, check=None)
         trial = _walk_again(ensemble, finer, lost.sample)
         if np.isinf(trial.time).all():
-            return _too_large_steps(h=float(grid.h), is_reference=run not in ensemble.runs)
+            return _too_large_steps(ensemble, run, h=float(grid.h))
         trials.append(trial)
     if len(trials) > 1:
         coarse, fine = trials[-2:]
@@ -146,12 +146,15 @@ def _by_smaller_steps(
     return _unexplained(run, trials)
 
 
-def _too_large_steps(h: float, is_reference: bool) -> Diagnosis:
-    # A reference is checked with twice its step.
-    remedy = f"`reference: {{step_size: {h / 2:.10g}}}`" if is_reference else "that"
+def _too_large_steps(ensemble: Ensemble, run: Run, h: float) -> Diagnosis:
+    remedy = "Use that, or a smaller step size."
+    if ensemble.experiment.aim:
+        remedy = "An estimate cannot afford that; `allow_failures: true` accepts the loss."
+    elif run not in ensemble.runs:  # a reference, which is checked with twice its step
+        remedy = f"Use `reference: {{step_size: {h / 2:.10g}}}`, or a smaller step size."
     text = (
         f"The steps are too large: with h = {h:.10g}, the lost paths that were tried again "
-        f"survive. Use {remedy}, or a smaller step size."
+        f"survive. {remedy}"
     )
     return Diagnosis(text=text, is_the_equations=False)
 

@@ -14,6 +14,8 @@ import numpy as np
 from sdeint_cli.engine.single_steps import SingleSteps
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.problems.grid import Thinning
+from sdeint_cli.problems.kinds import Kind
+from sdeint_cli.problems.state_pulses import passed_over
 from sdeint_cli.walk.chunk import Chunk, Part
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Measure, Report, Window
@@ -106,6 +108,7 @@ class Resolution(Measure[_Notes | None, BadSteps]):
         single_steps = self._ensemble.single_steps(run.mover)
         some_steps = (steps.where(slice(k, k + size)) for k in range(0, len(steps.n), size))
         is_bad = np.hstack([_differs_from_halves(run, single_steps, x, width) for x in some_steps])
+        is_bad[passed_over(run.integrator.equation.typed_form, steps.before, steps.after)] = True
         if is_bad.any():
             notes.is_bad[index, steps.path[is_bad]] = True
             first = float(run.grid.times(steps.n[is_bad].min()))
@@ -121,8 +124,8 @@ class Resolution(Measure[_Notes | None, BadSteps]):
                 report.blamed.add(run.label)
                 report.outcome.warn(
                     f"{run.label}: the steps do not resolve the equation on at least "
-                    f"{paths:,.0f} of the paths, first at t = {t:g}. Two half steps end far from "
-                    "one whole step there, so the results may be far off, and more samples will "
+                    f"{paths:,.0f} of the paths, first at t = {t:g}. Much changes within one step "
+                    "there, so the results may be far off, and more samples will "
                     f"not help. Use {', or '.join(remedies)}."
                 )
 
@@ -149,7 +152,10 @@ def _differs_from_halves(
     with np.errstate(all="ignore"):
         moved = np.maximum(abs(steps.after - steps.before), abs(halves - steps.before))
         # Halves of ΔW have half its square, which changes an Itô step by itself.
-        share = 1 / 8 if run.integrator.is_maruyama else 1 / 50
+        has_square = (
+            run.integrator.is_maruyama and run.integrator.equation.kind is not Kind.ADDITIVE
+        )
+        share = 1 / 8 if has_square else 1 / 50
         allowed = np.maximum(moved / 4, share * width) + 1e-12 * abs(steps.before)
         return ~(abs(halves - steps.after) <= allowed).all(axis=0)
 

@@ -33,17 +33,22 @@ class Answer:
     sampling_error: float = math.nan
     step_error: float = math.nan
     shortfall: str | None = None  # why the tolerance is not reached, and what to do
+    is_chance: bool = False
 
     @property
     def width(self) -> float:
         return self.sampling_error + self.step_error
 
+    def _possible(self, x: float) -> float:
+        return min(max(x, 0.0), 1.0) if self.is_chance else x
+
     def row(self) -> Row:
+        value = self._possible(self.value)
         return {
             "observable": self.observable,
-            "value": finite(self.value),
-            "ci_low": finite(self.value - self.width),
-            "ci_high": finite(self.value + self.width),
+            "value": finite(value),
+            "ci_low": finite(self._possible(value - self.width)),
+            "ci_high": finite(self._possible(value + self.width)),
             "sampling_error": finite(self.sampling_error),
             "step_error": finite(self.step_error),
             "reached": "no" if self.shortfall else "yes",

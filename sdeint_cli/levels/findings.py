@@ -93,6 +93,7 @@ class Findings:
             sampling_error=limit.sampling_error,
             step_error=limit.step_error,
             shortfall=shortfall,
+            is_chance=standing.question.is_condition,
         )
 
     def _shortfall(self, standing: Standing) -> str:
@@ -130,7 +131,7 @@ class Findings:
         needed = self.spent * self.excess(standing) ** 2
         cause = "the event is rare, and " * (is_rare and base.events > 0)
         return (
-            f"{cause}{out_of_budget}. Up to {max(needed, 2 * self.budget):.0e} may be needed: "
+            f"{cause}{out_of_budget}. Some {max(needed, 2 * self.budget):.0e} may be needed: "
             "raise `budget`, and the run goes on from here, or allow a larger tolerance."
         )
 

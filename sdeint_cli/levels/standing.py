@@ -21,6 +21,8 @@ _LARGE_SAMPLE = 1 << 20  # a tail that is still heavy then will stay so
 _MOST_HEAVY_LEVELS = 3  # fewer may be too coarse, and throw some paths far out
 _MOST_SAMPLES_FOR_AN_EVENT = 1 << 23
 _MOST_UNSETTLED_LEVELS = 13
+_UNSTABLE = 100
+_UNSEEN_JUMP = 1000  # times its value, by which an observable that has only one might differ
 _STEP_SHARE = 0.4  # of the width; if more is surely the step's, a finer level is due
 _A_MOMENT = 3e7  # path-steps
 
@@ -123,9 +125,11 @@ class Rung:
         sums = self.tally.sums
         means = sums.moments.mean
         jump = 1.0 if question.is_condition else float(self._distances[0])
+        if question.may_be_flat and not question.is_condition and self.events < tails.FEWEST_EVENTS:
+            jump = max(jump, _UNSEEN_JUMP * abs(float(sums.median[question.index])))
         change = max(float(sums.largest_change[question.index]), jump * question.has_steps)
         # An event that N paths have missed has a chance below 3/N, which is two standard errors.
-        unseen = (1.5 if question.has_steps else 0.5) * question.is_random / self.tally.samples
+        unseen = (1.5 if question.has_steps else 1) * question.is_random / self.tally.samples
         return Level(
             number=self.tally.number,
             means=means[:, question.index],
@@ -161,11 +165,11 @@ class Rung:
 
     @property
     def is_flat(self) -> bool:
-        """Whether it has hardly any other value, of a size that nothing bounds."""
+        """Whether it is nearly always 0, so that nothing tells the size of its other values."""
         question = self.question
         is_zero = self.tally.sums.median[question.index] == 0
         is_open = question.is_random and not question.is_condition
-        return is_open and (question.may_be_flat or is_zero) and self.events < tails.FEWEST_EVENTS
+        return is_open and is_zero and self.events < tails.FEWEST_EVENTS
 
     @property
     def stays_heavy(self) -> bool:
@@ -186,7 +190,16 @@ class Standing:
 
     def _is_sound(self, rung: Rung) -> bool:
         is_too_coarse = rung.stays_heavy and self._heavy_levels < _MOST_HEAVY_LEVELS
+        is_too_coarse |= self._is_unstable(rung)
         return rung.is_finite and not rung.loses_paths and not is_too_coarse
+
+    def _is_unstable(self, rung: Rung) -> bool:
+        """Whether its two runs differ by far more than the finest values do at all."""
+        finest = self.rungs[-1]
+        if not finest.is_finite or finest.events < tails.FEWEST_EVENTS:
+            return False
+        size = finest.deviation + float(abs(finest.level.means).max())
+        return rung.deviation_of_change > _UNSTABLE * size
 
     def sequel(self, rungs: Sequence[Rung]) -> Sequel:
         return Sequel([rung.level for rung in rungs], self.question.order, self.question.is_rough)
@@ -215,7 +228,9 @@ class Standing:
             last_bad = self.rungs[-len(self.sound) - 1]
             if last_bad.loses_paths:
                 return Obstacle.LOST_PATHS
-            return Obstacle.HEAVY_TAIL if last_bad.is_finite else Obstacle.UNDEFINED
+            if not last_bad.is_finite:
+                return Obstacle.UNDEFINED
+            return Obstacle.HEAVY_TAIL if last_bad.stays_heavy else Obstacle.UNSETTLED
         assert self.finest
         if not (self.finest.settles and self.rungs[-1].tally.is_resolved):
             return Obstacle.UNSETTLED

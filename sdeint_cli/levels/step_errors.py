@@ -16,6 +16,7 @@ from sdeint_cli.levels.pair import Pair
 from sdeint_cli.levels.verdict import Verdict, with_step_errors
 from sdeint_cli.measures.moments import MomentsOverTime
 from sdeint_cli.measures.observables import Observables
+from sdeint_cli.problems.state_pulses import may_have_peaks
 from sdeint_cli.statistics.ladder import Change, StepError, step_error
 from sdeint_cli.statistics.moments import Moments
 from sdeint_cli.walk.chunk import Chunk, Part
@@ -119,13 +120,20 @@ class StepErrors(Measure[range, Rungs]):
                 events=dict(zip(self._experiment.stop_when, total.events[i].tolist(), strict=True)),
                 outcome=report.outcome,
             )
-            if not verdict.tell_what_matters():
+            if verdict.large_errors:
+                verdict.tell_what_matters()
+                if not all(x.found.settles for x in verdict.large_errors):
+                    report.blamed.add(run.label)
+            else:
                 self._look_closer(run, verdict, report)
             verdict.tell_of_rare_events()
 
     def _look_closer(self, run: Run, verdict: Verdict, report: Report) -> None:
-        """Paths part under chaos, but also where single steps are far off."""
-        if verdict.vague_results():
+        """Paths part under chaos, but also where single steps are far off.
+
+        And all rungs may pass over a peak.
+        """
+        if verdict.vague_results() or may_have_peaks(self._experiment.equation.typed_form):
             samples = np.arange(min(_PROBED_PATHS, self._paths[0]))
             check_samples(self._ensemble, run, samples, report)
         if run.label not in report.blamed:

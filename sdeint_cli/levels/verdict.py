@@ -107,19 +107,24 @@ class Verdict:
             if found and (scale := self._scale(result, found))
         ]
 
-    def tell_what_matters(self) -> bool:
-        """Is there any such error?"""
+    @cached_property
+    def large_errors(self) -> list[_Judged]:
         large = [x for x in self._judged if x.excess > _MATTERS and x.found.error.is_clear]
         t_end = float(self.experiment.t_end)
         # Of many times, one would look clear by chance.
-        large = [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
-        if not large:
-            return False
+        return [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
+
+    def tell_what_matters(self) -> None:
+        large = self.large_errors
+        t_end = float(self.experiment.t_end)
         worst = max(large, key=lambda x: (x.result.t in (None, t_end), x.excess))
         error = worst.found.error.value
         others = {(x.result.column, x.result.name, x.result.quantile) for x in large}
         interval = f", beside an interval of ±{worst.scale:.2g}" * self.experiment.is_random
-        more = f" It also matters to {len(others) - 1:,} more." * (len(others) > 1)
+        more = " Halving the step does not settle it yet, so that is a guess." * (
+            not worst.found.settles
+        )
+        more += f" It also matters to {len(others) - 1:,} more." * (len(others) > 1)
         self.outcome.warn(
             f"{self.run.label}: the step size makes {_title(worst.result)} about {abs(error):.2g} "
             f"too {'large' if error > 0 else 'small'}{interval}.{more} Use a step size of "
@@ -131,11 +136,10 @@ class Verdict:
             "statistics": sorted(shown),
             "tables": sorted({x.result.table for x in large}),
         }
-        return True
 
     def _step_that_would_do(self, judged: _Judged) -> float:
         """Rounded down to 1, 2 or 5 times a power of ten."""
-        halvings = math.log(judged.excess / _HARMLESS) / math.log(judged.found.ratio)
+        halvings = math.log(judged.excess / _HARMLESS) / math.log(max(2, judged.found.ratio))
         h = max(float(self.run.grid.h) * 2**-halvings, 1e-300)
         power = 10.0 ** math.floor(math.log10(h))
         return max((digit * power for digit in (1, 2, 5) if digit * power <= h), default=power)

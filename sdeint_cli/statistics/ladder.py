@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sdeint_cli.statistics.intervals import student_series
 
 _CLEAR = 1.6  # margins, which is about three standard errors
+_SETTLING = 1.5
 _SLOWEST = 1.25  # ratio of one change to the next that is reckoned with
 
 
@@ -31,6 +32,7 @@ class Change(NamedTuple):
 class StepError(NamedTuple):
     error: Change  # the result minus its limit
     ratio: float  # by which halving the step lessens it
+    settles: bool = True  # if the changes fall only slowly or not at all, the error is a guess
 
 
 def step_error(changes: Sequence[Change], order: float) -> StepError:
@@ -41,6 +43,7 @@ def step_error(changes: Sequence[Change], order: float) -> StepError:
     """
     expected = ratio = 2 ** min(order, 8)
     taken = [changes[0]]
+    seen = expected
     for following in changes[1:]:
         last = taken[-1]
         surprise = Change(
@@ -51,7 +54,7 @@ def step_error(changes: Sequence[Change], order: float) -> StepError:
             ratio = min(expected, max(ratio, 2))
             break
         taken.append(following)
-        seen = last.value / following.value if following.is_clear else expected
+        seen = last.value / following.value if following.is_clear else math.inf
         ratio = min(expected, max(_SLOWEST, seen)) if seen > 0 else min(expected, 2)
     weights = [*[1.0] * (len(taken) - 1), ratio / (ratio - 1)]
     pairs = list(zip(weights, taken, strict=True))
@@ -60,4 +63,4 @@ def step_error(changes: Sequence[Change], order: float) -> StepError:
         margin=math.hypot(*(weight * change.margin for weight, change in pairs)),
         deviation=changes[0].deviation,
     )
-    return StepError(error=error, ratio=ratio)
+    return StepError(error=error, ratio=ratio, settles=seen >= min(expected, _SETTLING))

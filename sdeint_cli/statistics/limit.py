@@ -133,7 +133,7 @@ class Sequel:
         if len(last) < FEWEST_CHANGES or not all(map(self._is_clear, last)):
             return False
         earlier, later = (a.value / b.value / 2**order for a, b in itertools.pairwise(last))
-        return 1 / 2 < earlier < 2 and 1 / _NEAR < later < _NEAR
+        return _NEAR**-1.5 < earlier < _NEAR**1.5 and 1 / _NEAR < later < _NEAR
 
     def _limit(self, order: float | None) -> Limit:
         """With an order, by Richardson's extrapolation."""
@@ -144,7 +144,7 @@ class Sequel:
             extra = 1 / (2**order - 1)
             pairs = itertools.pairwise(self._changes)
             changes = [b.times(1 + extra).plus(a.times(-extra)) for a, b in pairs]
-            rest = self._rest(changes[-2:], ratio=2 ** (order + 1))
+            rest = self._rest(changes[-2:], ratio=2**order)
         terms = min((self._terms(base, extra) for base in self._levels), key=self._cost)
         total = Quantity(math.fsum(x.value for x in terms), {})
         total = total._replace(errors={k: e for x in terms for k, e in x.errors.items()})

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support import refusal, run
 
 from benchmarks.questions import QUESTIONS
@@ -40,11 +40,10 @@ def test_known_answers(name):
 
 
 def test_the_intervals_cover_and_without_the_step_error_they_do_not():
-    """Euler's method is given, so that the step error is as large as the other."""
-    spec = {"study": "estimate", "problem": {"equations": "dx = -x dt + 0.1 dW", "x0": 1}}
-    spec |= {"t_end": 1, "observables": "integral(x) + x^2", "tolerance": "2%", "method": "euler"}
-    true = 1 - math.exp(-1) + math.exp(-2) + VARIANCE / 100
-    experiment = load(spec)
+    """Near its pole, the Bessel process has a step error that extrapolation does not remove."""
+    question = QUESTIONS["Bessel process"]
+    true = question.answer
+    experiment = load(question.spec | {"tolerance": "0.3%"})
     covered = by_sampling_alone = 0
     for seed in range(40):
         seeded = replace(experiment, spec=experiment.spec.model_copy(update={"seed": seed}))
@@ -150,3 +149,20 @@ def test_a_method_for_another_equation_is_not_trusted():
 )
 def test_what_cannot_be_meant_is_refused(keys, remedy):
     assert remedy in refusal(**UNSET | keys)
+
+
+def test_a_narrow_barrier_that_long_steps_pass_over():
+    """The value is from the backward equation on a grid. Steps that miss the barrier give 0.99."""
+    barrier = "dx = (1 - 3*exp(-((x - 0.53)/0.002)^2)) dt + 0.05 dW"
+    assert is_near(estimate(barrier, 0, "x", tolerance="3%")[0], 0.7152)
+
+
+def test_a_drift_that_grows_stiff_later():
+    """The variance is ∫ exp(−800(1 − s⁵)) ds."""
+    true, _ = integrate.quad(lambda s: math.exp(-800 * (1 - s**5)), 0.9, 1)
+    assert is_near(estimate("dx = -2000*t^4*x dt + dW", 1, "x^2", tolerance="5%")[0], true)
+
+
+def test_one_value_on_all_paths():
+    row, _ = estimate("dx = dW", 0, "x^2", stop_when="abs(x) >= 0.1", tolerance="10%")
+    assert row["value"] == pytest.approx(0.01)

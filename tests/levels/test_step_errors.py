@@ -125,3 +125,10 @@ def test_the_ladder_finds_a_power_law_whatever_the_order_claimed(true_order, cla
 
 def test_one_rung_alone_misses_a_slow_power_law():
     assert step_error([Change(2**-0.5 - 1, 0)], order=2).error.value < 0.5
+
+
+def test_changes_that_still_grow_are_called_a_guess():
+    keys = {"methods": "implicit_euler", "observables": ["x^2", "x > 0.5"]}
+    said = ask("dx = -10000*x dt + 100 dW", 0, 0.05, 1, 20_000, **keys).result.stderr
+    assert "so that is a guess" in said and "More samples" not in said
+    assert 1e-7 < float(said.partition("Use a step size of ")[2].split()[0]) < 1e-4
