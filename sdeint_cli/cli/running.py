@@ -209,7 +209,7 @@ def _report(finished: "Finished", quiet: bool, as_json: bool) -> dict[str, Any]:
     kept = {
         key: summary[key] for key in ("name", "study", "equation", "warnings", "unmet", "files")
     }
-    kept |= {key: summary.get(key) for key in ("approach", "paths")}
+    kept |= {key: summary.get(key) for key in ("approach", "remarks", "paths")}
     return kept | {"folder": str(finished.folder), "reused": finished.reused} | tables
 
 

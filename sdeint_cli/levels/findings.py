@@ -51,7 +51,7 @@ class Findings:
             if met := level.rough_places.stored_in(self.total):
                 for _, text in level.rough_places.warnings(met):
                     return text.removeprefix(f"{run.label}: ")
-        return self._aim.doubt
+        return self._aim.doubt and f"{self._aim.doubt} As it is, the interval is a guess."
 
     def excess(self, standing: Standing) -> float:
         """The width of its interval in units of the tolerance; infinite while it is not trusted."""
@@ -106,7 +106,9 @@ class Findings:
             case Obstacle.UNDEFINED:
                 return answers.UNDEFINED
             case Obstacle.HEAVY_TAIL:
-                return answers.MAY_NOT_EXIST.format("a few paths carry it")
+                return answers.MAY_NOT_EXIST.format(
+                    "it is heavy-tailed: a few paths carry most of it"
+                )
             case Obstacle.UNSETTLED if len(self.levels) < 6:
                 return f"{out_of_budget} before the step error could be judged. Raise `budget`."
             case Obstacle.UNSETTLED:
@@ -120,7 +122,9 @@ class Findings:
         base = standing.base
         if hopeless is Hopeless.ROUND_OFF:
             return answers.BELOW_ROUND_OFF.format(2e-14 * abs(limit.value) + 2e-10 * base.deviation)
-        if base.is_flat or (standing.question.is_condition and base.events < tails.FEWEST_EVENTS):
+        if standing.obstacle is Obstacle.RARE or (
+            standing.question.is_condition and base.events < tails.FEWEST_EVENTS
+        ):
             return (
                 f"the event is too rare: all but {base.events} of {base.tally.samples:,} paths "
                 f"have one value. For a chance, give the tolerance as a number, such as 1e-5."
@@ -131,7 +135,7 @@ class Findings:
         needed = self.spent * self.excess(standing) ** 2
         cause = "the event is rare, and " * (is_rare and base.events > 0)
         return (
-            f"{cause}{out_of_budget}. Some {max(needed, 2 * self.budget):.0e} may be needed: "
+            f"{cause}{out_of_budget}. {max(needed, 2 * self.budget):.0e} or more may be needed: "
             "raise `budget`, and the run goes on from here, or allow a larger tolerance."
         )
 

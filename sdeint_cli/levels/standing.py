@@ -236,7 +236,7 @@ class Standing:
             return Obstacle.UNSETTLED
         if self.base.is_heavy:
             return Obstacle.HEAVY_TAIL
-        return Obstacle.RARE if self.base.is_flat else None
+        return Obstacle.RARE if all(rung.is_flat for rung in self.used) else None
 
     @property
     def needs_a_level(self) -> bool:

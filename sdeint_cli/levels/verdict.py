@@ -174,10 +174,14 @@ class Verdict:
         ]
         if vague := self.vague_results():
             worst = max(vague, key=lambda x: _bound(x.found) / x.scale)
-            remarks.append(
+            text = (
                 f"{label}: the step error of {_title(worst.result)} is known only to be below "
                 f"{_bound(worst.found):.2g}. `study: estimate` would find it."
             )
+            if self.experiment.equation.rough_edge:  # where it mostly is large
+                self.outcome.warn(text)
+            else:
+                remarks.append(text)
         if remarks:
             self.outcome.details.setdefault("remarks", []).extend(remarks)
 

@@ -76,6 +76,8 @@ def single_integrand(equation: Equation, given_f: Field) -> SingleIntegrand | No
         if not is_zero_near_x0(difference):
             sums = drift if column is None else [[x] for x in column]
             c = _ratio(problem, sums, f)
+            if c and not 1e-300 < abs(c) < 1e300:  # as in the far tail of a pulse
+                return None
             difference = [[*terms, lift(-c * y)] for terms, y in zip(sums, f, strict=True)]
         ratios.append(c)
         if not is_zero_near_x0(difference):

@@ -26,7 +26,7 @@ _FEWEST_STEPS = 2
 _MOST_STEPS = 1 << 16
 _MOST_STEPS_FOR_STOPS = 1 << 10
 _STEPS_IN_DOUBT = 64  # where no number of steps will do
-_ODD_FACTORS = (5, 3, 25, 15)  # with these, a jump at 0.3, 1/3 or 0.37 of the way ends a step
+_ODD_FACTORS = (5, 3, 25, 15, 125)  # with these, a jump at 0.3, 1/3 or 0.37 of the way ends a step
 
 
 class Choice(NamedTuple):

@@ -166,3 +166,13 @@ def test_a_drift_that_grows_stiff_later():
 def test_one_value_on_all_paths():
     row, _ = estimate("dx = dW", 0, "x^2", stop_when="abs(x) >= 0.1", tolerance="10%")
     assert row["value"] == pytest.approx(0.01)
+
+
+def test_a_pulse_that_underflows_at_the_start():
+    row, _ = estimate("dx = exp(-(x - 30)^2) dt + dW", 0, "x^2")
+    assert is_near(row, 1)
+
+
+def test_a_pulse_that_the_first_level_does_not_see():
+    row, _ = estimate("dx = dW", 0, "integral(x^2*if(0.37 < t < 0.371, 1000, 0))", tolerance="10%")
+    assert is_near(row, 0.3705)
