@@ -1,6 +1,7 @@
 """One level of an estimate: a step size with its own Sobol points, and what its paths add up to."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from sdeint_cli.walk.run import End, Run
 from sdeint_cli.walk.walk import Walk
 
 _CHECKED_PATHS = 128
+_LAST_SHARE = Fraction(1, 500)
 _CHECKED_STEPS = 1 << 14
 
 
@@ -113,6 +115,17 @@ class LevelWalk:
         for measure in self._measures:
             measure.prefix = f"level{number}_"
         self._walk = Walk(ensemble, runs, self._measures)
+
+    def is_resolved(self, total: Summary) -> bool:
+        """Whether its single steps pass their check.
+
+        At a pole in time, as at the end of a bridge, the last steps never do. The changes from level
+        to level show what those cost.
+        """
+        bad_steps = self.resolution.stored_in(total)
+        grid = self.fine.grid
+        last_moment = float(grid.t_end - grid.span * _LAST_SHARE)
+        return bad_steps is None or bad_steps.unresolved[0, 1] - float(grid.h) > last_moment
 
     def compute(self, samples: range, part: Part) -> None:
         chunk = Chunk(number=samples.start - self.first_sample, samples=samples, size=len(samples))

@@ -36,5 +36,5 @@ def _can_share_bridges(ensemble: Ensemble, h: Fraction) -> bool:
         len(memories.between_steps(formula, experiment.t0, h))
         for formula in experiment.observables.values()
     )
-    has_maxima = bool(ensemble.remembering and ensemble.remembering.maxima)
+    has_maxima = bool(ensemble.remembering and ensemble.remembering.members)
     return most == 0 if ensemble.stops else has_maxima and most == 1

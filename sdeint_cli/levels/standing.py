@@ -128,6 +128,8 @@ class Rung:
         if question.may_be_flat and not question.is_condition and self.events < tails.FEWEST_EVENTS:
             jump = max(jump, _UNSEEN_JUMP * abs(float(sums.median[question.index])))
         change = max(float(sums.largest_change[question.index]), jump * question.has_steps)
+        if not question.is_condition:
+            jump = max(jump, tails.unseen(self._distances, self.tally.samples))
         # An event that N paths have missed has a chance below 3/N, which is two standard errors.
         unseen = (1.5 if question.has_steps else 1) * question.is_random / self.tally.samples
         return Level(

@@ -183,9 +183,7 @@ class Estimation(Work):
             level = self.level(number)
             if (sums := level.adding.stored_in(total)) is None:
                 break
-            bad_steps = level.resolution.stored_in(total)
-            is_resolved = bad_steps is None or not bad_steps.unresolved[0, 0]
-            found.append(Tally(number=number, sums=sums, is_resolved=is_resolved))
+            found.append(Tally(number=number, sums=sums, is_resolved=level.is_resolved(total)))
         return found
 
     def spent(self, total: Summary) -> float:

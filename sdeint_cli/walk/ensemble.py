@@ -146,7 +146,7 @@ class Ensemble:
         start = self.equation.problem.start
         noises = self.equation.noises
         steps = self.grid(min(step_sizes)).steps
-        maxima = self.remembering.maxima if self.remembering else []
+        maxima = self.remembering.members if self.remembering else {}
         demands = {
             Stream.STARTS: Demand(members=1, positions=len(start.draws) if start else 0),
             Stream.W: Demand(members=noises, positions=1 << (steps - 1).bit_length()),

@@ -1,7 +1,8 @@
 """The integral and the maximum of a formula over one step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from sdeint_cli.algebra.formula import ZERO, Formula, factors
 from sdeint_cli.algebra.numbers import apply
@@ -10,7 +11,7 @@ from sdeint_cli.jit.extended import leading
 from sdeint_cli.jit.machine import Value, is_finite, maximum, minimum, select
 from sdeint_cli.noise.streams import Stream
 from sdeint_cli.problems.conditions import Motion, Surface
-from sdeint_cli.walk.marks import Stretch
+from sdeint_cli.walk.marks import Point, Stretch
 
 _ALIGNED = 0.98  # the squared correlation from which on two quantities rise as one
 
@@ -37,8 +38,20 @@ def integral(f: Formula, motion: Motion, stretch: Stretch, is_noisy: bool) -> Va
     return length * (mean + select(is_finite(better), better, 0))
 
 
+class Members(NamedTuple):
+    """Whose draws a maximum takes. Two that rise as one must do so within a step as well."""
+
+    own: int
+    earlier: Mapping[int, Motion]  # other maxima, with which it may
+
+
 def largest(
-    f: Formula, motion: Motion, stretch: Stretch, dice: Dice, member: int, sides: Sequence[Surface]
+    f: Formula,
+    motion: Motion,
+    stretch: Stretch,
+    dice: Dice,
+    members: Members,
+    sides: Sequence[Surface],
 ) -> Value:
     """That of a Brownian bridge between the two ends, which crosses none of the sides."""
     start, end, length = stretch
@@ -48,7 +61,10 @@ def largest(
     if motion.variance is ZERO:
         return larger(a, b)
     shape = Shape.of(step, b - a, variance_at_a, list(zip(motion.noises, slopes, strict=True)))
-    level = bridge_level(step, dice, Stream.EXTREMES, member, shape)
+    level = bridge_level(step, dice, Stream.EXTREMES, members.own, shape)
+    for member, other in reversed(members.earlier.items()):
+        its_level = bridge_level(step, dice, Stream.EXTREMES, member, shape)
+        level = select(_rise_as_one(motion, other, start), its_level, level)
     if crossing := [_crossing_level(motion, side, stretch) for side in sides]:
         least = crossing[0]
         for other in crossing[1:]:
@@ -71,13 +87,16 @@ def _is_never_positive(f: Formula) -> bool:
 def _crossing_level(motion: Motion, side: Surface, stretch: Stretch) -> Value:
     """At which the bridge would cross this side. Infinity if the two do not rise as one."""
     start, end, length = stretch
-    covariance, own, variance = start.values(
-        [motion.covariance(side.motion), motion.variance, side.variance]
-    )
-    is_aligned = (covariance > 0) & (covariance / own * covariance > _ALIGNED * variance)
-    spread = length * (variance + end.value(side.variance)) * 0.5
+    spread = length * (start.value(side.variance) + end.value(side.variance)) * 0.5
     level = maximum(2 * start.value(side.g) * end.value(side.g) / spread, 0)
-    return select(is_aligned, level, math.inf)
+    return select(_rise_as_one(motion, side.motion, start), level, math.inf)
+
+
+def _rise_as_one(first: Motion, second: Motion, point: Point) -> Value:
+    covariance, own, other = point.values(
+        [first.covariance(second), first.variance, second.variance]
+    )
+    return (covariance > 0) & (covariance / own * covariance > _ALIGNED * other)
 
 
 def larger(a: Value, b: Value) -> Value:

@@ -1,5 +1,6 @@
 """The rule of the time loop that keeps each path's memories up to date."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
@@ -36,6 +37,8 @@ from sdeint_cli.stops.rule import Kept, Stops
 from sdeint_cli.walk import over_time
 from sdeint_cli.walk.marks import Mark, MarkArrays, Point, Stretch, noises_of
 
+_MOST_COMPARED = 8  # maxima, with whose draws a later one may go
+
 
 class _Arrays(NamedTuple):
     marks: MarkArrays
@@ -63,7 +66,8 @@ class Remembering(Rule):
         self.stops = stops
         self.needs_stopped_paths = needs_stopped_paths
         self.count = len(memories)
-        self.maxima = [x for x in self.memories if isinstance(x, Maximum)]
+        maximised = dict.fromkeys(x.f for x in self.memories if isinstance(x, Maximum))
+        self.members = {f: member for member, f in enumerate(maximised)}  # of their stream
         self.marks = sorted({x.mark for x in self.memories if x.mark is not None} - {t0})
         self.diffusion = noises_of(equation)
         self.rows_of_w = {
@@ -227,11 +231,21 @@ class _Update:
                 motion=motion,
                 stretch=stretch,
                 dice=self._arrays.dice,
-                member=rule.maxima.index(memory),
+                members=self._members(memory, motion),
                 sides=[x.surface for x in watched if not x.side.guard],
             )
             value = over_time.larger(so_far, within)
         self._kept[row] = select(stretch.length > 0, value, so_far)
+
+    def _members(self, maximum: Maximum, motion: Motion) -> over_time.Members:
+        own = self._rule.members[maximum.f]
+        earlier = {}
+        for f, member in itertools.islice(self._rule.members.items(), min(own, _MOST_COMPARED)):
+            other = self._motion(f)
+            covariance = motion.covariance(other)
+            if covariance.op != "literal" or covariance.value > 0:
+                earlier[member] = other
+        return over_time.Members(own=own, earlier=earlier)
 
     def _motion(self, f: Formula) -> Motion:
         """An integral within f moves as its integrand says, and a W with its own noise."""

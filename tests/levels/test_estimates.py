@@ -82,6 +82,7 @@ def test_a_single_integrand_needs_no_samples(observable, true):
             "x",
             0.4 * math.pi**0.5 * math.exp(-0.63),
         ),
+        ("dx = -x/(1 - t) dt + dW", 0, "integral(x^2)", 1 / 6),
         ("dx = sign(t - 0.3) dt + x dW", 0, "x", 0.4),
         ("dx = sqrt(x*(1 - x)) dW", 0.3, "x*(1 - x)", 0.21 / math.e),
         ("dx = dW", 0, "running_max(x) - running_min(x)", 2 * (2 / math.pi) ** 0.5),
@@ -176,3 +177,16 @@ def test_a_pulse_that_underflows_at_the_start():
 def test_a_pulse_that_the_first_level_does_not_see():
     row, _ = estimate("dx = dW", 0, "integral(x^2*if(0.37 < t < 0.371, 1000, 0))", tolerance="10%")
     assert is_near(row, 0.3705)
+
+
+def test_a_tail_that_small_samples_miss():
+    """The law tends to Student's with 3 degrees of freedom, and m = E x² solves m′ = 1 − m."""
+    spec = {"study": "estimate", "t_end": 3, "tolerance": "10%", "budget": 1e7}
+    spec["problem"] = {"equations": "dx = -x dt + sqrt(1 + x^2) dW", "calculus": "ito", "x0": 0}
+    rows = [work_of(load(spec | {"seed": k})).in_memory().tables["estimates"][0] for k in range(12)]
+    claims = [row for row in rows if row["reached"] == "yes"]
+    assert (
+        sum(not row["ci_low"] < -math.expm1(-3) < row["ci_high"] for row in claims)
+        <= 2
+        < len(claims)
+    )

@@ -200,3 +200,14 @@ def test_a_name_of_the_users_wins():
 def test_what_cannot_be_meant_is_refused(observable, remedy):
     problem = {"equations": "dx = dW", "x0": 0}
     assert remedy in refusal(problem=problem, methods="rk4", observables=[observable])
+
+
+def test_extremes_of_one_path_agree_with_each_other():
+    """The maximum comes before t = 0.25 with the chance 1/3, by the arcsine law."""
+    right = {
+        "running_max(x) > running_max(x, 0.25)": 1 / 3,
+        "running_max(x) < running_max(x, 0.25)": 0,
+        "running_max(abs(x)) > running_max(x) + 1e-9": 0.5,
+        "abs(running_max(2*W) - 2*running_max(x)) > 1e-9": 0,
+    }
+    assert not wrong(right, "dx = dW", 0, 2**-6)
