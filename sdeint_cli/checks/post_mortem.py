@@ -149,7 +149,7 @@ def _by_smaller_steps(
 def _too_large_steps(ensemble: Ensemble, run: Run, h: float) -> Diagnosis:
     remedy = "Use that, or a smaller step size."
     if ensemble.experiment.aim:
-        remedy = "An estimate cannot afford that; `allow_failures: true` accepts the loss."
+        remedy = "Try a variable that grows less, such as 1/x or log(x), or an earlier t_end."
     elif run not in ensemble.runs:  # a reference, which is checked with twice its step
         remedy = f"Use `reference: {{step_size: {h / 2:.10g}}}`, or a smaller step size."
     text = (

@@ -122,9 +122,8 @@ class Findings:
         base = standing.base
         if hopeless is Hopeless.ROUND_OFF:
             return answers.BELOW_ROUND_OFF.format(2e-14 * abs(limit.value) + 2e-10 * base.deviation)
-        if standing.obstacle is Obstacle.RARE or (
-            standing.question.is_condition and base.events < tails.FEWEST_EVENTS
-        ):
+        has_few_events = hopeless is Hopeless.ZERO and base.events < tails.FEWEST_EVENTS
+        if standing.obstacle is Obstacle.RARE or has_few_events:
             return (
                 f"the event is too rare: all but {base.events} of {base.tally.samples:,} paths "
                 f"have one value. For a chance, give the tolerance as a number, such as 1e-5."

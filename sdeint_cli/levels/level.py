@@ -33,6 +33,7 @@ class Sums(NamedTuple):
     shift: np.ndarray
     root: np.ndarray
     samples: np.ndarray
+    lost_by_one: np.ndarray  # of the two runs alone
     path_steps: np.ndarray  # up to a stop
     median: np.ndarray  # (observables,), of the first chunk
     outermost: np.ndarray  # (observables, values)
@@ -70,6 +71,7 @@ class _Adding(Measure[None, Sums]):
         return Sums(
             **moments._asdict(),
             samples=np.array(len(alive)),
+            lost_by_one=np.array(np.count_nonzero(ends[0].alive != ends[-1].alive)),
             path_steps=np.array(sum(x.sum() for x in steps)),
             median=ordered[:, np.count_nonzero(alive) // 2],
             outermost=tails.outermost(ordered),
@@ -80,6 +82,7 @@ class _Adding(Measure[None, Sums]):
         return Sums(
             **earlier.moments.joined(later.moments)._asdict(),
             samples=earlier.samples + later.samples,
+            lost_by_one=earlier.lost_by_one + later.lost_by_one,
             path_steps=earlier.path_steps + later.path_steps,
             median=earlier.median,
             outermost=tails.outermost(np.sort(np.hstack([earlier.outermost, later.outermost]))),
@@ -119,8 +122,8 @@ class LevelWalk:
     def is_resolved(self, total: Summary) -> bool:
         """Whether its single steps pass their check.
 
-        At a pole in time, as at the end of a bridge, the last steps never do. The changes from level
-        to level show what those cost.
+        At a pole in time, as at the end of a bridge, the last steps never do. The changes from
+        level to level show what those cost.
         """
         bad_steps = self.resolution.stored_in(total)
         grid = self.fine.grid

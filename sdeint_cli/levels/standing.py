@@ -21,6 +21,7 @@ _LARGE_SAMPLE = 1 << 20  # a tail that is still heavy then will stay so
 _MOST_HEAVY_LEVELS = 3  # fewer may be too coarse, and throw some paths far out
 _MOST_SAMPLES_FOR_AN_EVENT = 1 << 23
 _MOST_UNSETTLED_LEVELS = 13
+_NEAR_ZERO = 0.02  # of its deviation, within which a mean may be taken for 0
 _UNSTABLE = 100
 _UNSEEN_JUMP = 1000  # times its value, by which an observable that has only one might differ
 _STEP_SHARE = 0.4  # of the width; if more is surely the step's, a finer level is due
@@ -149,7 +150,12 @@ class Rung:
 
     @property
     def loses_paths(self) -> bool:
-        return self.tally.sums.lost > self.tally.samples * 0.9 * self.question.allows_failures
+        """Even with leave, a loss that depends on the step would bias the mean unseen."""
+        sums = self.tally.sums
+        if not self.question.allows_failures:
+            return sums.lost > 0
+        is_the_equations = self.tally.number > 0 and 10 * sums.lost_by_one <= sums.lost
+        return sums.lost > 0.9 * self.tally.samples * is_the_equations
 
     @property
     def events(self) -> int:
@@ -277,10 +283,12 @@ class Standing:
         if not limit or self.obstacle not in (None, Obstacle.RARE):
             return None
         size = abs(limit.value)
+        is_rare = self.base.events < tails.FEWEST_EVENTS
         if share is None or size > limit.width:
             finest_error = 1e-14 * size + 1e-10 * self.base.deviation  # a point has 32 bits
             return Hopeless.ROUND_OFF if allowed < finest_error else None
-        if self.obstacle or spent < min(_A_MOMENT, budget / 100):
+        is_vague = limit.width > _NEAR_ZERO * self.base.deviation > 0
+        if self.obstacle or spent < min(_A_MOMENT, budget / 100) or is_vague and not is_rare:
             return None
         # Even if the value is as large as it can be. A smooth error may fall like 1/work.
         narrowing = limit.width / (share * (size + limit.width) or 1)

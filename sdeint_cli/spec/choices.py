@@ -105,8 +105,9 @@ def choose_first_step(
         steps = min(filter(None, [steps, *map(first_to_resolve, _ODD_FACTORS)]), default=None)
     if steps is None:
         doubt = (
-            f"a coefficient jumps or has a pulse near t = {unresolved_time(_MOST_STEPS):g}, which "
-            "no step follows. Smooth it, or let t_end put it at a round share of the run."
+            f"a coefficient or an observable jumps or has a pulse near "
+            f"t = {unresolved_time(_MOST_STEPS):g}, which no step follows. Smooth it, or let t_end "
+            "put it at a round share of the run."
         )
         return FirstStep(steps=max(_STEPS_IN_DOUBT, first.steps), doubt=doubt)
     return FirstStep(steps, "would miss how the coefficients change in time")

@@ -135,7 +135,7 @@ class Experiment:
     @property
     def notes(self) -> list[str]:
         ignored = sorted(self._unread & self.spec.model_fields_set)
-        notes = [f"`{key}` has no effect in the study {self.spec.study}." for key in ignored]
+        notes = [f"`{key}` has no effect in {self.spec.a_study}." for key in ignored]
         problem = self.spec.problem
         if problem and problem.has_flat_diffusion and self.equation.d > 1 and not problem.noise:
             notes.append(

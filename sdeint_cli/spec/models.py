@@ -328,3 +328,7 @@ class Spec(Section):
     allow_failures: Flag = _key("Accept results that are conditional on survival.", False)
     expect: ExpectSpec = _key("What must hold for exit status 0.", ExpectSpec.model_construct())
     sweep: dict[str, Several[Any]] = _key("Dotted keys, each with a list of values.", {})
+
+    @property
+    def a_study(self) -> str:
+        return f"{'an' if self.study == 'estimate' else 'a'} {self.study} study"

@@ -191,8 +191,7 @@ class Resolver:
     def check_study(self, studies: tuple[str, ...], *key: str) -> None:
         if self.spec.study not in studies:
             self.findings.add(
-                f"has no meaning in the study {self.spec.study}. "
-                f"Remove it, or set `study: {studies[0]}`.",
+                f"has no meaning in {self.spec.a_study}. Remove it, or set `study: {studies[0]}`.",
                 *key,
             )
 

@@ -1,7 +1,7 @@
 """The integral and the maximum of a formula over one step."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdeint_cli.algebra.formula import ZERO, Formula, factors
@@ -42,7 +42,7 @@ class Members(NamedTuple):
     """Whose draws a maximum takes. Two that rise as one must do so within a step as well."""
 
     own: int
-    earlier: Mapping[int, Motion]  # other maxima, with which it may
+    earlier: dict[int, Motion]  # other maxima, with which it may
 
 
 def largest(

@@ -190,3 +190,18 @@ def test_a_tail_that_small_samples_miss():
         <= 2
         < len(claims)
     )
+
+
+def test_a_wide_interval_is_not_taken_for_a_value_of_zero():
+    _, folder = estimate("dx = -5000*x dt + 100 dW", 0, "x^2", status=1, budget=5e7)
+    assert "budget" in folder.result.stderr and "from 0" not in folder.result.stderr
+
+
+def test_losses_are_accepted_only_if_they_are_the_equations():
+    """x = 1/(1 − W) ends when W reaches 1. Itô's x² dW never ends, but steps lose it."""
+    keys = {"allow_failures": True, "tolerance": "5%", "budget": 1e7}
+    row, _ = estimate(
+        "dx = x^2 dW", 1, "1/x", problem={"calculus": "stratonovich"}, methods="flow", **keys
+    )
+    assert is_near(row, 1 / (2 * stats.norm.cdf(1) - 1))
+    assert estimate("dx = x^2 dW", 1, "x", status=1, **keys)[0]["reached"] == "no"
