@@ -55,17 +55,26 @@ class Plain(NamedTuple):
 
 
 def best_fixed_step(question: Question, run: Command, width: float) -> Plain:
-    """From the means by step size. What their intervals leave open counts for plain sampling."""
+    """The bias of each level is that of the finest, less the changes on the way there.
+
+    Two standard errors of it are given to plain sampling.
+    """
     with (run.folder / "levels.csv").open(newline="", encoding="utf-8") as file:
         levels = [row for row in csv.DictReader(file) if row["mean"]]
+    error = float(levels[-1]["mean"]) - question.answer
+    margin = float(levels[-1]["ci_high"]) - float(levels[-1]["mean"])
     bias = {}
-    for row in levels:
+    for row in reversed(levels):
         steps = round(float(question.spec["t_end"]) / float(row["step_size"]))
-        gaps = float(row["ci_low"]) - question.answer, question.answer - float(row["ci_high"])
-        bias[steps] = max(0, *gaps)
-    *_, coarser, finest = bias.values()
+        bias[steps] = max(0, abs(error) - margin)
+        if row["change"]:
+            error -= float(row["change"])
+            margin = math.hypot(
+                margin, 2 * (float(row["change_variance"]) / int(row["samples"])) ** 0.5
+            )
+    finest, coarser, *_ = bias.values()
     ratio = min(4, max(2, coarser / finest)) if finest else 2
-    bias |= {steps * 2**k: finest / ratio**k for k in range(1, 20)}
+    bias |= {max(bias) * 2**k: finest / ratio**k for k in range(1, 20)}
     variance = float(levels[-1]["variance"])
     options = (
         Plain(steps=steps, samples=variance * (1.96 / (width - error)) ** 2)
