@@ -1,9 +1,11 @@
 """An equation as printed, such as dx = -x dt + 0.5 dW, split into its coefficients."""
 
+import math
 import re
 import unicodedata
 from typing import NamedTuple
 
+from sdeint_cli import limits
 from sdeint_cli.algebra import arguments
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, variable
 from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope, Site
@@ -68,6 +70,13 @@ class Equations:
                 formula = lift(formula * self.stand_in(Differential(None)))
             if not (terms := self.terms(formula)) and formula is not ZERO:
                 raise InputError(_BARE)
+            sites = math.prod(len(self._scope.lattice.ranges[index]) for index in at)
+            if sites * len(terms) > limits.LATTICE_SYMBOLS:
+                raise InputError(
+                    f"each of its {sites:,} sites has {len(terms):,} noises, which is more than "
+                    f"{limits.LATTICE_SYMBOLS:,} in all. A sum of noises is one noise, so write "
+                    "sqrt(N)*dB for sum(j, dW[j]) if nothing else uses them."
+                )
         side = dict.fromkeys(parser.met, ZERO)
         return side | {self._differentials[k]: lift(x * divided / factor) for k, x in terms.items()}
 

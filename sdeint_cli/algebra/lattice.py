@@ -1,5 +1,6 @@
 """Indices in formulas: x[i + 1] and sum(i, ...). A text is read once for each of their values."""
 
+import contextlib
 import itertools
 import math
 import operator
@@ -57,6 +58,16 @@ def _shown(word: re.Match[str], at: Indices) -> str:
     return str(at[word[0]]) if is_clear else f"({at[word[0]]})"
 
 
+def _wrapped(k: int, axis: range) -> int:
+    return axis[(k - axis[0]) % len(axis)]
+
+
+def _mirrored(k: int, axis: range) -> int:
+    """In a mirror half a site beyond each end."""
+    place = (k - axis[0]) % (2 * len(axis))
+    return axis[min(place, 2 * len(axis) - 1 - place)]
+
+
 class Unbound(InputError):
     def __init__(self, index: str) -> None:
         super().__init__(f"the index {index} has no value here. Put it in sum({index}, ...).")
@@ -109,11 +120,13 @@ class Lattice:
         if self.boundary is None:
             raise InputError(
                 f"{site_name(name, site)} is out of range. "
-                "Add `boundary: periodic` or `boundary: zero`."
+                "Add `boundary: periodic`, or `zero` or `no_flux`."
             )
         self.is_boundary_used = True
-        wrapped = tuple(axis[(k - axis[0]) % len(axis)] for k, axis in zip(site, axes, strict=True))
-        return wrapped if self.boundary == "periodic" else None
+        if self.boundary == "zero":
+            return None
+        bring_in = _wrapped if self.boundary == "periodic" else _mirrored
+        return tuple(map(bring_in, site, axes))
 
     def instances(self, read: Callable[[Indices], T]) -> Iterator[tuple[Indices, T]]:
         """What `read` gives for all values of the indices that it turns out to need."""
@@ -159,6 +172,24 @@ class Scope(NamedTuple):
             return site
 
         return self.lattice.instances(read) if "[" in text else iter([({}, ())])
+
+
+class _Exclusion(NamedTuple):
+    """Places in the tokens of `j != i, ...`, which come last first."""
+
+    sign: int  # its lowest
+    comma: int
+
+
+def _exclusion(inside: Sequence[str]) -> _Exclusion | None:
+    if inside[-2:-1] == ["≠"]:
+        sign = len(inside) - 2
+    elif inside[-3:-1] == ["=", "!"]:
+        sign = len(inside) - 3
+    else:
+        return None
+    commas = [place for place, token in enumerate(inside[:sign]) if token == ","]
+    return _Exclusion(sign=sign, comma=commas[-1]) if commas else None
 
 
 class IndexedParser(Parser):
@@ -240,6 +271,8 @@ class IndexedParser(Parser):
         if not self.lattice.families or self.tokens[-2] != "(":
             return False
         inside = self.bracket(1)[-3:0:-1]
+        if _exclusion(inside[::-1]):
+            return True
         if inside[1:2] == [","] and self._is_subscript(index := inside[0], inside[2:]):
             if index in self.at:
                 other = "k" if index == "j" else "j"
@@ -308,11 +341,15 @@ class IndexedParser(Parser):
         return exponent
 
     def _over_sites(self, kind: str) -> Formula:
-        """sum(i, ...), max(i, ...) or min(i, ...)."""
+        """sum(i, ...), max(i, ...) or min(i, ...), or the same with j != i."""
         if self._open:
             raise Inseparable
         _, *inside, _, _ = whole = self.bracket(1)
         del self.tokens[-len(whole) :]
+        left_out = None
+        if head := _exclusion(inside):
+            left_out = self._left_out(inside[head.comma + 1 : head.sign])
+            inside = [*inside[: head.comma + 1], inside[-1]]
         if len(inside) < 3 or inside[-2] != ",":
             raise InputError("a sum needs its index first. Write sum(i, formula).")
         *body, _, index = inside
@@ -322,23 +359,42 @@ class IndexedParser(Parser):
             raise InputError(f"{quote(index)} is not under `indices`. {suggest(index, ranges)}")
         values = ranges.get(index) or next(iter(ranges.values()))
         outer = {name: k for name, k in self.at.items() if name in body and name != index}
-        if kind == "sum" and outer and self.is_pure and not any(map(self.is_differential, body)):
-            try:
-                return self._separated(index, values, body, outer)
-            except Inseparable:
-                pass
-        to_come = math.prod(len(ranges.get(name, values)) for name in outer)
-        self.lattice.spend(0, to_come * len(values) * len(body) - self.lattice.symbols)
+
+        def term(k: int) -> Formula:
+            return self._read(body, {index: k}, self.sum)
+
+        if left_out is not None:
+            site = self.lattice.inside(index, (left_out,), [values])
+            left_out = site and site[0]
         key = index, *body, *outer.items(), self.mode()
-        return self._reduce(
-            kind, key, values, len(body), lambda k: self._read(body, {index: k}, self.sum)
-        )
+        if kind == "sum" and self.is_pure and not any(map(self.is_differential, body)):
+            # All sites share these sums, and each takes its own term out of them.
+            with contextlib.suppress(Inseparable):
+                if outer:
+                    total = self._separated(index, values, body, outer)
+                else:
+                    total = self._reduce(kind, key, values, len(body), term)
+                return total if left_out is None else lift(total - term(left_out))
+        readers = outer if left_out is None else self.at
+        to_come = math.prod(len(ranges.get(name, values)) for name in readers)
+        self.lattice.spend(0, to_come * len(values) * len(body) - self.lattice.symbols)
+        if not (others := [k for k in values if k != left_out]):
+            raise InputError(f"it leaves out the only value of {index}. Give that a longer range.")
+        return self._reduce(kind, (*key, left_out), others, len(body), term)
+
+    def _left_out(self, tokens: list[str]) -> int:
+        return int(self._read(tokens, {}, lambda: lift(self.whole_number())).value)
 
     def mode(self) -> Any:
         """Whatever else decides what the tokens ahead mean."""
 
     def _reduce(
-        self, kind: str, key: tuple, values: range, size: int, term: Callable[[int], Formula]
+        self,
+        kind: str,
+        key: tuple,
+        values: Sequence[int],
+        size: int,
+        term: Callable[[int], Formula],
     ) -> Formula:
         if (kind, key) not in self.lattice.reduced or not self.is_pure:
             self.lattice.spend(len(values) * size)

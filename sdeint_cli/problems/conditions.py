@@ -11,6 +11,7 @@ from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.problem import Column, Field, Problem
 
 MOST_SIDES = 8  # into which a formula or a lattice is split; of more, the nearest one counts
+_SHORT = 100  # nodes of a sum that is searched for kinks
 _MOST_BENDING_WORK = 100_000
 
 
@@ -74,7 +75,7 @@ def _smooth_parts(problem: Problem, g: Formula, sign: int = 1) -> list[Formula]:
     if factor is not ONE:
         inner = _smooth_parts(problem, rest, sign if problem.constant(factor) > 0 else -sign)
         parts = [lift(factor * x) for x in inner]
-    elif g.op == "add" and len(nodes([g])) < 100:
+    elif g.op == "add" and g.reads.bit_count() < _SHORT and len(nodes([g])) < _SHORT:
         a, b = (_smooth_parts(problem, x, sign) for x in g.args)
         parts = [lift(x + y) for x in a for y in b]
     elif g.op == "abs" and sign > 0:

@@ -27,6 +27,11 @@ class _ConditionParser(WordParser):
     problem: Problem
     side_count = 0  # `and` and `or` keep every side, so these are counted before they are joined
 
+    @property
+    def _is_first_site(self) -> bool:
+        """What holds of its form there holds at all sites, and a shared sum is long."""
+        return all(k == self.lattice.ranges[index][0] for index, k in self.at.items())
+
     def any_of(self) -> list[Side]:
         sides = self._all_of()
         while self.take_word("or"):
@@ -51,7 +56,7 @@ class _ConditionParser(WordParser):
         while sign := self.take(*RELATIONS):
             right = self.sum()
             g = lift(left - right if sign in "≥>" else right - left)
-            if g.varies and all(x is ZERO for x in slopes(g).values()):
+            if self._is_first_site and g.varies and all(x is ZERO for x in slopes(g).values()):
                 raise InputError("it changes only by jumps. Compare what is inside, as in x > 1.")
             found.append(faces(self.problem, Side(g, sign in "<>")))
             self.side_count += len(found[-1])

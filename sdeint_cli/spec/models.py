@@ -69,9 +69,9 @@ def _boundary(value: Any) -> str:
     word = fold(_text(value))
     if word not in get_args(Boundary):
         raise InputError(
-            f"unknown value {quote(word)}. On a lattice, `periodic` or `zero` says what x[i] is "
-            "beyond the range of i. Neither confines the value of a variable: reflecting walls "
-            "are not solved here, and `stop_when` gives an absorbing one."
+            f"unknown value {quote(word)}. On a lattice, `periodic`, `zero` or `no_flux` says "
+            "what x[i] is beyond the range of i. None confines the value of a variable: "
+            "reflecting walls are not solved here, and `stop_when` gives an absorbing one."
         )
     return word
 
@@ -140,7 +140,7 @@ Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["shared", "diagonal"]
 NoiseKind = Literal["additive", "diagonal", "commutative", "general"]
 NoisePathName = Literal["auto", "linear", "strang", "high_order", "weak2", "maruyama"]
-Boundary = Literal["periodic", "zero"]
+Boundary = Literal["periodic", "zero", "no_flux"]
 Law = Literal["gaussian", "discrete", "file"]
 Verdict = Literal["yes", "no", "undecided"]
 

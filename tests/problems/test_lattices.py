@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 from scipy.integrate import solve_ivp
 from support import ask, refusal, run, simulate
 
@@ -115,3 +116,55 @@ def test_kuramoto_shows_its_synchrony():
     theta = folder.paths("heun")["x"][:, -1]
     r = abs(np.exp(1j * theta).mean(axis=1))
     assert folder.column("statistics", "mean", t=1) == pytest.approx([r.mean()], rel=1e-12)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_the_heat_equation_with_no_flux_has_its_exact_variance(dimensions):
+    """Its modes are cosines, with the rates Σ (2 − 2 cos(πk/N)). One of them is 0."""
+    letters = "ijk"[:dimensions]
+
+    def u(moved="", by=""):
+        return f"u[{','.join(x + by * (x == moved) for x in letters)}]"
+
+    laplacian = " + ".join(f"{u(x, '-1')} - 2*{u()} + {u(x, '+1')}" for x in letters)
+    line = f"d{u()} = ({laplacian}) dt + dW[{','.join(letters)}]"
+    rates = sum(np.ix_(*[2 - 2 * np.cos(np.pi * np.arange(3) / 3)] * dimensions))
+    exact = special.exprel(-2 * rates).mean()
+
+    def is_met(boundary):
+        problem = {"indices": dict.fromkeys(letters, "1..3"), "boundary": boundary}
+        row = ask([line], {"u": 0}, 2**-6, 1, 4000, problem, "shark").rows("statistics")[-1]
+        return abs(row["mean"] - exact) < row["ci_high"] - row["ci_low"]
+
+    assert is_met("no_flux") and not is_met("periodic")
+
+
+@pytest.mark.parametrize(
+    ("formula", "by_hand"),
+    [
+        ("sum(j != i, 1/(x[i] - x[j]))", lambda own, others: (1 / (own - others)).sum()),
+        ("sum(j ≠ i, cos(x[j] - x[i]))", lambda own, others: np.cos(others - own).sum()),
+        ("sum(j != i, x[j]^2)", lambda own, others: (others**2).sum()),
+        ("max(j != i, x[j])", lambda own, others: others.max()),
+    ],
+)
+def test_a_site_is_left_out(formula, by_hand):
+    keys = {"indices": {"i": "1..5"}, "x0": {"x[i]": "sqrt(i)"}, "method": "euler"}
+    x0, x1 = solve(equations=f"dx[i] = {formula} dt", t_end=2**-6, step_size=2**-6, **keys).x[0]
+    assert 64 * (x1 - x0) == pytest.approx([by_hand(x0[i], np.delete(x0, i)) for i in range(5)])
+
+
+def test_repelling_particles():
+    """The gap g of two of Dyson's particles has dg = dt/g + √2 dW, so E g² grows at the rate 4."""
+    line = "dx[i] = sum(j != i, 1/(x[i] - x[j]))/N dt + dW[i]"
+    problem = {"parameters": {"N": 2}, "indices": {"i": "1..N"}}
+    folder = ask(
+        [line], {"x[i]": "3*i"}, 2**-7, 0.25, 20_000, problem, observables="(x[1] - x[2])^2"
+    )
+    row = folder.rows("statistics")[-1]
+    assert abs(row["mean"] - (9 + 0.25 * 4)) < row["ci_high"] - row["ci_low"]
+
+
+def test_a_sum_of_all_noises_at_every_site_is_refused():
+    problem = {"indices": {"i": "1..3000"}, "equations": "dx[i] = sum(j, dW[j])", "x0": {"x": 0}}
+    assert "sqrt(N)*dB" in refusal(problem=problem, methods="heun")
