@@ -29,10 +29,10 @@ def european(steps, **keys):
 
 
 def asian(steps, **keys):
-    """The fixings lie in the middle of the steps, and the geometric mean is a control variate."""
+    """The fixings lie in the middle of the steps. With those, its control variate is biased."""
     dates = [TODAY + 180 * (2 * k + 1) // steps for k in range(steps)]
     option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, dates, CALL, EXPIRY)
-    keys |= {"brownianBridge": True, "controlVariate": True}
+    keys |= {"brownianBridge": True, "controlVariate": False}
     return option, ql.MCDiscreteArithmeticAPEngine(_black_scholes(), "ld", **keys)
 
 
