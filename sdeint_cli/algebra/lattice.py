@@ -365,7 +365,7 @@ class IndexedParser(Parser):
 
         if left_out is not None:
             site = self.lattice.inside(index, (left_out,), [values])
-            left_out = site and site[0]
+            left_out = site[0] if site else None
         key = index, *body, *outer.items(), self.mode()
         if kind == "sum" and self.is_pure and not any(map(self.is_differential, body)):
             # All sites share these sums, and each takes its own term out of them.

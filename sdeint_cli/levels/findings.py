@@ -143,7 +143,7 @@ class Findings:
         outcome.tables["levels"] = [row for x in self.standings for row in self._rows(x)]
         outcome.details["remarks"] = list(self._remarks())
         outcome.details["conditional"] = any(
-            rung.tally.sums.lost for x in self.standings for rung in x.used or x.rungs
+            seen.tally.sums.lost for x in self.standings for seen in x.used or x.levels
         )
         if outcome.details["conditional"]:
             outcome.warn(self._losses())
@@ -151,15 +151,15 @@ class Findings:
     def _rows(self, standing: Standing) -> Iterator[Row]:
         limit = standing.limit
         means = standing.sequel(standing.used).means(limit.base) if limit else []
-        by_level = dict(zip((rung.tally.number for rung in standing.used), means, strict=True))
-        for level, rung in zip(self.levels, standing.rungs, strict=True):
+        by_level = dict(zip((seen.tally.number for seen in standing.used), means, strict=True))
+        for level, seen in zip(self.levels, standing.levels, strict=True):
             row = {
                 "observable": standing.question.name,
                 "step_size": float(level.fine.grid.h),
-                "samples": rung.tally.samples,
-                "failed": rung.tally.sums.lost,
-                "variance": finite(rung.deviation * rung.deviation),
-                "cost": int(rung.tally.sums.path_steps),
+                "samples": seen.tally.samples,
+                "failed": seen.tally.sums.lost,
+                "variance": finite(seen.deviation * seen.deviation),
+                "cost": int(seen.tally.sums.path_steps),
                 "role": "left out",
             }
             if limit and (mean := by_level.get(level.number)):
@@ -174,15 +174,15 @@ class Findings:
                     "base" if level.number == limit.base else "added" if is_added else "check"
                 )
                 if level.number:
-                    row["change"] = rung.level.combination(0, 1).value
+                    row["change"] = seen.level.combination(0, 1).value
                     row["change_variance"] = finite(
-                        rung.deviation_of_change * rung.deviation_of_change
+                        seen.deviation_of_change * seen.deviation_of_change
                     )
             yield row
 
     def _remarks(self) -> Iterator[str]:
         steps = [float(level.fine.grid.h) for level in self.levels]
-        paths = sum(rung.tally.samples for rung in self.standings[0].rungs)
+        paths = sum(seen.tally.samples for seen in self.standings[0].levels)
         yield (
             f"It took {len(steps)} step sizes from {steps[0]:.3g} to {steps[-1]:.3g}, and "
             f"{paths:,} paths from Sobol points: {self.spent:.2g} path-steps."
@@ -197,8 +197,8 @@ class Findings:
             yield experiment.what_runs_on
 
     def _losses(self) -> str:
-        rungs = [rung for rung in self.standings[0].rungs if rung.tally.sums.lost]
-        tally = rungs[-1].tally
+        lossy = [seen for seen in self.standings[0].levels if seen.tally.sums.lost]
+        tally = lossy[-1].tally
         level = self.levels[tally.number]
         run = level.fine
         text = (

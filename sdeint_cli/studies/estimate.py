@@ -13,9 +13,10 @@ import numpy as np
 
 from sdeint_cli.levels import quadrature
 from sdeint_cli.levels.answers import Answer, by_quadrature
+from sdeint_cli.levels.evidence import Question, Tally
 from sdeint_cli.levels.findings import Findings
 from sdeint_cli.levels.level import LevelWalk
-from sdeint_cli.levels.standing import Question, Standing, Tally, standings
+from sdeint_cli.levels.standing import Standing, standings
 from sdeint_cli.measures.observables import Observables
 from sdeint_cli.noise.sobol import SERIES
 from sdeint_cli.outcome import Outcome

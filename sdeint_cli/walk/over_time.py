@@ -62,9 +62,9 @@ def largest(
         return larger(a, b)
     shape = Shape.of(step, b - a, variance_at_a, list(zip(motion.noises, slopes, strict=True)))
     level = bridge_level(step, dice, Stream.EXTREMES, members.own, shape)
-    for member, other in reversed(members.earlier.items()):
+    for member, rival in reversed(members.earlier.items()):
         its_level = bridge_level(step, dice, Stream.EXTREMES, member, shape)
-        level = select(_rise_as_one(motion, other, start), its_level, level)
+        level = select(_rise_as_one(motion, rival, start), its_level, level)
     if crossing := [_crossing_level(motion, side, stretch) for side in sides]:
         least = crossing[0]
         for other in crossing[1:]:
