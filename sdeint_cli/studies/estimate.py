@@ -27,7 +27,7 @@ from sdeint_cli.statistics.limit import FEWEST_CHANGES
 from sdeint_cli.studies.work import Work
 from sdeint_cli.walk.chunk import Part, Summary
 
-_BUDGET_NANOSECONDS = 2.4e11
+_BUDGET_NANOSECONDS = 1e12
 _NOISE_NANOSECONDS = 5  # for one step of one W
 _FIRST_NANOSECONDS = 3e8  # that the first round may take
 _CHUNK_NANOSECONDS = 2e8
