@@ -1,10 +1,8 @@
 """A table of increments as spreadsheets save it. Its headings decide what each column is."""
 
 import array
-import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ import numpy as np
 
 from sdeint_cli.errors import InputError, quote
 from sdeint_cli.spec import headings
+from sdeint_cli.spec.cells import delimiter_of, number_in, rows_of
 from sdeint_cli.spec.headings import Cells, Layout
 
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average|std|sd|var(iance)?")
@@ -21,53 +20,6 @@ _NAME_THEM = "Head the increments dW1, dW2, ..., and remove other headings."
 class Table(NamedTuple):
     dW: np.ndarray  # (samples, steps)
     is_plain: bool  # it is in the order of the file, as release 0.1.0 read every table
-
-
-def _number(cell: str, delimiter: str) -> float | None:
-    text = cell.replace("−", "-")
-    try:
-        return float(text.replace(",", ".") if text.count(",") == 1 or delimiter == ";" else text)
-    except ValueError:
-        return None
-
-
-def _delimiter(lines: Iterable[str]) -> str:
-    """Taken from the last lines of numbers near the top, since a title may hold anything."""
-    last = [line.replace('"', "") for line in lines if re.search("[0-9]", line)][-3:]
-    # Commas come last: between semicolons or tabs they mark decimals.
-    for mark in ";\t|":
-        cells = (cell.strip() for line in last for cell in line.split(mark))
-        if all(mark in line for line in last[-2:]) and any(
-            _number(x, mark) is not None for x in cells
-        ):
-            return mark
-    return "," if "," in "".join(last[-1:]) else " "
-
-
-def _cells(text: str, delimiter: str) -> Cells:
-    if delimiter != " ":
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    else:  # "dW1 [s]" and "step 1" are one heading each
-        cells = [x.strip('"') for x in re.findall(r'"[^"]*"|(?:step )?\S+(?: +[(\[]\S+)?', text)]
-    cells = [cell.strip(" \t\xa0\x1a\n") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Cells]]:
-    numbered = enumerate(lines, start=1)
-    for line, text in numbered:
-        # A quoted note may go on over several lines, but must not swallow rows of numbers.
-        while text.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)}) *"[^"]*$', text):
-            _, more = next(numbered, (0, ""))
-            if not more or len(re.findall(r"[0-9]", more)) > len(re.findall(r"[^\W\d]", more)):
-                raise InputError(
-                    f"line {line} opens a quotation and does not close it. Correct it."
-                )
-            text += more
-        if cells := _cells(text, delimiter):
-            yield line, cells
 
 
 def _counts(numbers: list[float], h: float, tolerance: float) -> bool:
@@ -91,7 +43,7 @@ def _is_heading(cells: Cells, given: list[float], h: float, line: int) -> bool:
 
 def _increments(cells: Cells, layout: Layout, line: int, delimiter: str) -> list[float]:
     columns = range(len(cells)) if layout.columns is None else layout.columns
-    unheaded = [x for x in cells[layout.width :] if _number(x, delimiter) is not None]
+    unheaded = [x for x in cells[layout.width :] if number_in(x, delimiter) is not None]
     if layout.columns is not None and unheaded:
         raise InputError(
             f"line {line} has more entries than line {layout.line} has headings: the first may "
@@ -99,7 +51,7 @@ def _increments(cells: Cells, layout: Layout, line: int, delimiter: str) -> list
         )
     found = []
     for i in (i for i in columns if i < len(cells)):
-        if (value := _number(cells[i], delimiter)) is None:
+        if (value := number_in(cells[i], delimiter)) is None:
             raise InputError(
                 f"line {line}, entry {i + 1}: {quote(cells[i])} is no number. Correct it."
             )
@@ -111,16 +63,16 @@ def read_table(path: Path, encoding: str, steps: int, h: float) -> Table:
     values, above, is_plain = array.array("d"), list[tuple[Cells, int]](), True
     layout: Layout | None = None
     with path.open(encoding=encoding) as file:
-        delimiter = _delimiter(itertools.islice(file, 50))
+        delimiter = delimiter_of(itertools.islice(file, 50))
         file.seek(0)
-        for line, cells in _rows(file, delimiter):
+        for line, cells in rows_of(file, delimiter):
             is_comment = bool(re.match(r"#( |$)", cells[0]))  # but not #N/A
             if layout is None:
                 if is_comment and (cells[0] != "#" or delimiter == " "):  # as np.savetxt writes
                     above.append(([cells[0][1:].strip(), *cells[1:]][cells[0] == "#" :], line))
                     continue
-                places = [i for i, x in enumerate(cells) if _number(x, delimiter) is not None]
-                given = [_number(cells[i], delimiter) or 0.0 for i in places]
+                places = [i for i, x in enumerate(cells) if number_in(x, delimiter) is not None]
+                given = [number_in(cells[i], delimiter) or 0.0 for i in places]
                 layout = headings.choose(above, places[-1] + 1) if given else None
                 is_data = layout and layout.is_numbered or re.match("#[A-Z]", cells[0])
                 if not is_data and (not given or _is_heading(cells, given, h, line)):

@@ -1,0 +1,1 @@
+"""Parameters and starts from files. `values.read_values` is the way in."""
