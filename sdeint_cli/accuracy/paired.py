@@ -87,10 +87,13 @@ class PairedErrors(Measure[Chunk, Grouped]):
         self.ensemble = ensemble
         self.reference = reference_of(ensemble)
         self._experiment = experiment = ensemble.experiment
-        self._d = experiment.equation.d
+        self._d = experiment.equation.rows
         # In double-double, or a difference near round-off would be lost in evaluating g.
-        formulas = list(experiment.observables.values())
-        self._observe = Evaluator(experiment.problem, formulas, Precision.EXTENDED, time=self._d)
+        self._precision = Precision.DOUBLE if experiment.problem.is_looped else Precision.EXTENDED
+        formulas, layout = experiment.observed
+        self._observe = Evaluator(
+            experiment.problem, formulas, self._precision, experiment.equation.d, outputs=layout
+        )
 
     def observe(self, state: np.ndarray, end: End | None = None) -> np.ndarray:
         """(high and low, observables, padded paths) at t_end, with the memories of that `end`."""
@@ -98,7 +101,9 @@ class PairedErrors(Measure[Chunk, Grouped]):
         if end:
             memory = memory_of(end.batch, self.ensemble.remembering)
             states = with_memories(states, memory[None], self._d)
-        return self._observe(states, np.array([precise.split(self._experiment.t_end)]))[0]
+        t_end = np.array([precise.split(self._experiment.t_end)])
+        found = self._observe(states[:, : self._precision.parts], t_end)[0]
+        return found if self._precision.has_low_part else np.concatenate([found, 0 * found])
 
     def footprint(self) -> Footprint:
         entries = len(self.ensemble.runs) + 2
@@ -156,7 +161,7 @@ class PairedErrors(Measure[Chunk, Grouped]):
 
     def _sum(self, chunk: Chunk, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
         variables, observables = np.split(values, [self._d])
-        squares, *scaled = (sum((variables / unit) ** 2) for unit in (1, *UNITS))
+        squares, *scaled = (_squared_norms(variables / unit) for unit in (1, *UNITS))
         rows = np.vstack([counted, squares, observables, *scaled])
         return self._groups(chunk).sums(np.where(counted, rows, 0))
 
@@ -207,6 +212,11 @@ class PairedErrors(Measure[Chunk, Grouped]):
             )
             error = Levels(mean_square=0.0, weak=0 * own.weak)
         return Differences(runs=runs, rounding=rounding, reference_error=error)
+
+
+def _squared_norms(columns: np.ndarray) -> np.ndarray:
+    """Row after row, however many paths there are."""
+    return np.square(columns).cumsum(axis=0)[-1]
 
 
 def _rounding(size: np.ndarray | float, eps: float) -> np.ndarray:

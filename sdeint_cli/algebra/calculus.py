@@ -6,18 +6,38 @@ from collections.abc import Iterable, Sequence
 from sdeint_cli.algebra.dual import Dual, tangent
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, operation
 from sdeint_cli.algebra.numbers import Scalar, apply, partials
+from sdeint_cli.algebra.sites import BY_SITE, SiteOp
 from sdeint_cli.algebra.sparse import Sparse, sparse
 
 
 def slopes(formula: Formula) -> dict[int, Formula]:
     """All partial derivatives in reverse mode, so together no larger than a few copies."""
+    assert not formula.reads & BY_SITE, "this needs `Problem.slopes`"
+    return {x.value: slope for x, slope in adjoints(formula).items() if x.op == "variable"}
+
+
+def adjoints(formula: Formula) -> dict[Formula, Formula]:
+    """The derivative by each part. An operation over sites is not looked into."""
     adjoint = {formula: ONE}
-    for x in reversed(nodes([formula])):
-        if x.varies and x.args:
+    for x in reversed(nodes([formula], is_leaf=is_over_sites)):
+        if x.varies and x.args and not is_over_sites(x):
             for arg, slope in zip(x.args, partials(x.op, x.args, x), strict=True):
                 if arg.varies:
                     adjoint[arg] = lift(adjoint.get(arg, ZERO) + adjoint[x] * slope)
-    return {x.value: slope for x, slope in adjoint.items() if x.op == "variable"}
+    return adjoint
+
+
+def changes_by_jumps_alone(formula: Formula) -> bool:
+    """As a comparison does, whose slope is 0 wherever it has one."""
+    is_flat: dict[Formula, bool] = {}
+    for x in nodes([formula]):
+        args = x.args[1:] if x.op == "if_positive" else x.args
+        is_flat[x] = not x.varies or (x.op != "variable" and all(is_flat[arg] for arg in args))
+    return formula.varies and is_flat[formula]
+
+
+def is_over_sites(x: Formula) -> bool:
+    return isinstance(x.value, SiteOp)
 
 
 def gradient(formula: Formula, dimension: int) -> tuple[Formula, ...]:
@@ -59,7 +79,9 @@ def rounding_scales(formulas: Iterable[Formula]) -> list[Formula]:
     formulas, bound = list(formulas), dict[Formula, Formula]()
     for x in nodes(formulas):
         bound[x] = abs(x)
-        if x.varies and x.args:
+        if is_over_sites(x):
+            bound[x] = lift(x.value(bound[x.args[0]])) if x.op != "peak" else ZERO
+        elif x.varies and x.args:
             pairs = zip(x.args, partials(x.op, x.args, x), strict=True)
             passed_on = sum(abs(slope) * bound[arg] for arg, slope in pairs)
             bound[x] = lift(passed_on if x.op in ("add", "mul") else bound[x] + passed_on)
@@ -70,8 +92,10 @@ def degree(formulas: Iterable[Formula]) -> float:
     """The highest polynomial degree, or infinity if one formula is no polynomial."""
     found: dict[Formula, float] = {}
     for x in nodes(formulas):
-        if not x.varies or x.op == "variable":
-            found[x] = int(x.varies)
+        if not x.varies or x.op in ("variable", "table"):
+            found[x] = int(x.op == "variable")
+        elif is_over_sites(x) and x.value.is_linear:
+            found[x] = found[x.args[0]]
         elif x.op in ("add", "mul"):
             a, b = (found[arg] for arg in x.args)
             found[x] = max(a, b) if x.op == "add" else a + b
@@ -87,7 +111,7 @@ def divisors(formulas: Iterable[Formula]) -> list[Formula]:
     left += [apply("cos", x.args[0]) for x in varying if x.op == "tan"]
     parts = nodes(left, is_leaf=lambda x: x.op not in ("mul", "abs"))
     of_one_sign = ("mul", "abs", "sqrt", "pow", "exp", "cosh")
-    return [x for x in parts if x.varies and x.op not in of_one_sign]
+    return [x for x in parts if x.reads & ~BY_SITE and x.op not in of_one_sign]
 
 
 def variables_in(formulas: Iterable[Formula]) -> set[int]:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from sdeint_cli import limits
 from sdeint_cli.algebra import arguments
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, variable
-from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope, Site
+from sdeint_cli.algebra.indexed import IndexedParser, Scope
+from sdeint_cli.algebra.lattice import Indices, OpenSite
 from sdeint_cli.algebra.noises import NOISE, RESERVED, Noise, label_of
 from sdeint_cli.algebra.parser import reading
+from sdeint_cli.algebra.templates import is_open
 from sdeint_cli.errors import InputError, quote
 
 _LEFT = re.compile(
@@ -27,6 +29,7 @@ _BARE = "a term has no differential. Multiply each term by dt or dW."
 class Differential(NamedTuple):
     noise: Noise | None  # None for dt
     is_circled: bool = False
+    axes: tuple[range | None, ...] = ()  # whose boundary applies, if the site is a template
 
 
 RightSide = dict[Differential, Formula]
@@ -70,7 +73,8 @@ class Equations:
                 formula = lift(formula * self.stand_in(Differential(None)))
             if not (terms := self.terms(formula)) and formula is not ZERO:
                 raise InputError(_BARE)
-            sites = math.prod(len(self._scope.lattice.ranges[index]) for index in at)
+            lattice = self._scope.lattice
+            sites = 1 if lattice.is_looped else math.prod(len(lattice.ranges[x]) for x in at)
             if sites * len(terms) > limits.LATTICE_SYMBOLS:
                 raise InputError(
                     f"each of its {sites:,} sites has {len(terms):,} noises, which is more than "
@@ -179,21 +183,21 @@ class _EquationParser(IndexedParser):
         if name == _TIME:
             self.take_time_argument()
             differential = Differential(None)
-        elif noise := self._noise(name):
-            differential = Differential(noise, is_circled=self._circled)
+        elif (of_noise := self._noise(name)) is not None:
+            differential = of_noise
         else:
             return ZERO
         self.met.append(differential)
         return self._equations.stand_in(differential)
 
-    def _noise(self, name: str) -> Noise | None:
+    def _noise(self, name: str) -> Differential | None:
         """The noise that starts with this token; None if it lies beyond a zero boundary."""
-        label = label_of([name[2:], *self._subscripts(is_open=name.endswith("_"))])
+        label = label_of([name[2:], *self._subscripts(is_unclosed=name.endswith("_"))])
         may_be_power = False
         if not label and self.ahead == "^":
             label, may_be_power = self._superscript(name)
         self._check_label(name[:2], label)
-        site = self._noise_site(name) if self.ahead == "[" and self._own else ()
+        site, axes = self._noise_site(name) if self.ahead == "[" and self._own else ((), ())
         if not self.take_time_argument():
             self.check_bracket(name, arguments.check_after_noise)
         if site is None:
@@ -201,7 +205,7 @@ class _EquationParser(IndexedParser):
         noise = Noise(letter=name[1], label=label, site=site)
         if may_be_power:
             self._equations.raised.append(noise)
-        return noise
+        return Differential(noise, is_circled=self._circled, axes=axes)
 
     def _script(self) -> list[str]:
         """Takes one name or number, or a bracket of them, and returns its tokens."""
@@ -214,9 +218,9 @@ class _EquationParser(IndexedParser):
         del self.tokens[-len(tokens) :]
         return tokens
 
-    def _subscripts(self, is_open: bool) -> list[str]:
+    def _subscripts(self, is_unclosed: bool) -> list[str]:
         """The 1 and t of dW_{1,t}, if the token before has left a subscript open."""
-        return _words(self._script()) if is_open else []
+        return _words(self._script()) if is_unclosed else []
 
     def _superscript(self, name: str) -> tuple[str, bool]:
         """The label of dW^2 or dW^{(2)}_t, and whether it may also be a power."""
@@ -224,7 +228,7 @@ class _EquationParser(IndexedParser):
         script = self._script()
         words = _words(script)
         if self.ahead in ("_", "_t") and self.ahead not in self.names:
-            words += self._subscripts(is_open=self.tokens.pop() == "_")
+            words += self._subscripts(is_unclosed=self.tokens.pop() == "_")
         label = label_of(words)
         if not label or (label in self.names and not self.is_state(label)):
             raise InputError(
@@ -256,15 +260,20 @@ class _EquationParser(IndexedParser):
                 f"For a Brownian one write {stem}, or give it a number."
             )
 
-    def _noise_site(self, name: str) -> Site | None:
+    def _noise_site(self, name: str) -> tuple[OpenSite | None, tuple[range | None, ...]]:
         """In dW[i + 1], the boundary is that of the range of i."""
         parts = " ".join(reversed(self.bracket())).split(",")
-        site, ranges, axes = self.site(), self.lattice.ranges, []
-        for k, part in zip(site, parts, strict=False):
+        site = self.site()
+        ranges = self.lattice.ranges
+        axes = []
+        for part in parts[: len(site)]:
             used = [x for x in part.split() if x in self.at]
             is_shift = len(used) == 1 and "*" not in part and not re.search(r"\d \w", part)
-            axes.append(ranges.get(used[0], [*ranges.values()][0]) if is_shift else range(k, k + 1))
-        return self.lattice.inside(name, site, axes)
+            axes.append(ranges.get(used[0], [*ranges.values()][0]) if is_shift else None)
+        if any(map(is_open, site)):
+            return site, tuple(axes)
+        own = [axis or range(k, k + 1) for k, axis in zip(site, axes, strict=False)]
+        return self.lattice.inside(name, site, own), ()
 
     def unknown(self, name: str) -> str:
         if name[:1] == "d" and self._moves(name):

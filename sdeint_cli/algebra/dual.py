@@ -1,6 +1,7 @@
 """Dual numbers: a value with its exact derivative in one direction."""
 
 from sdeint_cli.algebra.numbers import Number, Scalar, Vector, apply, dot, each, partials
+from sdeint_cli.algebra.sites import SiteOp
 
 
 class Dual(Number):
@@ -16,6 +17,10 @@ class Dual(Number):
         if op in ("select", "if_positive"):  # choose, so that a NaN on the other side stays out
             return Dual(result, apply(op, values[0], *tangents[1:]))
         return Dual(result, dot(partials(op, values, result), tangents))
+
+    def over_sites(self, op: SiteOp) -> "Dual":
+        result = op(self.value)
+        return Dual(result, op.tangent(self.value, result, self.tangent))
 
 
 def value(x: Scalar) -> Scalar:

@@ -12,8 +12,11 @@ from decimal import Decimal, Underflow
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from sdeint_cli.algebra import precise
 from sdeint_cli.algebra.numbers import Number, Scalar, Vector, apply, power, vector
+from sdeint_cli.algebra.sites import BY_PARTNER, OPEN, Across, Marked, Scatter, SiteOp, Table
 from sdeint_cli.errors import InputError
 
 _NODES: weakref.WeakValueDictionary[tuple, "Formula"] = weakref.WeakValueDictionary()
@@ -21,7 +24,10 @@ _LOCK = threading.Lock()
 
 
 class Formula(Number):
-    """A literal, a variable (by index), a parameter (by name) or an operation on formulas."""
+    """A literal, a variable (by index), a parameter (by name) or an operation on formulas.
+
+    On a lattice that is kept as loops, a variable has a value at each site, and so has a table.
+    """
 
     __slots__ = ("__weakref__", "args", "digest", "op", "reads", "value", "varies")
     rank = 1
@@ -32,6 +38,8 @@ class Formula(Number):
         self.reads: int = 1 << value % 1021 if op == "variable" else 0
         for x in args:
             self.reads |= x.reads
+        if isinstance(value, Marked):
+            self.reads = value.reads(self.reads)
         self.varies: bool = bool(self.reads)
         # Orders the factors of a product in the same way in every process.
         self.digest: int = zlib.crc32(f"{op} {value} {[x.digest for x in args]}".encode())
@@ -42,6 +50,12 @@ class Formula(Number):
             return _fold(op, [x.value for x in args])
         rule = _RULES.get(op)
         return rule(*args) if rule else _node(op, *args)
+
+    def over_sites(self, op: SiteOp) -> "Formula":
+        if isinstance(op, Scatter) and self is not ZERO:
+            return _node(op.name, _with_a_table(self, op.size), value=op)
+        is_uniform = not self.reads & BY_PARTNER if isinstance(op, Across) else not self.varies
+        return lift(op.of_uniform(self)) if is_uniform else _node(op.name, self, value=op)
 
 
 def _node(op: str, *args: Formula, value: Any = None) -> Formula:
@@ -64,6 +78,25 @@ def variable(index: int) -> Formula:
 
 def parameter(name: str) -> Formula:
     return _node("parameter", value=name)
+
+
+def marked(op: str, value: Marked, *args: Formula) -> Formula:
+    return _node(op, *args, value=value)
+
+
+def table(values: np.ndarray) -> Formula:
+    """A constant for each site. If all are equal, it is a plain number."""
+    values = values.astype(float, copy=False)
+    if np.isfinite(values[0]) and (values == values[0]).all():
+        return lift(Fraction(values[0]))
+    return marked("table", Table(values))
+
+
+def _with_a_table(x: Formula, size: int) -> Formula:
+    """The same, in a form whose value and tangent are arrays even if x is a plain number."""
+    parts = nodes([x], is_leaf=lambda y: y.op != "mul")
+    has_one = any(y.op == "table" for y in parts)
+    return x if has_one else lift(x * marked("table", Table(np.ones(size))))
 
 
 def opaque(dimension: int, number: int = 0) -> Formula:
@@ -147,6 +180,8 @@ def _div(a: Formula, b: Formula) -> Formula:
 
 
 def _pow(a: Formula, b: Formula) -> Formula:
+    if b.reads & OPEN and a.op == "literal" and a.value < 0:  # as in (−1)^i
+        return _node("power", a, b)
     if b.op != "literal":
         return lift(apply("exp", b * apply("log", a)))
     if b.value.denominator == 1 and abs(b.value) <= 1000:
@@ -200,6 +235,8 @@ class Substitution(dict[int, Scalar]):
 
 def operation(x: Formula, args: Sequence[Scalar]) -> Scalar:
     """The value of the node x, given those of its arguments."""
+    if isinstance(x.value, SiteOp):
+        return x.value(args[0])
     if x.op == "pow" and x.args[1].value.denominator == 2 and abs(x.args[1].value) < 20:
         n = x.args[1].value.numerator  # a root and a few products beat a general power
         result = power(args[0], abs(n) // 2) * apply("sqrt", args[0])
@@ -219,7 +256,7 @@ def evaluate(
     formulas = list(formulas)
     values: dict[Formula, Scalar] = {}
     for x in nodes(formulas):
-        if not x.varies:
+        if not x.varies or x.op == "table":
             values[x] = constant(x)
         elif x.op == "variable":
             values[x] = y[x.value]
@@ -228,6 +265,30 @@ def evaluate(
         else:
             values[x] = operation(x, [values[arg] for arg in x.args])
     return vector(values[x] for x in formulas)
+
+
+def replaced(formulas: Iterable[Formula], parts: Mapping[Formula, Formula]) -> list[Formula]:
+    """With other formulas in the place of these parts."""
+    formulas = list(formulas)
+    found = dict(parts)
+    for x in nodes(formulas, is_leaf=parts.__contains__):
+        if x not in found:
+            args = tuple(found[arg] for arg in x.args) if x.varies else x.args
+            found[x] = x if args == x.args else lift(operation(x, args))
+    return [found[x] for x in formulas]
+
+
+def terms_of(formula: Formula) -> list[Formula]:
+    """Those of a sum, from left to right."""
+    found = []
+    waiting = [formula]
+    while waiting:
+        x = waiting.pop()
+        if x.op == "add" and x.varies:
+            waiting += x.args[::-1]
+        else:
+            found.append(x)
+    return found
 
 
 def constant_value(formula: Formula, parameters: Mapping[str, Fraction]) -> Decimal:

@@ -1,46 +1,33 @@
-"""Indices in formulas: x[i + 1] and sum(i, ...). A text is read once for each of their values."""
+"""The indices of a lattice, and its families of variables and parameters."""
 
-import contextlib
 import itertools
 import math
-import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from sdeint_cli import limits
-from sdeint_cli.algebra import arguments
-from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import (
     ZERO,
     Formula,
-    Substitution,
-    checked,
-    constant_value,
-    evaluate,
-    lift,
-    variable,
 )
-from sdeint_cli.algebra.parser import FUNCTIONS, Parser, reading
-from sdeint_cli.algebra.separation import Inseparable, separated
-from sdeint_cli.errors import InputError, quote, suggest
+from sdeint_cli.algebra.templates import Index
+from sdeint_cli.errors import InputError
 
 T = TypeVar("T")
 Site = tuple[int, ...]
-Indices = Mapping[str, int]
-_HELD = 1 << 19  # stand-ins are variables from this index on
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
-    "sum": operator.add,
-    "max": FUNCTIONS["max"][1],
-    "min": FUNCTIONS["min"][1],
-}
+OpenSite = tuple[Any, ...]  # whole numbers, or templates
+Indices = Mapping[str, Any]  # the same, by name
 
 
 def site_name(name: str, site: Site) -> str:
     return f"{name}[{','.join(map(str, site))}]" if site else name
+
+
+def family_names(name: str, axes: Sequence[range]) -> Iterator[str]:
+    return (site_name(name, site) for site in itertools.product(*axes))
 
 
 def with_indices(text: str, at: Indices) -> str:
@@ -58,14 +45,16 @@ def _shown(word: re.Match[str], at: Indices) -> str:
     return str(at[word[0]]) if is_clear else f"({at[word[0]]})"
 
 
-def _wrapped(k: int, axis: range) -> int:
-    return axis[(k - axis[0]) % len(axis)]
+class TooLong(Exception):
+    """Written out site by site, the formulas would have more symbols than they are allowed."""
 
 
-def _mirrored(k: int, axis: range) -> int:
-    """In a mirror half a site beyond each end."""
-    place = (k - axis[0]) % (2 * len(axis))
-    return axis[min(place, 2 * len(axis) - 1 - place)]
+def needs_writing_out(what: str) -> InputError:
+    return InputError(
+        f"{what} needs the lattice written out site by site, which is done for up to "
+        f"{limits.DIMENSION:,} variables and {limits.LATTICE_SYMBOLS:,} symbols. "
+        "Do without it, or use fewer sites."
+    )
 
 
 class Unbound(InputError):
@@ -88,15 +77,28 @@ class Family:
     def is_state(self) -> bool:
         return any(x.varies for x in self.members.values())
 
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    @property
+    def first_variable(self) -> int:
+        return min(x.value for x in self.members.values())
+
 
 @dataclass
 class Lattice:
+    """It is *written out*: a text is read once for each value of its indices."""
+
+    is_looped: ClassVar[bool] = False
+
     ranges: dict[str, range] = field(default_factory=dict)
     boundary: str | None = None
     families: dict[str, Family] = field(default_factory=dict)
     # Sums, maxima and minima over the sites, so that each is read only once.
     reduced: dict[tuple[str, tuple], Formula] = field(default_factory=dict)
     symbols: int = 0  # read so far
+    allowance: int | None = None  # of symbols, beyond which loops are to be tried
     is_boundary_used: bool = False
 
     @property
@@ -106,6 +108,8 @@ class Lattice:
 
     def spend(self, symbols: int, to_come: int = 0) -> None:
         self.symbols += symbols
+        if self.allowance and self.symbols + to_come > self.allowance:
+            raise TooLong
         if self.symbols + to_come > limits.LATTICE_SYMBOLS:
             raise InputError(
                 f"written out for all indices, the formulas have more than "
@@ -125,8 +129,32 @@ class Lattice:
         self.is_boundary_used = True
         if self.boundary == "zero":
             return None
-        bring_in = _wrapped if self.boundary == "periodic" else _mirrored
-        return tuple(map(bring_in, site, axes))
+        return tuple(map(self.brought_in, site, axes))
+
+    def brought_in(self, k: Any, axis: range) -> Any:
+        """For a whole number or an array of them. A mirror stands half a site beyond each end."""
+        n = len(axis)
+        if self.boundary == "periodic":
+            return axis.start + (k - axis.start) % n
+        place = (k - axis.start) % (2 * n)
+        return axis.start + place - (place >= n) * (2 * (place - n) + 1)
+
+    def member(self, name: str, site: OpenSite) -> Formula:
+        family = self.families[name]
+        inside = self.inside(name, site, family.axes)
+        if inside and inside not in family.members:
+            raise InputError(f"{site_name(name, inside)} is not defined. Give it too.")
+        return family.members[inside] if inside else ZERO
+
+    def over(
+        self, kind: str, index: Index, term: Formula, left_out: Formula | int | None
+    ) -> Formula:
+        """A sum that keeps its index, as only a looped lattice has."""
+        raise NotImplementedError
+
+    def closed(self, x: Formula, at: Indices) -> Formula:
+        """What was read with these indices, once it has no symbols for them any more."""
+        return x
 
     def instances(self, read: Callable[[Indices], T]) -> Iterator[tuple[Indices, T]]:
         """What `read` gives for all values of the indices that it turns out to need."""
@@ -141,316 +169,10 @@ class Lattice:
         names = [name for name in self.ranges if name in first]
         ranges = [self.ranges[name] for name in names]
         if math.prod(map(len, ranges)) > limits.DIMENSION:
+            if self.allowance:
+                raise TooLong
             raise InputError(f"its indices take more than {limits.DIMENSION:,} values. Use fewer.")
         self.symbols = before
         for values in itertools.product(*ranges):
             at = dict(zip(names, values, strict=True))
             yield at, read(at)
-
-
-class Scope(NamedTuple):
-    """What a formula may refer to."""
-
-    names: Mapping[str, Formula]
-    values: Mapping[str, Fraction]
-    time: Formula | None
-    lattice: Lattice
-    parameters: frozenset[str] = frozenset()  # with those that are not defined yet
-
-    def parse(self, text: str, at: Indices) -> Formula:
-        with reading(text):
-            return IndexedParser(text, self, at).whole()
-
-    def sites(self, text: str) -> Iterator[tuple[Indices, Site]]:
-        """Those that the brackets of a name such as x[i] stand for."""
-
-        def read(at: Indices) -> Site:
-            with reading(text):
-                parser = IndexedParser(text[text.index("[") :], self, at)
-                site = parser.site()
-                parser.end()
-            return site
-
-        return self.lattice.instances(read) if "[" in text else iter([({}, ())])
-
-
-class _Exclusion(NamedTuple):
-    """Places in the tokens of `j != i, ...`, which come last first."""
-
-    sign: int  # its lowest
-    comma: int
-
-
-def _exclusion(inside: Sequence[str]) -> _Exclusion | None:
-    if inside[-2:-1] == ["≠"]:
-        sign = len(inside) - 2
-    elif inside[-3:-1] == ["=", "!"]:
-        sign = len(inside) - 3
-    else:
-        return None
-    commas = [place for place, token in enumerate(inside[:sign]) if token == ","]
-    return _Exclusion(sign=sign, comma=commas[-1]) if commas else None
-
-
-class IndexedParser(Parser):
-    is_pure = True  # the same text always gives the same formula
-
-    def __init__(self, text: str, scope: Scope, at: Indices) -> None:
-        super().__init__(text, scope.names, scope.values, scope.time)
-        self.lattice, self.at = scope.lattice, dict(at)
-        self._parameters = scope.parameters
-        # While a sum is separated: its index, and the tokens that each stand-in replaces.
-        self._open, self._held = "", list[tuple[str, ...]]()
-        if at:
-            self.lattice.spend(len(self.tokens))
-
-    def is_state(self, token: str) -> bool:
-        family = self.lattice.families.get(token)
-        return family.is_state if family else super().is_state(token)
-
-    def is_index(self, token: str) -> bool:
-        return token in self.at or token in self.lattice.ranges or token == self._open != ""
-
-    def is_declared(self, token: str) -> bool:
-        groups = self.names, self._parameters, self.lattice.families, self.lattice.ranges
-        return any(token in group for group in groups)
-
-    def bracket(self, start: int = 0) -> list[str]:
-        """The tokens, last first, from here to the end of the bracket that opens at `start`."""
-        depth = 0
-        for n, token in enumerate(reversed(self.tokens), start=1):
-            depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
-            if n > start and not depth:
-                return self.tokens[-n:]
-        raise InputError("a bracket is never closed. Close it.")
-
-    def _read(self, tokens: Sequence[str], at: Indices, rule: Callable[[], Formula]) -> Formula:
-        outer = self.tokens, self.at, self.depth
-        self.tokens, self.at = ["", *tokens], {**self.at, **at}
-        try:
-            result = rule()
-            self.end()
-            return result
-        finally:
-            self.tokens, self.at, self.depth = outer
-
-    def whole_number(self) -> int:
-        if (x := self.sum()).varies:
-            raise InputError("an index depends on the state or the time. Use indices and numbers.")
-        value = x.value if x.op == "literal" else checked(constant_value(x, self.values))
-        if abs(value - round(value)) > 1e-40:
-            raise InputError(f"an index is {float(value):g}. Make it a whole number.")
-        return round(value)
-
-    def site(self) -> Site:
-        self.tokens.pop()
-        site = [self.whole_number()]
-        while self.take(","):
-            site.append(self.whole_number())
-        self.close("[")
-        return tuple(site)
-
-    def atom(self) -> Formula:
-        name, lattice = self.ahead, self.lattice
-        if name == self._open != "":
-            return self._stand_in([name])
-        if name in self.at:
-            return lift(self.at[self.tokens.pop()])
-        if name in lattice.ranges:
-            raise Unbound(name)
-        if name in lattice.families:
-            return self._member(name, lattice.families[name])
-        if self.tokens[-2:] == ["(", "sum"] and name not in self.names:
-            return self._over_sites("sum")
-        if name.lower() in ("max", "min") and self._is_over_sites(name):
-            return self._over_sites(name.lower())
-        return super().atom()
-
-    def _is_over_sites(self, name: str) -> bool:
-        """Whether the max or min ahead is like max(i, x[i]), and not one of two numbers."""
-        if not self.lattice.families or self.tokens[-2] != "(":
-            return False
-        inside = self.bracket(1)[-3:0:-1]
-        if _exclusion(inside[::-1]):
-            return True
-        if inside[1:2] == [","] and self._is_subscript(index := inside[0], inside[2:]):
-            if index in self.at:
-                other = "k" if index == "j" else "j"
-                raise InputError(
-                    f"{name}({index}, ...) can be read in two ways where {index} has a value "
-                    f"already. Over all sites, take another index, as in {name}({other}, "
-                    f"x[{other}]). To compare with the number {index}, write "
-                    f"{name}(1*{index}, ...)."
-                )
-            return True
-        is_reversed = inside[-2:-1] == [","] and self._is_subscript(inside[-1], inside[:-2])
-        if is_reversed and inside[-1] not in (*self.at, self._open):
-            index = inside[-1]
-            raise InputError(
-                f"{name}(..., {index}) can be read in two ways. Over all sites, write "
-                f"{name}({index}, ...). To compare with the number {index}, write "
-                f"{name}(..., 1*{index})."
-            )
-        return False
-
-    def _is_subscript(self, index: str, tokens: Sequence[str]) -> bool:
-        """Whether `index` can be an index, and stands in the brackets of some x[...]."""
-        families = self.lattice.families
-        if not index.isidentifier() or index in self.names or index in families:
-            return False
-        rest = list(reversed(tokens))
-        while rest:
-            if rest.pop() in families and index in arguments.leading_bracket(rest):
-                return True
-        return False
-
-    def _member(self, name: str, family: Family) -> Formula:
-        if self.tokens[-2] != "[":
-            raise InputError(
-                f"{name} needs an index. Write {name}[i], sum(i, {name}[i]) or max(i, {name}[i])."
-            )
-        tokens = self.bracket(1)
-        if self._open and self._open in tokens:
-            return self.after_member(self._stand_in(tokens), tokens, family.is_state)
-        self.tokens.pop()
-        if len(site := self.site()) != len(family.axes):
-            raise InputError(f"{name} takes {len(family.axes)} index(es). Check the commas.")
-        inside = self.lattice.inside(name, site, family.axes)
-        if inside and inside not in family.members:
-            raise InputError(f"{site_name(name, inside)} is not defined. Give it too.")
-        member = family.members[inside] if inside else ZERO
-        return self.after_member(member, tokens, family.is_state)
-
-    def after_member(self, member: Formula, tokens: list[str], is_state: bool) -> Formula:
-        """With what follows the `tokens` of a site, as (t) may."""
-        if self.ahead in ("(", "[") and not self.take_time_argument():
-            check = arguments.check_after_variable if is_state else arguments.check_after_constant
-            self.check_bracket("".join(reversed(tokens)), check)
-        return member
-
-    def _stand_in(self, tokens: list[str]) -> Formula:
-        del self.tokens[-len(tokens) :]
-        if tuple(tokens) not in self._held:
-            self._held.append(tuple(tokens))
-        return variable(_HELD + self._held.index(tuple(tokens)))
-
-    def exponent(self) -> Formula:
-        exponent = super().exponent()
-        if self._open and exponent.varies:  # (−1)^j needs the value of j
-            raise Inseparable
-        return exponent
-
-    def _over_sites(self, kind: str) -> Formula:
-        """sum(i, ...), max(i, ...) or min(i, ...), or the same with j != i."""
-        if self._open:
-            raise Inseparable
-        _, *inside, _, _ = whole = self.bracket(1)
-        del self.tokens[-len(whole) :]
-        left_out = None
-        if head := _exclusion(inside):
-            left_out = self._left_out(inside[head.comma + 1 : head.sign])
-            inside = [*inside[: head.comma + 1], inside[-1]]
-        if len(inside) < 3 or inside[-2] != ",":
-            raise InputError("a sum needs its index first. Write sum(i, formula).")
-        *body, _, index = inside
-        ranges = self.lattice.ranges
-        taken = index in self.names or index in self.lattice.families or not index.isidentifier()
-        if taken or (index not in ranges and len({*ranges.values()}) != 1):
-            raise InputError(f"{quote(index)} is not under `indices`. {suggest(index, ranges)}")
-        values = ranges.get(index) or next(iter(ranges.values()))
-        outer = {name: k for name, k in self.at.items() if name in body and name != index}
-
-        def term(k: int) -> Formula:
-            return self._read(body, {index: k}, self.sum)
-
-        if left_out is not None:
-            site = self.lattice.inside(index, (left_out,), [values])
-            left_out = site[0] if site else None
-        key = index, *body, *outer.items(), self.mode()
-        if kind == "sum" and self.is_pure and not any(map(self.is_differential, body)):
-            # All sites share these sums, and each takes its own term out of them.
-            with contextlib.suppress(Inseparable):
-                if outer:
-                    total = self._separated(index, values, body, outer)
-                else:
-                    total = self._reduce(kind, key, values, len(body), term)
-                return total if left_out is None else lift(total - term(left_out))
-        readers = outer if left_out is None else self.at
-        to_come = math.prod(len(ranges.get(name, values)) for name in readers)
-        self.lattice.spend(0, to_come * len(values) * len(body) - self.lattice.symbols)
-        if not (others := [k for k in values if k != left_out]):
-            raise InputError(f"it leaves out the only value of {index}. Give that a longer range.")
-        return self._reduce(kind, (*key, left_out), others, len(body), term)
-
-    def _left_out(self, tokens: list[str]) -> int:
-        return int(self._read(tokens, {}, lambda: lift(self.whole_number())).value)
-
-    def mode(self) -> Any:
-        """Whatever else decides what the tokens ahead mean."""
-
-    def _reduce(
-        self,
-        kind: str,
-        key: tuple,
-        values: Sequence[int],
-        size: int,
-        term: Callable[[int], Formula],
-    ) -> Formula:
-        if (kind, key) not in self.lattice.reduced or not self.is_pure:
-            self.lattice.spend(len(values) * size)
-            terms = list(map(term, values))
-            while len(terms) > 1:  # in pairs, which keeps rounding small and derivatives short
-                odd_one = terms[-1:] if len(terms) % 2 else []
-                terms = [*map(lift, map(_REDUCTIONS[kind], terms[::2], terms[1::2])), *odd_one]
-            self.lattice.reduced[kind, key] = terms[0]
-        return self.lattice.reduced[kind, key]
-
-    def _separated(self, index: str, values: range, body: list[str], outer: Indices) -> Formula:
-        """Σ_j sin(x[j] − x[i]) from Σ_j sin x[j] and Σ_j cos x[j], which all i share."""
-        self._open, self._held = index, []
-        try:
-            template = self._read(body, {}, self.sum)
-        finally:
-            self._open = ""
-        held, total = self._held, ZERO
-        if any(name in tokens for tokens in held for name in outer):
-            raise Inseparable
-        for factor, inner in separated(template, {*range(_HELD, _HELD + len(held))}):
-            needed = {j: held[j - _HELD] for j in sorted(variables_in([inner]))}
-
-            def term(k: int, inner: Formula = inner, needed: dict = needed) -> Formula:
-                point = {j: self._read(x, {index: k}, self.atom) for j, x in needed.items()}
-                return lift(evaluate([inner], Substitution(point), lift)[0])
-
-            key = inner, values, *needed.values()
-            total = lift(total + factor * self._reduce("sum", key, values, len(body), term))
-        return total
-
-    def _as_site(self, name: str) -> str | None:
-        """u[i+1] for u_{i+1}, and u[i] for u_i, if the subscript looks like a site."""
-        stem, _, subscript = name.rpartition("_")
-        tokens = [subscript]
-        if not subscript and self.ahead in ("{", "("):
-            tokens = arguments.leading_bracket(self.tokens)[1:-1]
-        if not (stem and tokens and all(tokens)):
-            return None
-        site = "".join(tokens)
-        is_shift = re.match("[ij][-+][0-9]", site)
-        is_member = stem in self.lattice.families and (site.isdigit() or not subscript)
-        is_site = is_shift or is_member or any(map(self.is_index, tokens))
-        return f"{stem}[{site}]" if is_site else None
-
-    def unknown(self, name: str) -> str:
-        if site := self._as_site(name):
-            stem = site.partition("[")[0]
-            remedy = f"Sites are written in square brackets: {quote(site)}."
-            if stem not in self.lattice.families:
-                remedy += f" Write {stem}[i] where it is declared, too."
-            if not self.lattice.ranges:
-                remedy += " Add `indices: {i: 1..N}`."
-            return f"unknown name {quote(name)}. {remedy}"
-        if self.ahead == "[" and self.lattice.families:
-            return f"unknown name {quote(name)}. {suggest(name, self.lattice.families)}"
-        if name in ("i", "j") and (self.lattice.families or self.ahead in ("]", ",", "")):
-            return f"the index {name} has no range. Add `indices: {{{name}: 1..N}}`."
-        return super().unknown(name)

@@ -3,7 +3,8 @@
 import re
 
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift
-from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope
+from sdeint_cli.algebra.indexed import IndexedParser, Scope
+from sdeint_cli.algebra.lattice import Indices
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.errors import InputError
 

@@ -36,6 +36,10 @@ class Number:
     def operate(self, op: str, *args: Scalar) -> Scalar:
         raise NotImplementedError
 
+    def over_sites(self, op: Any) -> Scalar:
+        """The result of a `SiteOp`. Most kinds of number are the same at all sites."""
+        return op.of_uniform(self)
+
     __add__, __radd__ = _binary("add"), _binary("add", reflected=True)
     __sub__, __rsub__ = _binary("sub"), _binary("sub", reflected=True)
     __mul__, __rmul__ = _binary("mul"), _binary("mul", reflected=True)

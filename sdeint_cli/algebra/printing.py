@@ -9,6 +9,7 @@ from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes
 ELLIPSIS = "..."
 _MOST_TERMS = 12  # a longer sum or maximum shows only its ends
 _DEEPEST = 40
+_NEEDS_BRACKETS = ("add", "mul", "div", "pow", "literal")  # as the base of a power
 
 
 def formula_text(formula: Formula, variables: Sequence[str], most: int = 150) -> str:
@@ -149,11 +150,13 @@ class _Printer:
             return self._variables[x.value]
         if x.op == "parameter":
             return x.value
+        if x.op in ("index", "member", "over"):
+            return self._with_indices(x, depth)
         if x.op in ("add", "literal"):
             return f"({self.sum(x, depth)})"
-        if x.op == "pow":
+        if x.op in ("pow", "power"):
             base, exponent = (self.sum(arg, depth) for arg in x.args)
-            base = f"({base})" if x.args[0].op in ("add", "mul", "div", "pow") else base
+            base = f"({base})" if x.args[0].op in _NEEDS_BRACKETS else base
             return f"{base}^({exponent})"
         name, args = _as_call(x)
         if name in ("max", "min") and len(compared := _compared(name, x)) > _MOST_TERMS:
@@ -164,3 +167,12 @@ class _Printer:
         if name == "if":
             texts[0] += " > 0"
         return f"{name}({', '.join(texts)})"
+
+    def _with_indices(self, x: Formula, depth: int) -> str:
+        if x.op == "index":
+            return x.value.name
+        if x.op == "member":
+            site = (self.sum(k, depth).replace(" ", "") for k in x.args[1:])
+            return f"{x.value.name}[{','.join(site)}]"
+        term, *left_out = (self.sum(arg, depth) for arg in x.args)
+        return f"{x.value.kind}({' != '.join([x.value.index.name, *left_out])}, {term})"

@@ -6,10 +6,11 @@ Order p costs O(p²) operations per node; repeated symbolic differentiation woul
 from collections.abc import Sequence
 from functools import lru_cache
 
+from sdeint_cli.algebra.calculus import is_over_sites
 from sdeint_cli.algebra.formula import ZERO, Constants, Formula, lift, nodes, operation
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply, dot, partials, vector
 
-_OWN_RECURRENCE = ("variable", "add", "mul", "div", "if_positive")
+_OWN_RECURRENCE = ("variable", "table", "add", "mul", "div", "if_positive")
 
 
 @lru_cache(maxsize=64)
@@ -18,7 +19,8 @@ def plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, li
     slopes: dict[Formula, list[Formula]] = {}
     while True:
         order = nodes([*formulas, *(g for found in slopes.values() for g in found)])
-        new = [x for x in order if x.varies and x.op not in _OWN_RECURRENCE and x not in slopes]
+        functions = (x for x in order if x.varies and x.op not in _OWN_RECURRENCE)
+        new = [x for x in functions if x not in slopes and not is_over_sites(x)]
         if not new:
             return order, slopes
         for x in new:
@@ -31,9 +33,13 @@ def plan(formulas: tuple[Formula, ...]) -> tuple[list[Formula], dict[Formula, li
                 slopes[x][0] = lift(apply("if_positive", x.args[0], slopes[x][0], 0))
 
 
+def _moves(x: Formula) -> bool:
+    return x.varies and x.op != "table"
+
+
 def operation_count(f: Sequence[Formula], p: int) -> int:
     """Roughly: p for each linear node, and p² for each that takes a convolution."""
-    order = [x for x in plan(tuple(f))[0] if x.varies]
+    order = [x for x in plan(tuple(f))[0] if _moves(x)]
     linear = sum(x.op in ("variable", "add") or not x.args[0].varies for x in order)
     return linear * p + (len(order) - linear) * p * p
 
@@ -52,9 +58,9 @@ def expand(
     order, slopes = plan(tuple(f))
     zero = constant(ZERO)
     series: dict[Formula, list[Scalar]] = {
-        x: [] if x.varies else [constant(x)] + [zero] * p for x in order
+        x: [] if _moves(x) else [constant(x)] + [zero] * p for x in order
     }
-    varying = [(x, series[x], [series[arg] for arg in x.args]) for x in order if x.varies]
+    varying = [(x, series[x], [series[arg] for arg in x.args]) for x in order if _moves(x)]
     solution = [vector(y)]
     for k in range(p):
         for x, r, args in varying:
@@ -62,6 +68,8 @@ def expand(
                 r.append(solution[k][x.value])
             elif k == 0:
                 r.append(operation(x, [a[0] for a in args]))
+            elif is_over_sites(x):
+                r.append(x.value.tangent(args[0][0], r[0], args[0][k]))
             elif x in slopes:
                 total = zero
                 for a, g in zip(args, slopes[x], strict=True):

@@ -79,14 +79,16 @@ class EndValues(Measure[None, Extremes]):
 
     def _frozen(self, total: Extremes) -> Iterator[str]:
         problem = self._experiment.equation.typical_ode
-        rates = problem.values(problem.f)
+        if self._experiment.precision.has_low_part or not total.frozen.any():
+            return
         observed = variables_in(self._observables.formulas) & {*range(self._experiment.equation.d)}
+        if problem.is_looped:
+            rates = problem.field_at(problem.f, problem.x0_parts[0][:, None])
+        else:
+            rates = problem.values(problem.f)
         for j in sorted(observed):
-            if (
-                total.frozen[:, j].all()
-                and abs(rates[j]) > 0
-                and not self._experiment.precision.has_low_part
-            ):
+            rows = problem.layout.span(j)
+            if total.frozen[:, rows].all() and (abs(rates[rows]) > 0).any():
                 yield (
                     f"{problem.variables[j]} moves by no more than its own rounding, so its "
                     "variance is lost. Use `precision: extended`, or shift the variable toward 0."

@@ -44,9 +44,10 @@ def diagnose(ensemble: Ensemble, run: Run, lost: Casualties) -> Diagnosis:
     form = ensemble.equation.typed_form
     h = float(run.grid.h)
     with np.errstate(all="ignore"):
-        if (t := _singular_time(form, lost.state, h)) is not None:
+        points = form.worst_points(lost.state)
+        if (t := _singular_time(form, points, h)) is not None:
             return _at_a_time(t, is_last=t > float(run.grid.t_end) - h / 4)
-        undefined = _undefined_part(form, lost.state, h)
+        undefined = _undefined_part(form, points, h)
         if undefined is not None and undefined.op in (*_ROOTS, "opaque"):
             return _under_a_root(form, undefined)
         found = _by_smaller_steps(ensemble, run, lost, undefined)
@@ -172,10 +173,11 @@ def _finer_grids(ensemble: Ensemble, run: Run) -> Iterator[Grid]:
     if experiment.discrete or experiment.increments:  # there is no W between the steps
         return
     form = ensemble.equation.typed_form
+    size = ensemble.equation.operations // 32 + 1 if experiment.problem.is_looped else form.size
     if form.needs_calls:
         steps_in_a_moment = _CALLED_STEPS
     else:
-        steps_in_a_moment = _OPERATIONS // form.size // experiment.precision.cost
+        steps_in_a_moment = _OPERATIONS // size // experiment.precision.cost
     share_of_run = run.grid.steps * experiment.samples // 256
     affordable = max(steps_in_a_moment, share_of_run)
     most_steps = min(affordable, _MOST_REFINEMENT * run.grid.steps)
@@ -188,7 +190,8 @@ def _finer_grids(ensemble: Ensemble, run: Run) -> Iterator[Grid]:
 def _walk_again(ensemble: Ensemble, run: Run, samples: np.ndarray) -> _Retrial:
     batch = Walk(ensemble, [run], drops_lost_paths=True).ends(samples)[run].batch
     time = np.where(batch.is_lost, run.grid.times(batch.tally.ended), np.inf)
-    return _Retrial(grid=run.grid, time=time, state=batch.state[0, :, : len(samples)])
+    points = ensemble.equation.typed_form.worst_points(batch.state[0, :, : len(samples)])
+    return _Retrial(grid=run.grid, time=time, state=points)
 
 
 def _is_on_time(coarse: _Retrial, fine: _Retrial) -> np.ndarray:
@@ -215,7 +218,9 @@ def _exploding_variable(ensemble: Ensemble, coarse: _Retrial, fine: _Retrial) ->
     state = fine.state[:, fine.is_lost]
     largest = abs(state[: equation.d]).argmax(axis=0)  # a variable for each path
     paths = np.arange(state.shape[1])
-    is_far = abs(state[largest, paths]) > 100 * abs(equation.problem.x0_parts[0, largest])
+    is_far = abs(state[largest, paths]) > 100 * abs(
+        equation.typed_form.problem.x0_parts[0, largest]
+    )
     # An unstable method overshoots against the drift.
     outward_drift = equation.typed_form.drift(state) * np.sign(state)
     is_pulled_back = outward_drift[largest, paths] < 0
@@ -242,7 +247,7 @@ def _noise_outgrows_drift(form: TypedForm, trial: _Retrial, j: int) -> bool:
 
 
 def _far_out_and_back(ensemble: Ensemble, trial: _Retrial, j: int) -> Diagnosis:
-    name = ensemble.equation.problem.variables[j]
+    name = ensemble.equation.typed_form.problem.variables[j]
     text = (
         f"The noise grows so fast that it throws {name} far out and back, which even steps of "
         f"h = {float(trial.grid.h):.3g} cannot follow. Use Itô's formula to write the equation "
@@ -252,7 +257,7 @@ def _far_out_and_back(ensemble: Ensemble, trial: _Retrial, j: int) -> Diagnosis:
 
 
 def _blow_up(ensemble: Ensemble, trial: _Retrial, j: int) -> Diagnosis:
-    problem = ensemble.equation.problem
+    problem = ensemble.equation.typed_form.problem
     stop = f"`stop_when: abs({problem.variables[j]}) >= {_high_level(problem, j):g}`"
     stop = f"formulas and {stop}" if problem.has_functions else stop
     text = (

@@ -15,7 +15,8 @@ from sdeint_cli.engine.single_steps import SingleSteps
 from sdeint_cli.jit.compiler import PADDING
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.problems.kinds import Kind
-from sdeint_cli.problems.state_pulses import passed_over
+from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.state_pulses import may_have_peaks, passed_over
 from sdeint_cli.walk.chunk import Chunk, Part
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Measure, Report, Window
@@ -28,6 +29,8 @@ _CHECKED_VALUES = 1 << 14  # at a time, so that they stay in the cache
 _FREE_STEPS = 1 << 18  # that may be checked in any run
 _SHARE = 0.03  # of all steps, beyond that
 _MOST_OF_A_PATH = 1 << 17
+_SHARE_OF_SITES = 0.004
+_FEWEST_STEPS = 8
 
 
 class BadSteps(NamedTuple):
@@ -54,6 +57,8 @@ class Resolution(Measure[_Notes | None, BadSteps]):
     ) -> None:
         super().__init__([run for run in runs if not ensemble.is_flow(run)])
         self._ensemble = ensemble
+        if ensemble.equation.problem.is_looped:
+            paths, most_steps = _for_many_sites(ensemble, paths, most_steps)
         self._paths = paths
         self._steps_of_a_path = max(1, most_steps / paths)
 
@@ -103,12 +108,16 @@ class Resolution(Measure[_Notes | None, BadSteps]):
             return
         run = self.runs[index]
         steps = TakenSteps.joined(held) if len(held) > 1 else held[0]
-        width = _range(steps)
-        size = max(PADDING, _CHECKED_VALUES // len(width))
+        equation = run.integrator.equation
+        width = _range(steps, equation.problem)
+        size = max(1 if equation.problem.is_looped else PADDING, _CHECKED_VALUES // len(width))
         single_steps = self._ensemble.single_steps(run.mover)
         some_steps = (steps.where(slice(k, k + size)) for k in range(0, len(steps.n), size))
         is_bad = np.hstack([_differs_from_halves(run, single_steps, x, width) for x in some_steps])
-        is_bad[passed_over(run.integrator.equation.typed_form, steps.before, steps.after)] = True
+        form = equation.typed_form
+        if may_have_peaks(form) or not equation.problem.is_looped:
+            points = passed_over(form, form.points(steps.before), form.points(steps.after))
+            is_bad[points % len(is_bad)] = True
         if is_bad.any():
             notes.is_bad[index, steps.path[is_bad]] = True
             first = float(run.grid.times(steps.n[is_bad].min()))
@@ -128,6 +137,13 @@ class Resolution(Measure[_Notes | None, BadSteps]):
                     "there, so the results may be far off, and more samples will "
                     f"not help. Use {', or '.join(remedies)}."
                 )
+
+
+def _for_many_sites(ensemble: Ensemble, paths: int, most_steps: float) -> tuple[int, float]:
+    """One step shows the equation at every site, and costs as much. So fewer are checked."""
+    of_run = _SHARE_OF_SITES * ensemble.experiment.samples * ensemble.finest.steps
+    steps = max(_FEWEST_STEPS, min(most_steps, max(_FREE_STEPS / ensemble.equation.rows, of_run)))
+    return min(paths, int(steps / _FEWEST_STEPS)), steps
 
 
 def check_samples(ensemble: Ensemble, run: Run, samples: np.ndarray, report: Report) -> None:
@@ -160,9 +176,19 @@ def _differs_from_halves(
         return ~(abs(halves - steps.after) <= allowed).all(axis=0)
 
 
-def _range(steps: TakenSteps) -> np.ndarray:
-    """(d, 1): the width of the middle 90% of each variable."""
+def _range(steps: TakenSteps, problem: Problem) -> np.ndarray:
+    """(rows, 1): the width of the middle 90% of each variable. A family's sites count together."""
     stride = len(steps.n) // 4096 | 1
-    ordered = np.sort(np.hstack([steps.before[:, ::stride], steps.after[:, ::stride]]))
+    states = np.hstack([steps.before[:, ::stride], steps.after[:, ::stride]])
+    if not problem.is_looped:
+        return _width(states)
+    width = np.empty((len(states), 1))
+    for span in map(problem.layout.span, range(problem.d)):
+        width[span] = _width(states[span].reshape(1, -1)[:, :: states[span].size // 4096 | 1])
+    return width
+
+
+def _width(values: np.ndarray) -> np.ndarray:
+    ordered = np.sort(values)
     last = ordered.shape[1] - 1
     return ordered[:, [round(0.95 * last)]] - ordered[:, [round(0.05 * last)]]

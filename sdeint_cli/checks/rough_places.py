@@ -31,7 +31,7 @@ def harmful_flaws(integrator: Integrator) -> set[Flaw]:
         found.add(Flaw.POLE)
     is_warned_of = is_converted and equation.rough_edge
     is_safe = not is_converted and (form.is_ito or is_exact)
-    if roughness.can_be_rough(form) and not (is_warned_of or is_safe):
+    if form.may_be_rough and not (is_warned_of or is_safe):
         found |= {Flaw.JUMP, Flaw.ROOT}
     return found
 
@@ -62,8 +62,12 @@ class RoughPlaces(Measure[list[list[TakenSteps]] | None, Places]):
         if notes is None or not self._flaws[run]:
             return None
         steps = self.runs[run].grid.steps
-        every = 1 + steps * self._paths * self.runs[run].integrator.equation.d // _VALUES
-        return Wish(times=Thinning(steps, k=every), paths=self._paths, with_steps=True)
+        equation = self.runs[run].integrator.equation
+        paths = self._paths
+        if equation.problem.is_looped:  # a few paths at many times, since each has many sites
+            paths = min(paths, max(1, _VALUES // (16 * equation.rows)))
+        every = 1 + steps * paths * equation.rows // _VALUES
+        return Wish(times=Thinning(steps, k=every), paths=paths, with_steps=True)
 
     def see(self, notes: list[list[TakenSteps]] | None, window: Window) -> None:
         if notes is not None and window.snapshots:
@@ -84,13 +88,19 @@ class RoughPlaces(Measure[list[list[TakenSteps]] | None, Places]):
         run = self.runs[index]
         sought = self._flaws[index]
         form = run.integrator.equation.typed_form
-        some = steps.where(roughness.evenly(len(steps.n), roughness.most_points(form)))
+        equation = run.integrator.equation
+        most = roughness.most_points(form)
+        if equation.problem.is_looped:  # each site of a step is a point
+            most = max(1, _VALUES // equation.rows)
+        some = steps.where(roughness.evenly(len(steps.n), most))
+        before = form.points(some.before)
         found = []
         if sought - {Flaw.POLE}:
             h = float(run.grid.h)
-            found += roughness.rough_diffusion(form, some.before, some.noise.dW, h, _ZOOMS)
+            dW = form.noise_at_points(some.noise.dW)
+            found += roughness.rough_diffusion(form, before, dW, h, _ZOOMS)
         if Flaw.POLE in sought:
-            found += roughness.pole_of_drift(form, some.before, some.after)
+            found += roughness.pole_of_drift(form, before, form.points(some.after))
         return [place for place in found if place.flaw in sought]
 
     def warnings(self, total: Places) -> Iterator[tuple[Run, str]]:
@@ -98,7 +108,7 @@ class RoughPlaces(Measure[list[list[TakenSteps]] | None, Places]):
             for flaw, (variable, value) in zip(Flaw, met, strict=True):
                 if not np.isnan(variable):
                     place = RoughPlace(flaw=flaw, variable=int(variable), value=value)
-                    where = place.text(run.integrator.equation.problem)
+                    where = place.text(run.integrator.equation.typed_form.problem)
                     advice = _advice(run.integrator, flaw, self._method_key)
                     yield run, f"{run.label}: {where}, {advice}"
 

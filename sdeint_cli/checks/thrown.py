@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdeint_cli.algebra.sites import Total
 from sdeint_cli.checks.resolution import check_samples
 from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.engine.step import Step
@@ -32,7 +33,8 @@ class _LargestMove(Tap):
     def after_step(self, step: Step, kept: Array, arrays: tuple) -> None:
         pairs = zip(step.before[: self.kept], step.state, strict=False)
         for j, (before, after) in enumerate(pairs):
-            kept[j] = maximum(abs(leading(after) - leading(before)), kept[j])
+            move = Total(step.layout.size(j), is_max=True)(abs(leading(after) - leading(before)))
+            kept[j] = maximum(move, kept[j])
 
 
 class Outliers(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -49,28 +50,32 @@ class Batch:
     grid: Grid
     count: int
     samples: np.ndarray  # (paths,): their numbers
-    state: np.ndarray  # (high and low, d, paths), and then the same for a tangent
+    state: np.ndarray  # (high and low, rows, paths), and then the same for a tangent
     start: np.ndarray  # (high and low, d, paths); without variables unless x0 is random
     tallies: np.ndarray  # (`Tallies`, paths)
     doom_point: np.ndarray  # (d + 1, paths): the exact solution's last state and time; or no rows
     # For each plug of the time loop: (its numbers, paths).
     kept: Mapping[object, np.ndarray] = field(default_factory=dict)
+    is_padded: bool = True  # a looped lattice is not, as its paths are taken one at a time
 
     @classmethod
     def at_x0(cls, problem: Problem, grid: Grid, samples: np.ndarray) -> "Batch":
         count = len(samples)
-        state = rows(2, problem.d, count)
+        is_padded = not problem.is_looped
+        unset = partial(rows, is_padded=is_padded)
+        state = unset(2, problem.rows, count)
         state[:] = problem.x0_parts[:, :, None]
-        tallies = rows(len(_AT_START), count)
+        tallies = unset(len(_AT_START), count)
         tallies[:] = np.array(_AT_START)[:, None]
         return cls(
             grid=grid,
             count=count,
-            samples=padded(samples),
+            samples=padded(samples, is_padded),
             state=state,
-            start=rows(2, 0, count),
+            start=unset(2, 0, count),
             tallies=tallies,
-            doom_point=rows(0, count),
+            doom_point=unset(0, count),
+            is_padded=is_padded,
         )._with_idle_padding()
 
     @property
@@ -89,7 +94,13 @@ class Batch:
 
     def starting_from(self, state: np.ndarray) -> "Batch":
         """With this state (parts, d, paths), which is the paths' own x0 too."""
-        return replace(self, state=padded(state), start=padded(state[:2]))
+        return replace(self, state=self._padded(state), start=self._padded(state[:2]))
+
+    def zeros(self, count: int) -> np.ndarray:
+        """So many numbers for each path."""
+        array = rows(count, self.count, is_padded=self.is_padded)
+        array[:] = 0
+        return array
 
     def copy(self) -> "Batch":
         kept = {plug: array.copy() for plug, array in self.kept.items()}
@@ -101,7 +112,9 @@ class Batch:
 
     def of_paths(self, columns: np.ndarray) -> "Batch":
         """A copy of these paths, packed side by side."""
-        packed = self._mapped(lambda array: padded(array.take(columns, -1)), count=len(columns))
+        packed = self._mapped(
+            lambda array: self._padded(array.take(columns, -1)), count=len(columns)
+        )
         return packed._with_idle_padding()
 
     def take_over(self, places: np.ndarray, other: "Batch", columns: np.ndarray) -> None:
@@ -119,7 +132,11 @@ class Batch:
             tallies=function(self.tallies),
             doom_point=function(self.doom_point),
             kept={plug: function(array) for plug, array in self.kept.items()},
+            is_padded=self.is_padded,
         )
+
+    def _padded(self, array: np.ndarray) -> np.ndarray:
+        return padded(array, self.is_padded)
 
     def _with_idle_padding(self) -> "Batch":
         Tallies(*self.tallies).status[self.count :] = _PADDING

@@ -35,7 +35,7 @@ class Shape(NamedTuple):
     ) -> "Shape":
         """For a step that `is_halved`. The quantity moves by Σ slope·dW_j, for these (j, slope)."""
         unit = 1 / apply("sqrt", variance * step.clock.h)
-        bulge = sum(slope * step.path.bulge(j) for j, slope in noise)
+        bulge = sum(step.path.layout.total(j, slope * step.path.bulge(j)) for j, slope in noise)
         return cls(rise=rise * unit, bulge=step.tracer.constant(bulge) * unit)
 
 

@@ -5,10 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.formula import Constants, Formula, nodes, operation
+from sdeint_cli.algebra.formula import Constants, Formula, marked, nodes, operation
 from sdeint_cli.algebra.numbers import Scalar
+from sdeint_cli.algebra.precision import Precision
+from sdeint_cli.algebra.sites import Table
+from sdeint_cli.jit.arguments import address_of
+from sdeint_cli.jit.fingerprint import Unknown
+from sdeint_cli.jit.machine import Value
 from sdeint_cli.jit.reals import Reals
+from sdeint_cli.jit.site_loops import SiteLoops
+from sdeint_cli.jit.site_reals import SiteReals
 from sdeint_cli.jit.slots import Slots
+from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.problems.problem import Problem
 
@@ -28,19 +36,38 @@ class ConstantTable:
 
     def seen_by_tracing(self) -> Slots:
         """A kernel reads the values only when it runs."""
+        if self._problem.is_looped:
+            raise Unknown("the tables of a lattice, whose loops are traced in a moment")
         return self._slots
 
     def array(self) -> np.ndarray:
-        """(slots, high and low)"""
+        """(slots, high and low). The slot of a table has the bits of its address."""
         if len(self._array) < len(self._slots):
-            values = map(self._problem.constant, self._slots.formulas())
-            self._array = np.array([precise.split(x) for x in values])
+            self._array = np.array([self._entry(x) for x in self._slots.formulas()])
         return self._array
+
+    def _entry(self, x: Formula) -> np.ndarray:
+        if x.op == "table":
+            return np.array([address_of(x.value.array), 0]).view(float)
+        return np.array(precise.split(self._problem.constant(x)))
+
+    def reals(
+        self, tracer: Tracer, table: Array, precision: Precision, dual: bool = False
+    ) -> Reals:
+        if not self._problem.is_looped:
+            return Reals(tracer, precision, dual)
+
+        def pointer_to(values: Table) -> Value:
+            return table.part(self._slots.number(marked("table", values))).held_pointer()
+
+        return SiteReals(tracer, loops=SiteLoops(tracer, pointer_to), layout=self._problem.layout)
 
     def reader(self, reals: Reals, table: Array) -> Constants:
         def constant(formula: Formula) -> Scalar:
             if formula.op == "literal":
                 return formula.value
+            if isinstance(reals, SiteReals) and formula.op == "table":
+                return reals.loops.table(formula.value)
             return shared_number(reals, table, self._slots.number(formula))
 
         return constant

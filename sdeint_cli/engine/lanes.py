@@ -26,6 +26,10 @@ class Lanes:
         """Moving or stopped, but not lost."""
         return self.tallies.status.get() <= MOVING
 
+    def set_out(self) -> Vector:
+        """The state at the start of a step, which stays as it is throughout that step."""
+        return self.y.get()
+
     def is_finite(self, y: Vector) -> Value:
         return is_finite((self.reals.size(y) * 2.0**-10).sum())
 

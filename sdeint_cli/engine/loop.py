@@ -10,27 +10,29 @@ import numpy as np
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import Constants
 from sdeint_cli.algebra.numbers import Scalar, vector
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch, Tallies
 from sdeint_cli.engine.constants import ConstantTable, per_lane
 from sdeint_cli.engine.lanes import Lanes
 from sdeint_cli.engine.movers import Mover, Width
 from sdeint_cli.engine.plugs import Plug
-from sdeint_cli.engine.step import Clock, Step, WienerPath, times_of
-from sdeint_cli.jit.compiler import Kernel, rows
+from sdeint_cli.engine.step import ByNoise, Clock, Step, WienerPath, times_of
+from sdeint_cli.jit.compiler import Kernel
 from sdeint_cli.jit.extended import Extended, two_sum
-from sdeint_cli.jit.machine import Value, minimum
+from sdeint_cli.jit.machine import Cell, Value, minimum
 from sdeint_cli.jit.reals import Reals
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
 from sdeint_cli.noise.block import Block
+from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.increments import Increments
 from sdeint_cli.problems.problem import Problem
 
 _SWEEP = 16  # all paths take so many steps before any goes on, so memory is read in streams
 
 
-class _Paths(NamedTuple):
+class KernelPaths(NamedTuple):
     """A `Batch`, as the kernel gets it."""
 
     count: Any
@@ -43,7 +45,7 @@ class _Paths(NamedTuple):
     kept: Any
 
 
-class _Steps(NamedTuple):
+class KernelSteps(NamedTuple):
     """A `Block` and its times, as the kernel gets them."""
 
     first: Any
@@ -69,6 +71,8 @@ class TimeLoop:
     `dual` one carries a tangent along with each state.
     """
 
+    has_quick_kernel = True
+
     def __init__(
         self,
         mover: Mover,
@@ -86,7 +90,7 @@ class TimeLoop:
         width = Width(vectors=1) if dual else mover.width(paths)
         self._most_slots = width.slots
         self._quick = Kernel(partial(self._body, False), width.vectors)
-        self._careful = Kernel(partial(self._body, True))
+        self._careful = Kernel(partial(self._body, True), min(width.vectors, 1))
 
     @property
     def lanes(self) -> int:
@@ -100,9 +104,7 @@ class TimeLoop:
 
     def equipped(self, batch: Batch) -> Batch:
         """With room for what the plugs keep."""
-        kept: dict[object, np.ndarray] = {plug: rows(plug.kept, batch.count) for plug in self.plugs}
-        for array in kept.values():
-            array[:] = 0
+        kept: dict[object, np.ndarray] = {plug: batch.zeros(plug.kept) for plug in self.plugs}
         return replace(batch, kept=kept)
 
     def rebind(self, problem: Problem) -> None:
@@ -121,14 +123,14 @@ class TimeLoop:
         """Take the block's steps, with each plug's `arrays`. Did the quick kernel try and fail?"""
         arguments: dict[str, Any] = {
             "paths": self._paths(batch, first_column),
-            "steps": self._steps(batch, block),
+            "steps": self._steps(batch.count, block, batch.grid),
             "given": self.mover.prepare(batch, block, cut, is_watched=bool(self.plugs)),
             "arrays": tuple(arrays),
             "table": self._constants.array,
             "cut": cut,
         }
         has_losses = batch.is_lost.any() or batch.tally.doomed_after.min() < block.steps.stop
-        if careful or has_losses or not self.mover.is_traced:
+        if careful or has_losses or not (self.mover.is_traced and self.has_quick_kernel):
             self._careful(**arguments)
             return False
         changing = [*batch.changing, *self._accumulated(arrays)]
@@ -145,8 +147,8 @@ class TimeLoop:
         pairs = zip(self.plugs, arrays, strict=True)
         return [getattr(own, name) for plug, own in pairs for name in plug.accumulated]
 
-    def _paths(self, batch: Batch, first_column: int) -> _Paths:
-        return _Paths(
+    def _paths(self, batch: Batch, first_column: int) -> KernelPaths:
+        return KernelPaths(
             count=batch.count,
             first_column=first_column,
             samples=batch.samples,
@@ -157,11 +159,10 @@ class TimeLoop:
             kept=tuple(batch.kept[plug] for plug in self.plugs),
         )
 
-    def _steps(self, batch: Batch, block: Block) -> _Steps:
-        is_one_vector = batch.count <= self._quick.lanes
-        grid = batch.grid
+    def _steps(self, paths: int, block: Block, grid: Grid) -> KernelSteps:
+        is_one_vector = paths <= self._quick.lanes
         whole_steps = grid.steps - (grid.last_step != grid.h)
-        return _Steps(
+        return KernelSteps(
             first=block.steps.start,
             count=len(block.steps),
             last_of_grid=grid.steps - 1,
@@ -179,20 +180,21 @@ class TimeLoop:
         careful: bool,
         tracer: Tracer,
         *,
-        paths: _Paths,
-        steps: _Steps,
+        paths: KernelPaths,
+        steps: KernelSteps,
         given: Array,
         arrays: tuple,
         table: Array,
         cut: Value,
     ) -> None:
-        reals = Reals(tracer, self.mover.precision, dual=self._dual)
+        reals = self._constants.reals(tracer, table, self.mover.precision, self._dual)
+        doubles = replace(reals, precision=Precision.DOUBLE, dual=False)
         some_may_rest = any(plug.may_stop for plug in self.plugs)
         for first_row in tracer.range(0, steps.count, steps.sweep):
             for i in tracer.range(0, paths.count, tracer.lanes):
                 lanes = self._load(reals, paths, i)
                 constant = self._constant(reals, table, paths.start.lanes(i))
-                in_doubles = self._constant(Reals(tracer), table, paths.start.lanes(i))
+                in_doubles = self._constant(doubles, table, paths.start.lanes(i))
                 kept = {plug: x.lanes(i) for plug, x in zip(self.plugs, paths.kept, strict=True)}
                 for row in tracer.range(first_row, minimum(first_row + steps.sweep, steps.count)):
                     step = Step(
@@ -200,12 +202,13 @@ class TimeLoop:
                         clock=_clock(tracer, steps, row),
                         lanes=lanes,
                         noise=self._noise(reals, steps, row, i),
-                        path=_path(steps, row, i),
+                        path=self._path(reals, steps, row, i),
                         kept=kept,
-                        before=lanes.y.get() if self.plugs else vector([]),
+                        before=lanes.set_out() if self.plugs else vector([]),
                         was_moving=lanes.is_moving,
                         is_careful=careful,
                         d=self._equation.d,
+                        layout=self._equation.problem.layout,
                         column=paths.first_column + i,
                         lane_of_block=i,
                         samples=paths.samples.lanes(i),
@@ -220,7 +223,7 @@ class TimeLoop:
                         plug.after_step(step, kept[plug], own)
                 if not careful:  # what is not finite stays so, and one look at the end will do
                     lanes.lose(~lanes.is_finite(lanes.y.get()), int(Cause.NOT_FINITE))
-                _store(lanes, paths.state.lanes(i))
+                self._store(lanes, paths.state.lanes(i))
 
     def _constant(self, reals: Reals, table: Array, start: Array) -> Constants:
         """A random x0 is a constant that each lane has for itself."""
@@ -231,13 +234,15 @@ class TimeLoop:
         }
         return per_lane(self._constants.reader(reals, table), own)
 
-    def _noise(self, reals: Reals, steps: _Steps, row: Value, i: Value) -> Increments[list[Scalar]]:
+    def _noise(
+        self, reals: Reals, steps: KernelSteps, row: Value, i: Value
+    ) -> Increments[list[Scalar]]:
         noises = range(self._equation.noises)
-        w = steps.w.lanes(i)
+        w = self._by_noise(reals, steps.w, i)
         dW: list[Scalar] = []
         for j in noises:
-            after = w[row + 1, j]
-            before = w[row, j]
+            after = w(row + 1, j)
+            before = w(row, j)
             dW.append(
                 Extended(*two_sum(after, -before))
                 if reals.precision.has_low_part
@@ -245,22 +250,50 @@ class TimeLoop:
             )
         if not self.mover.integrator.needs_area:
             return Increments(dW=dW)
-        area = steps.area.lanes(i)
+        area = self._by_noise(reals, steps.area, i)
         return Increments(
-            dW=dW, area=[reals.plain.join(reals.plain.parts(area[row, j])) for j in noises]
+            dW=dW, area=[reals.plain.join(reals.plain.parts(area(row, j))) for j in noises]
         )
 
-    def _load(self, reals: Reals, paths: _Paths, i: Value) -> Lanes:
+    def _by_noise(self, reals: Reals, noise: Array, i: Value) -> ByNoise:
+        """For the paths from i on."""
+        return noise.lanes(i).at
+
+    def _path(self, reals: Reals, steps: KernelSteps, row: Value, i: Value) -> WienerPath:
+        return WienerPath(
+            w=self._by_noise(reals, steps.w, i),
+            middle=self._by_noise(reals, steps.middle, i),
+            layout=self._equation.noise_layout,
+            row=row,
+            is_halved=steps.first + row < steps.halved,
+            first_draw=(steps.first + row) * steps.draws_per_step,
+        )
+
+    def _load(self, reals: Reals, paths: KernelPaths, i: Value) -> Lanes:
         state = paths.state.lanes(i)
         variables = range(self._equation.problem.d)
         pairs = [_load_variable(reals, state, j) for j in variables]
-        tallies = paths.tallies.lanes(i)
         return Lanes(
             reals=reals,
             y=vector(y for y, _ in pairs),
             compensation=vector(compensation for _, compensation in pairs),
-            tallies=Tallies(*(_InMemory(tallies, k) for k in range(len(Tallies._fields)))),
+            tallies=self._tallies(paths, i),
         )
+
+    def _tallies(self, paths: KernelPaths, i: Value) -> Tallies[Cell]:
+        tallies = paths.tallies.lanes(i)
+        return Tallies(*(_InMemory(tallies, k) for k in range(len(Tallies._fields))))
+
+    def _store(self, lanes: Lanes, state: Array) -> None:
+        reals = lanes.reals
+        pairs = zip(lanes.y.get(), lanes.compensation.get(), strict=True)
+        for j, (y, compensation) in enumerate(pairs):
+            parts = reals.parts(y)
+            if not reals.precision.has_low_part:
+                both = zip(parts, reals.parts(compensation), strict=True)
+                parts = [part for pair in both for part in pair]
+            for k, part in enumerate(parts):
+                state[k, j] = part
 
 
 class _InMemory:
@@ -277,20 +310,10 @@ class _InMemory:
         self._array[self._row] = value
 
 
-def _clock(tracer: Tracer, steps: _Steps, row: Value) -> Clock:
+def _clock(tracer: Tracer, steps: KernelSteps, row: Value) -> Clock:
     number = steps.first + row
     is_last = number.equals(steps.last_of_grid)
     return Clock(tracer=tracer, times=steps.times, row=row, number=number, is_last=is_last)
-
-
-def _path(steps: _Steps, row: Value, i: Value) -> WienerPath:
-    return WienerPath(
-        w=steps.w.lanes(i),
-        middle=steps.middle.lanes(i),
-        row=row,
-        is_halved=steps.first + row < steps.halved,
-        first_draw=(steps.first + row) * steps.draws_per_step,
-    )
 
 
 def _note_losses(step: Step) -> None:
@@ -313,16 +336,3 @@ def _load_variable(reals: Reals, state: Array, j: int) -> tuple[Scalar, Scalar]:
         return y, compensation
     tangent, its_compensation = pair(2)
     return Dual(y, tangent), Dual(compensation, its_compensation)
-
-
-def _store(lanes: Lanes, state: Array) -> None:
-    reals = lanes.reals
-    for j, (y, compensation) in enumerate(
-        zip(lanes.y.get(), lanes.compensation.get(), strict=True)
-    ):
-        parts = reals.parts(y)
-        if not reals.precision.has_low_part:
-            pairs = zip(parts, reals.parts(compensation), strict=True)
-            parts = [part for pair in pairs for part in pair]
-        for k, part in enumerate(parts):
-            state[k, j] = part

@@ -15,7 +15,7 @@ from sdeint_cli.engine.ode import LaneODE
 from sdeint_cli.engine.step import Step
 from sdeint_cli.engine.stepping import Stepping
 from sdeint_cli.integrators.integrator import Integrator
-from sdeint_cli.jit.compiler import PADDING, target
+from sdeint_cli.jit.compiler import ONE_PATH, PADDING, target
 from sdeint_cli.jit.extended import Extended
 from sdeint_cli.jit.machine import Value, select
 from sdeint_cli.jit.program import LONG_KERNEL
@@ -66,6 +66,8 @@ class TracedMethod(Mover):
 
     def width(self, paths: int) -> Width:
         problem = self.integrator.equation.typical_ode
+        if problem.is_looped:
+            return Width(vectors=ONE_PATH)
         method = self.integrator.method
         size = len(nodes(problem.f))
         if self.precision is Precision.EXTENDED:

@@ -103,7 +103,7 @@ class LaneODE:
         if not keeps_H:
             return increment
         if self.careful:
-            best = Variable(self.reals, increment)
+            best = self.reals.variable(increment)
             standing = self.active & self.cause.get().equals(0)
             coarse = standing & self.loses_energy(y, increment)
             for _ in self.machine.when(coarse):
@@ -179,7 +179,7 @@ class LaneODE:
 
         It is a loop, so that the method is compiled once however many steps there are.
         """
-        total = Variable(self.reals, 0 * y)
+        total = self.reals.variable(0 * y)
         plain = self.reals.plain
         for i in self.machine.range(0, len(gammas)):
             gamma = plain.join(plain.parts(0))

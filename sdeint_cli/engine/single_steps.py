@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 
 from sdeint_cli.engine.batch import Batch
-from sdeint_cli.engine.loop import TimeLoop
 from sdeint_cli.engine.movers import Mover
+from sdeint_cli.engine.site_loop import time_loop
 from sdeint_cli.noise.block import Block
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.increments import Increments
@@ -16,7 +16,7 @@ class SingleSteps:
     """With `dual`, each step also carries a tangent, and is always taken with care."""
 
     def __init__(self, mover: Mover, dual: bool = False) -> None:
-        self.loop = TimeLoop(mover, can_cut=True, dual=dual)
+        self.loop = time_loop(mover, can_cut=True, dual=dual)
         self._problem = mover.integrator.equation.problem
         self._dual = dual
 
@@ -35,7 +35,8 @@ class SingleSteps:
             state[2] = tangent
         grid = Grid(t0=Fraction(0), t_end=h, h=h)
         batch = Batch.at_x0(self._problem, grid, np.arange(y.shape[1])).starting_from(state)
-        self.loop.advance(batch, Block.of_one_step(noise), cut=cut, careful=self._dual)
+        block = Block.of_one_step(noise, batch.is_padded)
+        self.loop.advance(batch, block, cut=cut, careful=self._dual)
         return batch
 
     def ends(

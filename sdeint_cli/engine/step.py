@@ -1,6 +1,6 @@
 """One step of one vector of paths, as the time loop shows it to the code that plugs into it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from sdeint_cli.algebra.formula import Constants, Formula, evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.engine.lanes import Lanes
 from sdeint_cli.jit.extended import leading
 from sdeint_cli.jit.machine import Value, select
@@ -76,25 +77,29 @@ class Clock:
         return _Times(*(self.times.shared(k) for k in range(len(_Times._fields))))
 
 
+ByNoise = Callable[[Scalar, int], Scalar]  # an entry of a block, from its row and its noise
+
+
 @dataclass(frozen=True)
 class WienerPath:
     """Each W_j over one step."""
 
-    w: Array
-    middle: Array
+    w: ByNoise
+    middle: ByNoise
+    layout: Layout  # of the noises
     row: Value
     is_halved: Value  # whether it is known in the middle
     first_draw: Value  # the number of the step, or of its first half in the run with halves
 
     def start(self, j: int) -> Value:
-        return self.w[self.row, j]
+        return self.w(self.row, j)
 
     def end(self, j: int) -> Value:
-        return self.w[self.row + 1, j]
+        return self.w(self.row + 1, j)
 
     def bulge(self, j: int) -> Value:
         """How far it lies above its chord in the middle."""
-        return self.middle[self.row, j] - (self.start(j) + self.end(j)) * 0.5
+        return self.middle(self.row, j) - (self.start(j) + self.end(j)) * 0.5
 
 
 @dataclass(frozen=True)
@@ -111,6 +116,7 @@ class Step:
     was_moving: Value
     is_careful: bool  # if not, a path that is lost sends the whole block to the careful kernel
     d: int
+    layout: Layout  # of a state, and so of a point
     column: Value  # of the first lane, among all paths of the batch
     lane_of_block: Value  # the same, among the paths of this block
     samples: Array

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from sdeint_cli import limits
+from sdeint_cli.algebra.formula import ZERO
+from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.errors import InputError
 from sdeint_cli.integrators import pieces, typed
@@ -17,6 +19,7 @@ from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.functions import FunctionProblem
 from sdeint_cli.problems.identities import unproved
 from sdeint_cli.problems.kinds import Kind, is_additive
+from sdeint_cli.problems.looped.equation import LoopedEquation
 from sdeint_cli.problems.textbook import correction
 from sdeint_cli.schemes.scheme import Scheme
 
@@ -65,6 +68,8 @@ def integrator(
                 "not hold. Use milstein or rk4, or replay saved paths that have `area`."
             )
         return Integrator(equation, scheme, "", [piece], known_orders, method.is_ito, needs_area)
+    if equation.problem.is_looped and isinstance(method, Projection | ExactFlow):
+        raise needs_writing_out(method.name)
     is_euler = bool(equation.ito_drift) and _base(method).name == "euler"
     if path == "auto":
         known = [
@@ -137,6 +142,8 @@ def _has_no_second_order_error(equation: Equation, method: Method) -> bool:
     problem = equation.problem
     if isinstance(problem, FunctionProblem) or equation.correlation:
         return False
+    if isinstance(equation, LoopedEquation):
+        return all(x is ZERO for x in equation.correction)
     noises = [f for f in equation.fields[1:] if nonzero([f])]
     if problem.d > limits.DENSE_DIMENSION:  # no projection comes this large
         return not unproved(problem, correction(noises, {}))

@@ -39,6 +39,8 @@ class Builder:
         self.symbols = Symbols(lanes)
         self.count = 0  # of the names given out
         self.scratch_words = 0
+        self.has_one_width = True  # of vectors, as a `Program` needs
+        self._scratch_used = 0
         self._draft = _Draft()
         self._globals: dict[str, str] = {}  # declarations and subroutines, by name
         self.argument("ptr", SCRATCH)
@@ -60,6 +62,20 @@ class Builder:
         arguments.append(name)
         self.symbols.types[name] = llvm_type
         return name
+
+    def take_scratch(self, words: int) -> int:
+        """The first of so many, which are free again when the scope ends."""
+        first = self._scratch_used
+        self._scratch_used += words
+        self.scratch_words = max(self.scratch_words, self._scratch_used)
+        return first
+
+    def remember(self, key: str, name: str) -> None:
+        """Until the scope ends."""
+        self._draft.known[key, ()] = name
+
+    def recall(self, key: str) -> str | None:
+        return self._draft.known.get((key, ()))
 
     def cell(self, content: str) -> str:
         name = "%" + self.name()
@@ -115,7 +131,9 @@ class Builder:
         """For code that may be skipped, so that its results are unknown afterwards."""
         known = self._draft.known
         before = len(known)
+        used = self._scratch_used
         yield
+        self._scratch_used = used
         while len(known) > before:
             known.popitem()
 
@@ -141,7 +159,7 @@ class Builder:
         """The IR of all that was traced, as a function of the words of a `Frame`."""
         self.end_block("ret void")
         function = self._draft.function
-        program = Program(function, self.symbols, self.scratch_words)
+        program = Program(function, self.symbols, self.scratch_words, self.has_one_width)
         prologue = []
         for place, name in enumerate(function.arguments, start=1):
             pointer = f"{name}.place"

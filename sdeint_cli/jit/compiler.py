@@ -18,7 +18,20 @@ from sdeint_cli.jit.processor import Target, target
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.traces import Entry, Trace
 
-__all__ = ["PADDING", "Frame", "Kernel", "Target", "aligned", "padded", "rows", "tally", "target"]
+__all__ = [
+    "ONE_PATH",
+    "PADDING",
+    "Frame",
+    "Kernel",
+    "Target",
+    "aligned",
+    "padded",
+    "rows",
+    "tally",
+    "target",
+]
+
+ONE_PATH = 0  # as the `vectors` of a kernel that has a single lane
 
 _LOCK = threading.RLock()
 
@@ -69,7 +82,7 @@ class Kernel:
 
     @property
     def lanes(self) -> int:
-        return min(PADDING, target().width * self._vectors)
+        return max(1, min(PADDING, target().width * self._vectors))
 
     def seen_by_tracing(self) -> int:
         """For the fingerprint of another kernel, whose body holds this one."""

@@ -7,8 +7,13 @@ import numpy as np
 PADDING = 32  # rows of paths are padded to a multiple of every vector width in use
 
 
-def rows(*shape: int) -> np.ndarray:
-    """An unset array whose last axis, the paths, is padded and starts on a cache line."""
+def rows(*shape: int, is_padded: bool = True) -> np.ndarray:
+    """An unset array whose last axis, the paths, is padded and starts on a cache line.
+
+    A kernel that takes one path at a time needs no padding.
+    """
+    if not is_padded:
+        return aligned(*shape)
     *outer, paths = shape
     length = -(-paths // PADDING) * PADDING
     if length and length % 512 == 0:  # rows 4 kB apart would fight for the same cache lines
@@ -24,9 +29,9 @@ def aligned(*shape: int) -> np.ndarray:
     return raw[start : start + size].reshape(shape)
 
 
-def padded(array: np.ndarray) -> np.ndarray:
+def padded(array: np.ndarray, is_padded: bool = True) -> np.ndarray:
     """A copy as `rows` lays it out; the spare lanes repeat the last path."""
-    result = rows(*array.shape).view(array.dtype)
+    result = rows(*array.shape, is_padded=is_padded).view(array.dtype)
     result[..., : array.shape[-1]] = array
     result[..., array.shape[-1] :] = array[..., -1:]
     return result

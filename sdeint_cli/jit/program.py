@@ -1,6 +1,9 @@
 """Long straight stretches of a kernel as a table that one short loop works through.
 
-LLVM needs minutes for a million instructions, but those of a lattice repeat a few patterns. So
+This is for what loops over sites cannot serve: a long system that is typed without indices, a
+Taylor method of high order, and a lattice that must be written out.
+
+LLVM needs minutes for a million instructions, but such kernels repeat a few patterns. So
 each tree of instructions becomes a row: the number of its case, then where its operands are.
 Only the patterns are compiled. The instructions are the same, and so are the results' bits.
 """
@@ -71,7 +74,9 @@ class Program:
     A short kernel stays as it is, and has an empty table.
     """
 
-    def __init__(self, function: Function, symbols: Symbols, scratch_words: int) -> None:
+    def __init__(
+        self, function: Function, symbols: Symbols, scratch_words: int, is_wanted: bool
+    ) -> None:
         self.table = array("I")
         self.scratch_words = scratch_words
         self.blocks = function.blocks
@@ -83,7 +88,7 @@ class Program:
         self._slots: dict[str, int] = {}  # places in the scratch space, in bytes
         self._free: dict[str, list[int]] = {}  # the slots that a block is done with, by type
         self._uses_left: dict[str, int] = {}  # of the values that only one block needs
-        if _length(function.blocks) > LONG_KERNEL:
+        if is_wanted and _length(function.blocks) > LONG_KERNEL:
             self._usage = _Usage(function.blocks)
             if _length(self._usage.blocks) > LONG_KERNEL:
                 self._tabulate(function.arguments)

@@ -1,13 +1,15 @@
 """The numbers that a kernel computes with: doubles or double-doubles, plain or dual."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sdeint_cli.algebra import dual
 from sdeint_cli.algebra.dual import Dual
-from sdeint_cli.algebra.numbers import Scalar, each, is_constant, vector
+from sdeint_cli.algebra.numbers import Scalar, Vector, each, is_constant, vector
 from sdeint_cli.algebra.precision import Precision
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.jit.extended import Extended, leading
 from sdeint_cli.jit.machine import Machine, Value, select
 
@@ -54,6 +56,18 @@ class Reals:
     def size(self, x: Scalar) -> Scalar:
         """|x| as a double, for decisions; entry by entry for an array."""
         return each(lambda v: abs(self.machine.constant(leading(dual.value(v)))), x)
+
+    def variable(self, value: Scalar) -> "Variable":
+        """For a state, or for several along the first axes."""
+        return Variable(self, value)
+
+    def by_row(self, values: Sequence[Scalar] | Vector, layout: Layout) -> Iterator[tuple]:
+        """Each row that these values take in an array, with its entry."""
+        return enumerate(values)
+
+    def from_rows(self, row: Callable[[Scalar], Value], j: int, layout: Layout) -> Scalar:
+        """The other way round, for value number j."""
+        return row(j)
 
 
 class Variable:

@@ -13,6 +13,7 @@ from sdeint_cli.jit.builder import SCRATCH, UNLIKELY, Builder
 from sdeint_cli.jit.elementary import FUNCTIONS
 from sdeint_cli.jit.instructions import Literal
 from sdeint_cli.jit.machine import Kind, Value
+from sdeint_cli.jit.sites import Sites
 
 Subroutine = Callable[..., Sequence[Value]]
 
@@ -27,6 +28,7 @@ _CASTS: dict[str, tuple[str, Kind]] = {
     "as_real": ("bitcast", "real"),
     "to_real": ("sitofp", "real"),
 }
+_LANE_TYPES: dict[Kind, str] = {"real": "double", "bits": "i64", "mask": "i1"}
 # Past this many instructions, subroutines are called instead of copied, to bound compile time.
 _INLINE_BUDGET = 6000
 
@@ -80,6 +82,17 @@ class Memory:
         )
         return self._tracer.spread(double, "real")
 
+    def one_by_one(self, places: "Memory") -> Value:
+        """The doubles at the first of these places, one for each lane."""
+        builder = self._tracer.builder
+        vector = self._tracer.types["real"]
+        found = "poison"
+        for lane in range(self._tracer.lanes):
+            double = builder.load("double", self._address(places[lane]))
+            template = f"insertelement {vector} {{}}, double {{}}, i64 {lane}"
+            found = builder.compute(vector, template, (found, double))
+        return Value(self._tracer, "real", found)
+
     def put(self, index: Scalar, value: Value) -> None:
         """Store the first lane alone."""
         builder = self._tracer.builder
@@ -94,7 +107,7 @@ class Tracer:
 
     functions = FUNCTIONS
 
-    def __init__(self, lanes: int, has_fma: bool) -> None:
+    def __init__(self, lanes: int, has_fma: bool, builder: Builder | None = None) -> None:
         self.lanes = lanes
         self.has_fma = has_fma
         self.types: dict[Kind, str] = {
@@ -105,8 +118,23 @@ class Tracer:
             "flag": "i1",
             "pointer": "ptr",
         }
-        self.builder = Builder(lanes)
+        self.builder = builder or Builder(lanes)
         self._results: dict[str, int] = {}  # how many each subroutine has
+
+    def widened(self, lanes: int) -> "Tracer":
+        """One with other vectors, which writes into the same kernel."""
+        self.builder.symbols.lanes = lanes
+        self.builder.has_one_width = False
+        return Tracer(lanes, self.has_fma, self.builder)
+
+    def remember(self, key: str, value: Value) -> None:
+        """A pointer or a real, until the end of the branch or the loop that is being traced."""
+        self.builder.remember(key, value.data)
+
+    def recall(self, key: str) -> Value | None:
+        if (name := self.builder.recall(key)) is None:
+            return None
+        return Value(self, "pointer" if self.builder.symbols.types[name] == "ptr" else "real", name)
 
     # Values
 
@@ -115,12 +143,14 @@ class Tracer:
         return Value(self, kind, self.builder.argument(self.types[kind]))
 
     def constant(self, x: Scalar, kind: Kind = "real") -> Value:
-        """x as a value of this kind; an index is spread over the lanes."""
+        """x as a value of this kind; an index is spread over the lanes. `Sites` stay as they are."""
         if isinstance(x, Value):
             if x.kind == kind:
                 return x
             assert (x.kind, kind) == ("index", "bits"), (x.kind, kind)
             return self.spread(x.data, kind)
+        if isinstance(x, Sites):
+            return x  # type: ignore[return-value]
         if kind == "real":
             bits = int.from_bytes(struct.pack(">d", float(x)), "big")
             return self._literal(kind, f"splat (double 0x{bits:016x})", bits)
@@ -141,12 +171,21 @@ class Tracer:
     def spread(self, scalar: str, kind: Kind) -> Value:
         """The double or the index of this name, in every lane."""
         vector = self.types[kind]
-        lane = "double" if kind == "real" else "i64"
+        lane = _LANE_TYPES[kind]
         first = self._emit(kind, f"insertelement {vector} poison, {lane} {{}}, i64 0", scalar)
         zeros = f"<{self.lanes} x i32> zeroinitializer"
         return self._emit(
             kind, f"shufflevector {vector} {{}}, {vector} poison, {zeros}", first.data
         )
+
+    def from_lane(self, x: Value, lane: int) -> Value:
+        """One lane of a value of any width, in every lane."""
+        assert isinstance(x.machine, Tracer)
+        template = f"extractelement {x.machine.types[x.kind]} {{}}, i64 {lane}"
+        return self.spread(self.builder.compute(_LANE_TYPES[x.kind], template, (x.data,)), x.kind)
+
+    def lane_numbers(self) -> Value:
+        return Value(self, "bits", f"<{', '.join(f'i64 {k}' for k in range(self.lanes))}>")
 
     def _emit(self, kind: Kind, template: str, *operands: str, commutes: bool = False) -> Value:
         name = self.builder.compute(self.types[kind], template, operands, False, commutes)
@@ -241,6 +280,7 @@ class Tracer:
         """The results of a pure subroutine, which is copied in place while the code is small."""
         if self.builder.count < _INLINE_BUDGET:
             return [x.rounded() for x in body(*(x.rounded() for x in args))]
+        name = f"{name}.{self.lanes}"
         if name not in self._results:
             self._define(name, body, len(args))
         count = self._results[name]
@@ -294,9 +334,12 @@ class Tracer:
 
     def buffer(self, length: int, kind: Kind = "real") -> Memory:
         """Scratch space on the heap: a Newton matrix can outgrow a thread's stack."""
-        start = self.offset(Value(self, "pointer", SCRATCH), self.builder.scratch_words)
-        self.builder.scratch_words += length * self.lanes
-        return Memory(start, kind, self.lanes)
+        return Memory(self.scratch(length * self.lanes), kind, self.lanes)
+
+    def scratch(self, words: int) -> Value:
+        """A pointer to so many, until the end of the branch or the loop that is being traced."""
+        lines = -(-words // 8)
+        return self.offset(Value(self, "pointer", SCRATCH), self.builder.take_scratch(8 * lines))
 
     # Control flow
 

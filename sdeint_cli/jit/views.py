@@ -13,14 +13,14 @@ class Array:
         self, pointer: Value, kind: Kind, shape: Sequence[Value], strides: Sequence[Scalar]
     ) -> None:
         self.shape = shape
-        self._pointer = pointer
+        self.pointer = pointer
         self._kind = kind
         self._strides = strides  # in words
 
     def _at(self, index: Any, kind: Kind) -> tuple[Memory, Scalar]:
         index = index if isinstance(index, tuple) else (index,)
         assert len(index) == len(self.shape)
-        return Memory(self._pointer, kind), dot(index, self._strides)
+        return Memory(self.pointer, kind), dot(index, self._strides)
 
     def __getitem__(self, index: Any) -> Value:
         memory, offset = self._at(index, self._kind)
@@ -41,6 +41,13 @@ class Array:
     def at(self, *index: Scalar) -> Value:
         return self[index]
 
+    def held_pointer(self) -> Value:
+        """The one whose bits the first entry holds."""
+        tracer: Any = self.pointer.machine
+        template = "load ptr, ptr {}"
+        name = tracer.builder.compute("ptr", template, (self.pointer.data,), touches_memory=True)
+        return Value(tracer, "pointer", name)
+
     def put(self, value: Scalar, *index: Scalar) -> None:
         """Set one entry, from a value that is the same in all lanes."""
         if self._kind == "real":
@@ -52,9 +59,9 @@ class Array:
 
     def part(self, first: Scalar, axis: int = 0) -> "Array":
         """The array without this axis. Along the last one, its entries are lanes from `first`."""
-        tracer: Any = self._pointer.machine
+        tracer: Any = self.pointer.machine
         others = [k for k in range(len(self.shape)) if k != axis % len(self.shape)]
-        pointer = tracer.offset(self._pointer, first * self._strides[axis])
+        pointer = tracer.offset(self.pointer, first * self._strides[axis])
         shape = [self.shape[k] for k in others]
         strides = [self._strides[k] for k in others]
         return Array(pointer, self._kind, shape, strides)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.formula import Formula
-from sdeint_cli.algebra.numbers import apply
+from sdeint_cli.algebra.numbers import Vector, apply, vector
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.engine.step import Step
@@ -36,14 +36,31 @@ class _LargestChange(Tap):
     def __init__(self, changes: Sequence[Formula]) -> None:
         self._changes = changes
 
+    def changes(self, step: Step, kept: Array) -> Vector:
+        return step.values(self._changes, step.state)
+
     def after_step(self, step: Step, kept: Array, arrays: _Arrays) -> None:
         maxima = step.own_slots(arrays.maxima.part(arrays.bins.shared(step.clock.row)))
         is_moving = step.lanes.is_moving
-        for j, change in enumerate(step.values(self._changes, step.state)):
+        for j, change in enumerate(self.changes(step, kept)):
             size = select(is_moving, abs(step.tracer.constant(leading(change))), 0)
             bits = apply("as_bits", size)
             so_far = maxima[j]
             maxima[j] = select(bits > so_far, bits, so_far)
+
+
+class _LargestChangeOfSites(_LargestChange):
+    """A looped lattice has too many sites for x0 to be constants, so each path keeps its values."""
+
+    def __init__(self, invariants: Sequence[Formula]) -> None:
+        super().__init__(invariants)
+        self.kept = len(invariants)
+
+    def changes(self, step: Step, kept: Array) -> Vector:
+        for _ in step.tracer.when(step.clock.number.equals(0), rare=True):
+            for j, value in enumerate(step.values(self._changes, step.before)):
+                kept[j] = value
+        return super().changes(step, kept) - vector(map(kept.at, range(self.kept)))
 
 
 class Drifts(NamedTuple):
@@ -60,7 +77,9 @@ class Drift(Measure[np.ndarray, Drifts]):
         self._experiment = ensemble.experiment
         problem = self._experiment.problem
         self._names = list(problem.invariants)
-        if self._names:
+        if self._names and problem.is_looped:
+            self.tap = _LargestChangeOfSites(list(problem.invariants.values()))
+        elif self._names:
             self.tap = _LargestChange([x - problem.at_x0(x) for x in problem.invariants.values()])
 
     def begin(self, chunk: Chunk, part: Part) -> np.ndarray:

@@ -64,7 +64,7 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         self._experiment = ensemble.experiment
         self._observables = observables
         self.times = _measured_times(self._experiment, ensemble.finest.steps)
-        self.tap = ObservableSums(observables.formulas, observables.remembering)
+        self.tap = ObservableSums(observables.formulas, observables.layout, observables.remembering)
         self.needs_stopped_paths = bool(observables.running_on)
         self.most_steps = max(8, _SUMS_IN_A_WINDOW / observables.count) * self.times.k
 

@@ -17,15 +17,21 @@ class Observables:
     def __init__(self, ensemble: Ensemble) -> None:
         experiment = ensemble.experiment
         self.texts = list(experiment.observables)
-        self.formulas = list(experiment.observables.values())
+        self.formulas, self.layout = experiment.observed
         self.count = len(self.texts)
         self.grid = ensemble.finest
         self.remembering = ensemble.remembering
         self.running_on = experiment.running_on
-        self._marks = [experiment.memories.latest_mark(x) for x in self.formulas]
+        self._marks = [experiment.memories.latest_mark(x) for x in experiment.observables.values()]
         self._precision = experiment.precision
-        self._d = experiment.equation.d
-        self._evaluate = Evaluator(experiment.problem, self.formulas, self._precision, self._d)
+        self._rows = experiment.equation.rows
+        self._evaluate = Evaluator(
+            experiment.problem,
+            self.formulas,
+            self._precision,
+            time=experiment.equation.d,
+            outputs=self.layout,
+        )
 
     def times(self, n: np.ndarray) -> np.ndarray:
         """After these numbers of steps, as pairs (high, low)."""
@@ -39,7 +45,7 @@ class Observables:
 
     def _at(self, states: np.ndarray, memory: np.ndarray, times: np.ndarray) -> np.ndarray:
         states = states[:, : self._precision.parts]
-        return self._evaluate(with_memories(states, memory, self._d), times)
+        return self._evaluate(with_memories(states, memory, self._rows), times)
 
     def of_snapshots(self, stored: Snapshots, grid: Grid) -> np.ndarray:
         """(times, parts, observables, paths)"""

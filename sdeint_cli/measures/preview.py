@@ -17,6 +17,7 @@ _TIMES = 2048
 _PATHS = 5
 _VARIABLES = 6
 _LATTICE_TIMES = 400
+_FEWEST_TIMES = 3
 _LATTICE_VALUES = 2**20
 
 
@@ -63,6 +64,16 @@ class _FirstPaths(Measure[np.ndarray | None, tuple]):
             report.outcome.preview[self.array_prefix + name] = streamed
 
 
+def _affordable_times(ensemble: Ensemble, paths: int) -> int:
+    """The whole state is stored at each, which for many sites costs as much as a step."""
+    problem = ensemble.experiment.problem
+    return (
+        max(_FEWEST_TIMES, _LATTICE_VALUES // (problem.rows * paths))
+        if problem.is_looped
+        else _TIMES
+    )
+
+
 class PreviewStates(NamedTuple):
     preview: np.ndarray
 
@@ -73,9 +84,9 @@ class Preview(_FirstPaths):
     def __init__(self, ensemble: Ensemble) -> None:
         super().__init__(
             ensemble,
-            times=_TIMES,
+            times=min(_TIMES, _affordable_times(ensemble, _PATHS)),
             paths=min(ensemble.experiment.samples, _PATHS),
-            variables=min(ensemble.equation.d, _VARIABLES),
+            variables=min(ensemble.equation.rows, _VARIABLES),
         )
 
 
@@ -90,18 +101,18 @@ class LatticePreview(_FirstPaths):
     array_prefix = "lattice_"
 
     def __init__(self, ensemble: Ensemble) -> None:
-        d = ensemble.equation.d
-        super().__init__(
-            ensemble, times=min(_LATTICE_TIMES, _LATTICE_VALUES // d), paths=1, variables=d
-        )
+        rows = ensemble.equation.rows
+        times = max(_FEWEST_TIMES, min(_LATTICE_TIMES, _LATTICE_VALUES // rows))
+        super().__init__(ensemble, times=times, paths=1, variables=rows)
+        problem = ensemble.experiment.problem
         self.families = {
             name: {
-                "first": min(x.value for x in family.members.values()),
-                "count": len(family.members),
+                "first": problem.layout.rows(family.first_variable),
+                "count": family.size,
                 "ends": [[axis[0], axis[-1]] for axis in family.axes],
             }
-            for name, family in ensemble.experiment.problem.lattice.families.items()
-            if next(iter(family.members.values())).varies
+            for name, family in problem.lattice.families.items()
+            if family.is_state
         }
 
     def finish(self, total: tuple, report: Report) -> None:

@@ -36,12 +36,12 @@ class _WholePaths(Measure[_Notes, Any]):
 
     def shapes(self, run: int) -> dict[str, tuple[int, int, int]]:
         samples = self._experiment.samples
-        states = samples, self.times.count, self._equation.d
-        shapes = {"x": states, "w": (samples, self.times.count, self._equation.noises)}
+        states = samples, self.times.count, self._equation.rows
+        shapes = {"x": states, "w": (samples, self.times.count, self._equation.wieners)}
         if self._experiment.precision.has_low_part:
             shapes["x_low"] = states
         if self._has_area(run):
-            shapes["area"] = samples, self.times.steps, self._equation.noises
+            shapes["area"] = samples, self.times.steps, self._equation.wieners
         return shapes
 
     def _has_area(self, run: int) -> bool:
@@ -59,7 +59,7 @@ class _WholePaths(Measure[_Notes, Any]):
             return
         first = stored.places.start
         for name, part in zip(("x", "x_low"), stored.by_path(), strict=False):
-            self._put(notes, window.run, name, part[..., : self._equation.d], first)
+            self._put(notes, window.run, name, part[..., : self._equation.rows], first)
         self._put(notes, window.run, "w", stored.w.transpose(2, 0, 1), first)
         if self._has_area(window.run) and stored.noise.area is not None:
             area = stored.noise.area[-len(window.steps) :]

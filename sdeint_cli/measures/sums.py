@@ -7,6 +7,7 @@ import numpy as np
 
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.numbers import Scalar, apply
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.engine.constants import shared_number
 from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.engine.step import Step
@@ -35,7 +36,10 @@ class ObservableSums(Tap):
 
     accumulated = ("has_origin", "sums")
 
-    def __init__(self, formulas: Sequence[Formula], remembering: Remembering | None) -> None:
+    def __init__(
+        self, formulas: Sequence[Formula], layout: Layout, remembering: Remembering | None
+    ) -> None:
+        self._layout = layout
         self._formulas = formulas
         self._remembering = remembering
 
@@ -50,22 +54,26 @@ class ObservableSums(Tap):
                 for x in memory_in(step, self._remembering)
             ]
             values = step.values(self._formulas, [*step.point(step.state, t), *remembered])
-            highs = [tracer.constant(leading(x)).rounded() for x in values]
             origins = arrays.origins.part(place)
             for _ in tracer.when(arrays.has_origin.shared(place).equals(0), rare=True):
                 for _ in tracer.when(step.lanes.is_alive):
                     is_first = _first_lane(step, step.lanes.is_alive)
-                    for j, high in enumerate(highs):
-                        origins.put(apply("total", select(is_first, high, 0)), j)
+                    for j, value in step.reals.by_row(values, self._layout):
+                        origins.put(apply("total", select(is_first, _high(step, value), 0)), j)
                     arrays.has_origin.put(1, place)
 
             is_alive = step.lanes.is_alive
             units = arrays.units.part(place)
             sums = step.own_slots(arrays.sums.part(place))
-            for j, (value, high) in enumerate(zip(values, highs, strict=True)):
+            for j, value in step.reals.by_row(values, self._layout):
+                high = _high(step, value)
                 d = select(is_alive, (high - origins.shared(j) + _low(value)) * units.shared(j), 0)
                 sums[j, 0] = sums[j, 0] + d
                 sums[j, 1] = sums[j, 1] + d * d
+
+
+def _high(step: Step, x: Scalar) -> Value:
+    return step.tracer.constant(leading(x)).rounded()
 
 
 def _low(x: Scalar) -> Scalar:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli.jit.compiler import padded
+from sdeint_cli.noise.layout import laid_out
 from sdeint_cli.problems.increments import Increments
 
 
@@ -27,8 +28,9 @@ class Block(NamedTuple):
         return Increments(dW=w[1:][rows] - w[:-1][rows], area=area)
 
     @classmethod
-    def of_one_step(cls, noise: Increments[np.ndarray]) -> "Block":
+    def of_one_step(cls, noise: Increments[np.ndarray], is_padded: bool = True) -> "Block":
         """From increments of the shape (noises, paths)."""
-        w = padded(np.array([0 * noise.dW, noise.dW]))
-        area = None if noise.area is None else padded(noise.area[None])
+        copied = padded if is_padded else laid_out
+        w = copied(np.array([0 * noise.dW, noise.dW]))
+        area = None if noise.area is None else copied(noise.area[None])
         return cls(steps=range(1), w=w, area=area)

@@ -70,7 +70,7 @@ class Brownian(OnePath):
         self, draw: Callable[[np.ndarray], np.ndarray], samples: Samples, areas: bool = False
     ) -> np.ndarray:
         """What `draw` gives for their keys. With Sobol's points, no vector may hold two noises."""
-        if self.sobol is RANDOM or len(samples) % PADDING == 0:
+        if not self._share(Stream.AREAS if areas else Stream.W) or len(samples) % PADDING == 0:
             return draw(streams(samples, self.noises, areas))
         filled_up = streams(padded(numbers(samples)), self.noises, areas)
         return laid_out(draw(filled_up)[..., : len(samples)])

@@ -95,7 +95,7 @@ def numbers(samples: Samples) -> np.ndarray:
 def streams(samples: Samples, noises: int, areas: bool = False) -> np.ndarray:
     """The keys (noises, samples), which tell each W, or its H, of each sample from all others."""
     stream = Stream.AREAS if areas else Stream.W
-    return stream.key(numbers(samples), member=np.arange(noises)[:, None])
+    return stream.key_of_noise(numbers(samples), np.arange(noises)[:, None])
 
 
 def _draw_rows(

@@ -7,8 +7,11 @@ member of that stream and a sample. The position names a node of the tree of W, 
 from enum import IntEnum
 from typing import Any
 
+from sdeint_cli import limits
+
 SAMPLE_BITS = 44
 MEMBER_BITS = 16
+_FREE_BITS_FROM = limits.SAMPLES_OF_MORE_NOISES.bit_length() - 1
 
 
 class Stream(IntEnum):
@@ -26,6 +29,11 @@ class Stream(IntEnum):
         """For whole numbers, arrays of them, or the lanes of a kernel."""
         return sample + (member << SAMPLE_BITS) + int(self)
 
+    def key_of_noise(self, sample: Any, noise: Any) -> Any:
+        """The noises beyond 2^16 take the sample's bits 29 to 36, which their runs leave free."""
+        beyond = noise >> MEMBER_BITS
+        return self.key(sample, member=noise & (2**MEMBER_BITS - 1)) + (beyond << _FREE_BITS_FROM)
+
 
 class Position:
     """Where the numbers for step n lie within their streams. A step has fewer than 2^34."""
@@ -36,7 +44,7 @@ class Position:
         return n + (1 << 62)
 
     @staticmethod
-    def of_start(variable: int, draw: int) -> int:
+    def of_start(variable: Any, draw: Any) -> Any:
         """A uniform of STARTS. A normal takes the node twice this."""
         return variable << 24 | draw
 

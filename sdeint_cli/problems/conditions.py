@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sdeint_cli.algebra.calculus import degree, derivative_along, slopes
+from sdeint_cli.algebra.calculus import degree, derivative_along
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, factors, lift, nodes
 from sdeint_cli.algebra.numbers import apply, dot
 from sdeint_cli.algebra.sparse import combination, sparse
@@ -75,7 +75,7 @@ def _smooth_parts(problem: Problem, g: Formula, sign: int = 1) -> list[Formula]:
     if factor is not ONE:
         inner = _smooth_parts(problem, rest, sign if problem.constant(factor) > 0 else -sign)
         parts = [lift(factor * x) for x in inner]
-    elif g.op == "add" and g.reads.bit_count() < _SHORT and len(nodes([g])) < _SHORT:
+    elif g.op == "add" and _is_short(g):
         a, b = (_smooth_parts(problem, x, sign) for x in g.args)
         parts = [lift(x + y) for x in a for y in b]
     elif g.op == "abs" and sign > 0:
@@ -85,6 +85,13 @@ def _smooth_parts(problem: Problem, g: Formula, sign: int = 1) -> list[Formula]:
         if condition is lift(pair[sign < 0] - pair[sign > 0]):
             parts = [x for y in pair for x in _smooth_parts(problem, y, sign)]
     return parts if len(parts) <= MOST_SIDES else [g]
+
+
+def _is_short(g: Formula) -> bool:
+    if g.reads.bit_count() >= _SHORT:
+        return False
+    parts = nodes([g])
+    return len(parts) < _SHORT and not any(x.op == "over" for x in parts)
 
 
 def _bending(along: Sequence[Formula], fields: Sequence[Column]) -> Formula:
@@ -112,18 +119,19 @@ class Motion:
         slopes: Mapping[int, Formula],
         in_w: Mapping[int, Formula] | None = None,
     ) -> None:
-        d = equation.d
-        drift, *along = (
-            lift(sum(slopes[i] * x for i, x in f.entries.items() if i in slopes and i < d))
-            for f in map(sparse, equation.fields)
-        )
+        problem = equation.problem
+        of_state = {i: x for i, x in slopes.items() if i < equation.d}
+        self._layout = equation.noise_layout
+        along = [
+            problem.change(of_state, field, by_site=self._layout.size(j) > 1)
+            for j, field in enumerate(equation.fields[1:])
+        ]
         for j, slope in (in_w or {}).items():
             along[j] = lift(along[j] + slope)
-        self.speed = lift(drift + slopes.get(d, ZERO))
+        drift = problem.change(of_state, equation.fields[0])
+        self.speed = lift(drift + slopes.get(equation.d, ZERO))
         self.along = along
-        self.weights = list(along)  # the covariance of dg with each dW_j
-        for (j, k), rho in equation.correlation.items():
-            self.weights[k] = lift(self.weights[k] + rho * along[j])
+        self.weights = equation.covariances(along)  # of dg with each dW_j
         self.variance = self.covariance(self)
 
     @property
@@ -133,7 +141,8 @@ class Motion:
 
     def covariance(self, other: "Motion") -> Formula:
         """Of the changes of the two g, for each unit of time."""
-        return lift(dot(self.along, other.weights))
+        pairs = enumerate(zip(self.along, other.weights, strict=True))
+        return lift(sum(self._layout.total(j, x * weight) for j, (x, weight) in pairs))
 
 
 class Surface:
@@ -141,13 +150,15 @@ class Surface:
 
     def __init__(self, equation: Equation, side: Side) -> None:
         self.g, self.is_strict, d = side.g, side.is_strict, equation.d
-        self.slopes = known = slopes(self.g)
+        self.slopes = known = equation.problem.slopes(self.g)
+        self._layout = equation.problem.layout
         self.is_plane = degree([self.g]) <= 1
         fields = list(map(sparse, equation.fields))
         self.motion = Motion(equation, known)
         self.speed = self.motion.speed
         self.variance = self.motion.variance
-        self.bending = ZERO if self.is_plane else _bending(self.motion.along, fields[1:])
+        is_flat = self.is_plane or equation.problem.is_looped
+        self.bending = ZERO if is_flat else _bending(self.motion.along, fields[1:])
         # Given that g has changed by noise, the state has most likely moved this way.
         direction = combination(zip(self.motion.weights, fields[1:], strict=True), d + 1)[:d]
         normal = [known.get(i, ZERO) for i in range(d)]
@@ -157,8 +168,9 @@ class Surface:
     def _per_unit_of_g(self, direction: Sequence[Formula]) -> Field:
         """The move in this direction that raises g by 1, to first order and at a fixed time."""
         own = {i: x for i, x in self.slopes.items() if i < len(direction) and x is not ZERO}
-        rate = lift(sum(x * direction[i] for i, x in own.items()))
+        rate = lift(sum(self._layout.total(i, x * direction[i]) for i, x in own.items()))
         moves = [x if rate is ZERO else x / rate for x in direction]
-        for i in own if len(own) == 1 else ():  # so that x ≥ 1 ends at exactly 1
+        is_one_row = sum(map(self._layout.size, own)) == 1
+        for i in own if is_one_row else ():  # so that x ≥ 1 ends at exactly 1
             moves[i] = ONE / own[i]
         return tuple(map(lift, moves))

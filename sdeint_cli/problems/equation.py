@@ -1,7 +1,7 @@
 """An SDE, dX = f_0 dt + Σ f_j∘dW_j, and the special case in which all fields are one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -11,7 +11,9 @@ import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import derivative_along
-from sdeint_cli.algebra.formula import Formula, lift, variable
+from sdeint_cli.algebra.formula import Formula, lift, nodes, variable
+from sdeint_cli.algebra.numbers import Scalar
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.algebra.sparse import combination, nonzero, sparse
 from sdeint_cli.problems import pilot, roughness
 from sdeint_cli.problems.correlation import Correlation, mixing
@@ -20,6 +22,7 @@ from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.kinds import Kind, kind_of
 from sdeint_cli.problems.problem import Column, Field, ODEProblem, Problem
 from sdeint_cli.problems.roughness import RoughPlace
+from sdeint_cli.problems.scales import fastest_rate
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +41,11 @@ class Equation:
     @property
     def d(self) -> int:
         return self.problem.d - self.is_clocked
+
+    @property
+    def rows(self) -> int:
+        """Of a state, without the time."""
+        return self.problem.rows - self.is_clocked
 
     @cached_property
     def kind(self) -> Kind:
@@ -78,6 +86,21 @@ class Equation:
         """The jumps and roots of the diffusion that a few trial paths meet."""
         return pilot.rough_places(self.typed_form, self.span)
 
+    @property
+    def may_cross_a_pole(self) -> bool:
+        """Whether such paths step over a pole of the drift."""
+        return pilot.crosses_a_pole(self.typed_form, self.span)
+
+    @cached_property
+    def fastest_rate(self) -> float:
+        """At which the drift relaxes or turns, as seen from x0."""
+        return fastest_rate(self.problem, self.typed_form.a)
+
+    @cached_property
+    def operations(self) -> int:
+        """In one evaluation of all fields."""
+        return len(nodes(self.typical_ode.f))
+
     @cached_property
     def rough_edge(self) -> str | None:
         """Why Stratonovich's form may not be the same process as the Itô equation typed.
@@ -116,6 +139,31 @@ class Equation:
     @property
     def noises(self) -> int:
         return len(self.fields) - 1
+
+    # In a looped lattice, one of those noises may be a Wiener process at each site.
+
+    @property
+    def wieners(self) -> int:
+        return self.noises
+
+    @property
+    def noise_layout(self) -> Layout:
+        return Layout()
+
+    def by_noise(self, w: Scalar, j: int) -> Scalar:
+        """That of noise j, from one number that has a site for each Wiener process."""
+        raise NotImplementedError
+
+    def acts_site_by_site(self, j: int, formulas: Sequence[Formula]) -> bool:
+        """Whether each site of these formulas feels only its own process of noise j."""
+        return True
+
+    def covariances(self, along: Sequence[Formula]) -> list[Formula]:
+        """Of Σ along_k dW_k with each dW_j, for a unit of time."""
+        weights = list(along)
+        for (j, k), rho in self.correlation.items():
+            weights[k] = lift(weights[k] + rho * along[j])
+        return weights
 
     @cached_property
     def is_noisy(self) -> bool:

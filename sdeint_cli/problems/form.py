@@ -1,11 +1,13 @@
 """An equation's coefficients as they were typed, in doubles, for looking at many points at once."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from sdeint_cli.algebra.calculus import degree
 from sdeint_cli.algebra.formula import Formula, has_opaque, nodes
 from sdeint_cli.algebra.sparse import sparse
 from sdeint_cli.problems.problem import Column, Problem
@@ -42,6 +44,22 @@ class TypedForm:
     def needs_calls(self) -> bool:
         """Whether a Python function must be called for each value, which is slow."""
         return has_opaque([*self.a, *self.diffusion])
+
+    @property
+    def may_be_rough(self) -> bool:
+        return degree(self.diffusion) == math.inf
+
+    def points(self, states: np.ndarray) -> np.ndarray:
+        """From states (rows, n). If a state makes several, point p is of the state p modulo n."""
+        return states
+
+    def noise_at_points(self, dW: np.ndarray) -> np.ndarray:
+        """From the increments (Wiener processes, n) of those states."""
+        return dW
+
+    def worst_points(self, states: np.ndarray) -> np.ndarray:
+        """One for each state in which a path was lost."""
+        return states
 
     def drift(self, points: np.ndarray) -> np.ndarray:
         return self.problem.floats(self.a, points)

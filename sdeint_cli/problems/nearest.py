@@ -21,6 +21,10 @@ class _Site(NamedTuple):
     rank: Formula  # g in units of its noise; the largest is the nearest
 
 
+def rank_by_noise(g: Formula, variance: Formula) -> Formula:
+    return lift(g / (apply("sqrt", abs(variance)) + _TINY))
+
+
 def nearest(equation: Equation, sides: Sequence[Side]) -> Side:
     """One side that is met if any of these is. It is the g with the largest g/(s + tiny).
 
@@ -31,7 +35,7 @@ def nearest(equation: Equation, sides: Sequence[Side]) -> Side:
     if variances is None or _are_equal(equation, variances):
         return by_distance
     sites = [
-        _Site(g=side.g, rank=lift(side.g / (apply("sqrt", abs(variance)) + _TINY)))
+        _Site(g=side.g, rank=rank_by_noise(side.g, variance))
         for side, variance in zip(sides, variances, strict=True)
     ]
     while len(sites) > 1:  # in rounds, so that the formula stays shallow

@@ -10,11 +10,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.calculus import gradient
+from sdeint_cli.algebra.calculus import slopes
 from sdeint_cli.algebra.floats import Floats
 from sdeint_cli.algebra.formula import Formula, constant_value, evaluate, lift, parameter, variable
 from sdeint_cli.algebra.lattice import Lattice
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
+from sdeint_cli.algebra.site_calculus import site_slopes
+from sdeint_cli.algebra.site_floats import site_floats
+from sdeint_cli.algebra.sites import Layout
+from sdeint_cli.algebra.sparse import Sparse, sparse
 from sdeint_cli.errors import Key
 from sdeint_cli.problems.start import RandomStart
 
@@ -37,6 +41,9 @@ class Problem:
     """The variables, parameters and start of a model, and what is stated about it.
 
     It evaluates formulas in those. It has no field: an `Equation` or an `ODEProblem` adds that.
+
+    A state has one *row* for each variable. But if the problem `is_looped`, a variable is a whole
+    family, with a row for each site.
     """
 
     has_functions: ClassVar[bool] = False  # of Python, which have no formulas
@@ -51,10 +58,20 @@ class Problem:
     claims: tuple[Claim, ...] = ()
     start: RandomStart | None = None  # if there is one, x0 is a typical value of it
     lattice: Lattice = field(default_factory=Lattice)
+    layout: Layout = Layout()
+    x0_sites: np.ndarray | None = None  # by row, if it is looped; x0 then has a site of each family
 
     @property
     def d(self) -> int:
         return len(self.variables)
+
+    @property
+    def rows(self) -> int:
+        return self.layout.rows(self.d)
+
+    @property
+    def is_looped(self) -> bool:
+        return self.lattice.is_looped
 
     def with_field(self, f: Field) -> "ODEProblem":
         """y' = f(y) on these variables, for an f that calls no Python function."""
@@ -79,7 +96,18 @@ class Problem:
     @cached_property
     def grad_H(self) -> Field:
         assert self.H is not None
-        return gradient(self.H, self.d)
+        return tuple(Sparse(self.d, self.slopes(self.H)))
+
+    def slopes(self, formula: Formula) -> dict[int, Formula]:
+        """The partial derivatives of one number, by variable."""
+        return site_slopes(formula, self.layout) if self.is_looped else slopes(formula)
+
+    def change(
+        self, slopes: Mapping[int, Formula], field: Column, by_site: bool = False
+    ) -> Formula:
+        """Of the number with these slopes, along the field; or each site's share of that."""
+        terms = ((i, slopes[i] * x) for i, x in sparse(field).entries.items() if i in slopes)
+        return lift(sum(x if by_site else self.layout.total(i, x) for i, x in terms))
 
     @property
     def is_canonical(self) -> bool:
@@ -92,13 +120,17 @@ class Problem:
 
     @cached_property
     def x0_parts(self) -> np.ndarray:
-        """(high and low, d)"""
-        return np.array(list(map(precise.split, self.x0))).T
+        """(high and low, rows)"""
+        parts = np.array(list(map(precise.split, self.x0))).T
+        if self.x0_sites is None:
+            return parts
+        return np.hstack([[self.x0_sites, 0 * self.x0_sites], parts[:, len(self.layout.sizes) :]])
 
     @cached_property
     def per_path(self) -> dict[Formula, int]:
         """The parameters that differ from path to path, with the variables that they start."""
-        return {x: j for j, x in enumerate(self.x0_parameters)} if self.start else {}
+        is_read = self.start and not self.is_looped
+        return {x: j for j, x in enumerate(self.x0_parameters)} if is_read else {}
 
     def at_x0(self, formula: Formula) -> Formula:
         return lift(evaluate([formula], self.x0_parameters, lift)[0])
@@ -130,13 +162,31 @@ class Problem:
         return None
 
     def floats(self, formulas: Iterable[Formula], points: np.ndarray) -> np.ndarray:
-        """The formulas at points (d, n), in doubles."""
+        """The formulas at points (rows, n), in doubles. Each is one number."""
+        if self.is_looped:
+            found = [np.broadcast_to(x[0], points.shape[1]) for x in self.arrays(formulas, points)]
+            return np.array(found).reshape(-1, points.shape[1])
 
         def constant(x: Formula) -> Floats:
             return Floats(np.full(points.shape[1], float(self.constant(x))))
 
-        found = evaluate(formulas, list(map(Floats, points)), constant, self.called(points))
-        return np.array([x.array for x in found]).reshape(-1, points.shape[1])
+        values = evaluate(formulas, list(map(Floats, points)), constant, self.called(points))
+        return np.array([x.array for x in values]).reshape(-1, points.shape[1])
+
+    def arrays(self, formulas: Iterable[Formula], points: np.ndarray) -> list[np.ndarray]:
+        """The same for formulas over sites, each as (sites or 1, n or 1)."""
+        return site_floats(
+            formulas, lambda j: points[self.layout.span(j)], lambda x: float(self.constant(x))
+        )
+
+    def field_at(self, field: Column, points: np.ndarray) -> np.ndarray:
+        """(rows, n)"""
+        if not self.is_looped:
+            return self.floats(field, points)
+        found = np.empty((self.layout.rows(len(field)), points.shape[1]))
+        for j, values in enumerate(self.arrays(field, points)):
+            found[self.layout.span(j)] = values
+        return found
 
     @cached_property
     def _constants(self) -> dict[Formula, Decimal]:

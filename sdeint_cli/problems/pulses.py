@@ -19,7 +19,8 @@ def _parts_in_time(roots: list[Formula], time: int) -> tuple[list[Formula], list
     """The parts of these formulas that depend on the time alone: the largest ones, and all."""
     of_state, timed, largest = set[Formula](), dict[Formula, None](), list(roots)
     for x in nodes(roots):
-        if x.value != time if x.op == "variable" else not of_state.isdisjoint(x.args):
+        is_other_leaf = x.op == "table" or (x.op == "variable" and x.value != time)
+        if is_other_leaf or not of_state.isdisjoint(x.args):
             of_state.add(x)
             largest += x.args
         elif x.varies:
@@ -41,7 +42,7 @@ def first_unresolved_time(equation: Equation, memories: Memories, grid: Grid) ->
     t0, h, span = float(grid.t0), float(grid.h), float(grid.span)
 
     def at(formulas: list[Formula], s: np.ndarray) -> np.ndarray:
-        points = np.broadcast_to(t0 + s, (equation.d + 1, len(s)))
+        points = np.broadcast_to(t0 + s, (equation.rows + 1, len(s)))
         return equation.problem.floats(formulas, points)
 
     with np.errstate(all="ignore"):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import degree, variables_in
+from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.problem import Problem
@@ -128,10 +128,6 @@ def most_points(form: TypedForm) -> int:
     return 1 << 10 if form.needs_calls else max(8, min(1 << 14, (1 << 21) // form.size))
 
 
-def can_be_rough(form: TypedForm) -> bool:
-    return degree(form.diffusion) == math.inf
-
-
 def can_have_poles(form: TypedForm) -> bool:
     return any(x.op in _MAY_BE_INFINITE for x in nodes(form.a) if x.varies)
 
@@ -218,7 +214,7 @@ def rests_on_a_root(form: TypedForm, x0: np.ndarray, d: int) -> bool:
     problem = form.problem
     with np.errstate(all="ignore"):
         at_start = problem.floats([*form.a[:d], *form.diffusion], x0[:, None])
-        if at_start.any() or not can_be_rough(form):
+        if at_start.any() or not form.may_be_rough:
             return False
         sizes = np.diag(np.where(x0, 1e-8 * abs(x0), 1e-30))[:, evenly(d, most=64)]
         nudges = np.hstack([sizes, -sizes])

@@ -30,6 +30,14 @@ def correction(b: Sequence[Column], correlation: Correlation) -> Sums:
     return sums
 
 
+def missing_calculus() -> InputError:
+    return InputError(
+        "missing. With this noise the two calculi give different equations: "
+        "write `calculus: ito` or `calculus: stratonovich`.",
+        "calculus",
+    )
+
+
 def general(
     problem: Problem,
     a: Field,
@@ -40,11 +48,7 @@ def general(
 ) -> Equation:
     excess = [] if calculus == "stratonovich" else correction(b, correlation)
     if calculus is None and (unproved(problem, excess) or has_jump(problem, nonzero(b), d)):
-        raise InputError(
-            "missing. With this noise the two calculi give different equations: "
-            "write `calculus: ito` or `calculus: stratonovich`.",
-            "calculus",
-        )
+        raise missing_calculus()
     if calculus != "ito":
         return Equation(problem=problem, fields=(a, *b), correlation=correlation)
     f0 = tuple(lift(x - sum(terms)) for x, terms in zip(a, excess, strict=True))

@@ -43,9 +43,19 @@ _LOCAL = {
 }
 
 
+Digests = Sequence[tuple[str, str]]  # of each file that a spec names, after its path
+
+
+def _digests(experiment: Experiment) -> Digests:
+    files = [(x.paths[key], x.digests[key]) for x in experiment.files for key in x.paths]
+    if experiment.increments:
+        files.append((experiment.increments.path, experiment.increments.digest))
+    return [(str(path), digest) for path, digest in files]
+
+
 @lru_cache(maxsize=2)
-def _workload(spec: str, digest: str | None) -> Work:
-    """The digest is part of the key, as a file of increments may change between two runs."""
+def _workload(spec: str, digests: str) -> Work:
+    """The digests are part of the key, as a file may change between two runs."""
     experiment = load(json.loads(spec))
     assert isinstance(experiment, Experiment)
     return work_of(experiment)
@@ -65,16 +75,17 @@ class _RemoteJob(Job):
 
 
 def remote_chunks(
-    spec: str, numerics: str, digest: str | None, size: int, chunks: Sequence[int]
+    spec: str, numerics: str, digests: Digests, size: int, chunks: Sequence[int]
 ) -> list:
     """Runs on a worker. It checks itself, since a worker may join at any time."""
     _check_worker("a worker", provenance.numerics_of_machine(), numerics)
     try:
-        work = _workload(spec, digest)
+        work = _workload(spec, json.dumps(digests))
     except SpecError as error:
         raise RunError(f"a worker cannot load the spec; do all share its files? {error}") from None
-    if (file := work.experiment.increments) and file.digest != digest:
-        raise RunError(f"{file.path} differs on a worker. Give all workers the same file.")
+    for (path, own), (_, wanted) in zip(_digests(work.experiment), digests, strict=True):
+        if own != wanted:
+            raise RunError(f"{path} differs on a worker. Give all workers the same file.")
     work = copy.copy(work)
     work.chunk_size = size  # that of a checkpoint may differ from today's
     return packed(compute(work, chunks, None, _RemoteJob()))
@@ -226,10 +237,12 @@ class Cluster:
 
     def submit(self, work: Work, chunks: Sequence[int], scratch: Path | None) -> Task:
         self.check_alive()
-        data, file = work.experiment.data(), work.experiment.increments
+        experiment = work.experiment
+        data = experiment.with_files(experiment.data(), lambda x, key: str(x.paths[key].resolve()))
+        file = experiment.increments
         if file:
             data["increments"] = {"file": str(file.path.resolve())}
-        arguments = json.dumps(data), provenance.numerics_of_machine(), file and file.digest
+        arguments = json.dumps(data), provenance.numerics_of_machine(), _digests(experiment)
         return _DaskTask(self, (*arguments, work.chunk_size, chunks))
 
     def start(self, arguments: tuple) -> Any:

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from sdeint_cli.algebra.formula import ZERO, Formula, nodes
+from sdeint_cli import limits
+from sdeint_cli.algebra.formula import ZERO, Formula, lift, nodes
+from sdeint_cli.algebra.lattice import family_names
+from sdeint_cli.algebra.noises import Noise
 from sdeint_cli.algebra.parser import normal_name
 from sdeint_cli.algebra.printing import ELLIPSIS, factor_text, formula_text, joined
 from sdeint_cli.algebra.sparse import nonzero
@@ -22,7 +25,11 @@ def _tuple(items: Iterable[object]) -> str:
 
 
 def _assignments(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in values.items())
+    return ", ".join(f"{name} = {_given(value)}" for name, value in values.items())
+
+
+def _given(value: str | Mapping[str, str]) -> str:
+    return f"the file {value['file']}" if isinstance(value, Mapping) else value
 
 
 def _shortened(items: Sequence[str], most: int = _MOST_ITEMS) -> Sequence[str]:
@@ -32,6 +39,17 @@ def _shortened(items: Sequence[str], most: int = _MOST_ITEMS) -> Sequence[str]:
 def _names(experiment: Experiment) -> tuple[str, ...]:
     """The variables, and after them the time."""
     return (*experiment.problem.variables[: experiment.equation.d], "t")
+
+
+def variables(experiment: Experiment) -> list[str]:
+    """One for each row of a state. A very large lattice has just the names of its families."""
+    problem = experiment.problem
+    names = list(_names(experiment)[:-1])
+    if not problem.is_looped or experiment.equation.rows > limits.DIMENSION:
+        return names
+    families = problem.lattice.families
+    stems = (name.partition("[")[0] for name in names)
+    return [x for s in stems for x in family_names(s, families[s].axes if s in families else ())]
 
 
 def _rows(experiment: Experiment) -> list[int | None]:
@@ -77,6 +95,8 @@ def formulas(experiment: Experiment) -> list[str]:
     spec = experiment.spec.problem
     assert spec
     sde, read, names = experiment.equation, experiment.coefficients, _names(experiment)
+    if sde.problem.is_looped:
+        return _of_loops(experiment)
     differentials = _differentials(experiment, is_circled=read.calculus == "stratonovich")
     lines = _lines(experiment, list(zip([read.drift, *read.columns], differentials, strict=True)))
     if sde.problem.H is not None:
@@ -84,11 +104,37 @@ def formulas(experiment: Experiment) -> list[str]:
     return lines
 
 
+def _of_loops(experiment: Experiment) -> list[str]:
+    """Each line once, with its indices."""
+    read = experiment.coefficients
+    names = _names(experiment)
+    if read.shown is None:
+        spec = experiment.data()["problem"]
+        keys = ("drift", "diffusion", "f", "hamiltonian", "lambda", "sigma")
+        return [
+            f"{key}: {_tuple(x) if isinstance(x := spec[key], list) else x}"
+            for key in keys
+            if key in spec
+        ]
+
+    def differential(noise: Noise | None) -> str:
+        if noise is None:
+            return "dt"
+        site = tuple(formula_text(lift(k), ()).replace(" ", "") for k in noise.site)
+        return "∘" * (read.calculus == "stratonovich") + noise._replace(site=site).name
+
+    return [
+        _line(head, ((factor_text(x, names), differential(d.noise)) for d, x in side.items()))
+        for head, side in read.shown.sides.items()
+    ]
+
+
 def stratonovich_form(experiment: Experiment) -> list[str]:
     """Empty unless the equation was converted, and is short enough to be read."""
     sde = experiment.equation
     if (
         sde.ito_drift in ((), sde.fields[0])
+        or sde.problem.is_looped
         or sde.d > _MOST_ITEMS
         or len(nodes(nonzero(sde.fields))) > _MOST_NODES
     ):
@@ -142,11 +188,15 @@ def _structure(experiment: Experiment) -> str:
 def _noises(experiment: Experiment) -> str:
     if not experiment.equation.is_noisy:
         return "no noise"
-    names = [noise.name for noise in experiment.coefficients.noises]
-    if len(names) == 1:
+    read = experiment.coefficients
+    count = experiment.equation.wieners
+    if read.channels and not read.shown and count > 1:
+        return f"{count:,} independent noises, one for each variable"
+    names = read.shown.noises if read.shown else [noise.name for noise in read.noises]
+    if count == 1:
         return f"1 noise: {names[0]}"
     kind = "correlated" if experiment.equation.correlation else "independent"
-    return f"{len(names):,} {kind} noises: {', '.join(_shortened(names, most=8))}"
+    return f"{count:,} {kind} noises: {', '.join(_shortened(names, most=8))}"
 
 
 def _start(experiment: Experiment) -> str:
@@ -167,7 +217,7 @@ def equation(experiment: Experiment) -> list[str]:
     spec, sde = experiment.spec.problem, experiment.equation
     assert spec
     calculus = {"ito": " (Itô)", "stratonovich": " (Stratonovich)", None: ""}[spec.calculus]
-    lines = [x + calculus * x.startswith("d") for x in formulas(experiment)]
+    lines = [x + calculus * (x.startswith("d") and "=" in x) for x in formulas(experiment)]
     if isinstance(sde, SingleIntegrand):
         is_derived = spec.equations or spec.drift or spec.noise_hamiltonians
         sources = ["from " * x.startswith("d") + x for x in lines if not x.startswith("H")]
@@ -179,6 +229,7 @@ def equation(experiment: Experiment) -> list[str]:
         lines.append(f"correlation: {_tuple(rho) if rho[1:] else rho[0][0]}")
     if spec.parameters:
         lines.append(_assignments(spec.parameters))
+    lines += [f"{file.head}: {file.reading}" for file in experiment.files if file.reading]
     if spec.indices:
         ranges = ", ".join(f"{name} in {ends}" for name, ends in spec.indices.items())
         lines.append(ranges + f", with a {spec.boundary} boundary" * bool(spec.boundary))

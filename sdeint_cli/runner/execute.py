@@ -21,6 +21,7 @@ from sdeint_cli.runner import describe, needs, provenance
 from sdeint_cli.runner.checkpoint import Checkpoint
 from sdeint_cli.runner.options import Options
 from sdeint_cli.runner.pool import Pool, run_chunks
+from sdeint_cli.spec.data_files import DataFile
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.studies.workload import Workload, work_of
 from sdeint_cli.upgrades import corrections
@@ -142,6 +143,17 @@ def _compute(checkpoint: Checkpoint, folder: Path, options: Options, pool: Pool)
         record.seal(new, summary, run)
 
 
+def _copied(folder: Path, file: DataFile, key: str) -> str:
+    """The name of its copy, which no table of results can have."""
+    source = file.paths[key]
+    suffix = (
+        source.suffix.lower() if source.suffix.lower() in (".npy", ".npz", ".mtx") else ".input"
+    )
+    name = f"data_{file.digests[key][:12]}{suffix}"
+    shutil.copyfile(source, folder / name)
+    return name
+
+
 def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -> dict[str, Any]:
     data, problem = experiment.data(), experiment.problem
     if experiment.increments:  # a copy, so that the folder's spec runs wherever the folder goes
@@ -150,7 +162,7 @@ def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -
             "file": "increments" + (".npy" if source.suffix == ".npy" else ".input")
         }
         shutil.copyfile(source, folder / data["increments"]["file"])
-    record.write_spec(folder, data)
+    record.write_spec(folder, experiment.with_files(data, partial(_copied, folder)))
     write_outcome(folder, outcome)
     summary = {
         "name": experiment.name,
@@ -161,7 +173,7 @@ def _fill(folder: Path, experiment: Experiment, outcome: Outcome, plots: bool) -
         "stratonovich": describe.stratonovich_form(experiment),
         "approach": describe.approach(experiment),
         "paths": {label: x.noise_path for label, x in experiment.methods.items()},
-        "variables": list(problem.variables[: experiment.equation.d]),
+        "variables": describe.variables(experiment),
         "parameters": {name: float(value) for name, value in problem.parameters.items()},
         "methods": list(experiment.methods),
         "ode_orders": [x.method.order for x in experiment.methods.values()],

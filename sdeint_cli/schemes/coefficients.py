@@ -20,11 +20,13 @@ from sdeint_cli.algebra.formula import (
     opaque_at,
     variable,
 )
+from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.sparse import Sparse, combination, movers, nonzero, sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.increments import symbols
 from sdeint_cli.problems.kinds import Kind, is_additive
+from sdeint_cli.problems.looped.equation import LoopedEquation
 from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.problems.textbook import correction
 
@@ -65,6 +67,9 @@ class Coefficients:
         if self.equation.ito_drift:
             return self.equation.ito_drift
         self._need_formulas(nonzero(self.b))
+        if isinstance(self.equation, LoopedEquation):
+            pairs = zip(self.equation.fields[0], self.equation.correction, strict=True)
+            return tuple(lift(x + excess) for x, excess in pairs)
         rows = zip(self.equation.fields[0], correction(self.b, {}), strict=True)
         return tuple(lift(x + sum(terms)) for x, terms in rows)
 
@@ -77,7 +82,9 @@ class Coefficients:
         """The narrowest kind that fits. Diagonal: no noise depends on what another moves."""
         if is_additive(self.equation.fields, self.d):
             return "additive"
-        if all(self.moving(nonzero([b])) in ([], [j]) for j, b in enumerate(self.b)):
+        columns = enumerate(nonzero([b]) for b in self.b)
+        acts = self.equation.acts_site_by_site
+        if all(self.moving(b) in ([], [j]) and acts(j, b) for j, b in columns):
             return "diagonal"
         return "general" if self.equation.kind is Kind.GENERAL else "commutative"
 
@@ -96,11 +103,19 @@ class Coefficients:
         self._need_formulas([g])
         return ito_correction([g], v)[0]
 
+    def check_site_by_site(self, formulas: Sequence[Formula]) -> None:
+        """A looped lattice takes all sites of a noise at once, so each must keep to itself."""
+        if self.equation.problem.is_looped:
+            acts = self.equation.acts_site_by_site
+            if not all(acts(j, formulas) for j in self.moving(formulas)):
+                raise needs_writing_out("following each noise to other sites, as this scheme does,")
+
     def generator(self, g: Formula) -> Formula:
         """L⁰g: ∂g/∂t + g'a, and in Itô's calculus also ½ Σ g''(b_j, b_j)."""
         total, free = self.along(g, self.a), self.size + 1
         if not self.is_ito or degree([g]) <= 1:
             return total
+        self.check_site_by_site([g])
         for b in (self.b[j].entries for j in self.moving([g])):
             # Held as variables of their own, the directions are not differentiated.
             held = Sparse(self.n, {i: variable(free + i) for i in b})

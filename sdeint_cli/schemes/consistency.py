@@ -11,8 +11,9 @@ from fractions import Fraction
 import numpy as np
 
 from sdeint_cli.algebra import precise
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, has_opaque, variable
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, has_opaque, nodes, variable
 from sdeint_cli.algebra.numbers import Vector
+from sdeint_cli.algebra.site_floats import site_floats
 from sdeint_cli.algebra.sparse import combination, nonzero
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.equation import Equation
@@ -89,7 +90,8 @@ def check(lines: Sequence[str], step: SchemeStep, c: Coefficients) -> None:
         if not all(abs(x) < 1e-6 for x in (alpha - 1, excess, gamma - 1)):
             raise InputError(_diagnosis(alpha, beta, gamma, right), "scheme")
         is_known = not has_opaque([*step.change, *step.stage, *c.equation.fields[0]])
-        if is_known and c.m <= _MOST_NOISES and not _converges(step, c):
+        is_small = c.m <= _MOST_NOISES and not c.equation.problem.is_looped
+        if is_known and is_small and not _converges(step, c):
             raise InputError(
                 f"does not converge to this equation, whose noise is {c.noise}, though it does "
                 "with one variable and one noise. Check its sums, or use euler_maruyama or rk4.",
@@ -117,6 +119,8 @@ def drift_share(step: SchemeStep, c: Coefficients, h: Fraction) -> float:
     problem, shares = c.equation.problem, [1.0]
     if step.is_implicit() or has_opaque([*step.change, *nonzero(c.b)]):
         return 1
+    if problem.is_looped:
+        return _drift_share_of_sites(step, c, float(h))
     with precise.context():
         x0, size = np.array(list(map(precise.to_decimal, problem.x0))), precise.to_decimal(h)
         for x in (x0, x0 + size.sqrt() * problem.values(combination(((1, b) for b in c.b), c.n))):
@@ -127,3 +131,23 @@ def drift_share(step: SchemeStep, c: Coefficients, h: Fraction) -> float:
             if taken.is_finite() and limit.is_finite() and limit:
                 shares.append(float(taken / limit))
     return min(shares)
+
+
+def _drift_share_of_sites(step: SchemeStep, c: Coefficients, h: float) -> float:
+    """The same in doubles, for a looped lattice. Only what is not linear in h can be tamed."""
+    problem = c.equation.problem
+    if not any(x.op == "div" and c.h in nodes([x.args[1]]) for x in nodes(step.change)):
+        return 1
+    x0 = problem.x0_parts[0][:, None]
+    kick = problem.field_at(combination(((1, b) for b in c.b), c.n), x0)
+
+    def speed(x: np.ndarray, size: float) -> float:
+        state = [x[problem.layout.span(j)] for j in range(c.n)]
+        point = [*state, *state, np.full(1, size), *[np.zeros(1)] * 2 * c.m]
+        found = site_floats(
+            step.change[: c.d], point.__getitem__, lambda y: float(problem.constant(y))
+        )
+        return sum(float(abs(change).sum()) for change in found) / size
+
+    pairs = [(speed(x, h), speed(x, h * float(_EPSILON))) for x in (x0, x0 + h**0.5 * kick)]
+    return min([1, *(taken / limit for taken, limit in pairs if limit > 0 and taken >= 0)])

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, operation, variable
+from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.algebra.parser import FUNCTIONS, Parser, normal_name, reading
+from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.problems.problem import Field
 from sdeint_cli.schemes.coefficients import Coefficients
@@ -196,6 +198,8 @@ class _Reader(Parser):
             axes = frozenset({axis} if match[2] else {J, K}) & {*args[0].sizes}
             if not axes:
                 raise InputError("what stands in sum(...) has no such noise. Remove the sum.")
+            if COMPONENT not in args[0].sizes and self.c.equation.wieners != self.c.m:
+                raise needs_writing_out("a sum of random variables alone")
             return self.stand_in(replace(args[0].summed(axes), random=frozenset()))
         result = self.called(name, axis, args)
         if is_derivative:
@@ -216,7 +220,10 @@ class _Reader(Parser):
             raise InputError(f"{name} takes a state such as x, with a value for each variable.")
         if name in ("norm", "dot"):
             dot = combined("mul", lambda x: lift(x[0] * x[1]), [args[0], y])
-            dot = dot.summed(frozenset({COMPONENT}))
+            totals = {k: c.equation.problem.layout.total(k[0], x) for k, x in dot.entries.items()}
+            if c.equation.wieners != c.m and {J, K} & {*dot.sizes}:
+                raise needs_writing_out(f"{name} of a value for each noise")
+            dot = replace(dot, entries=totals).summed(frozenset({COMPONENT}))
             if name == "dot":
                 return dot
             return combined("sqrt", lambda x: lift(apply("sqrt", x[0])), [dot])
@@ -240,6 +247,8 @@ def _coefficient(c: Coefficients, t: Formula, y: Tensor, is_b: bool, axis: int) 
         **{k: n for k, n in y.sizes.items() if k != COMPONENT},
         **({axis: c.m} if is_b else {}),
     }
+    if {J, K} & {*y.sizes}:
+        c.check_site_by_site(nonzero(c.b if is_b else [c.a]))
     entries: dict[Index, Formula] = {}
     for _, j, k in listed(every(noises)):
         field = c.b[(j, k)[axis - J]] if is_b else c.a
@@ -251,6 +260,7 @@ def _coefficient(c: Coefficients, t: Formula, y: Tensor, is_b: bool, axis: int) 
 
 
 def _derivative(c: Coefficients, g: Tensor, axis: int) -> Tensor:
+    c.check_site_by_site(list(g.entries.values()))
     moved = (
         (*index[:axis], j, *index[axis + 1 :])
         for index, x in g.entries.items()

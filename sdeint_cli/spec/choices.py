@@ -12,14 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.problems import pilot
 from sdeint_cli.problems.conditions import Side, Surface
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Grid
 from sdeint_cli.problems.kinds import Kind
 from sdeint_cli.problems.memories import Memories
 from sdeint_cli.problems.pulses import first_unresolved_time
-from sdeint_cli.problems.scales import fastest_rate
 from sdeint_cli.spec.tolerance import Tolerance
 
 _FEWEST_STEPS = 2
@@ -47,13 +45,13 @@ class Aim:
 
 def _stiffness(equation: Equation) -> float:
     """How often the fastest part of the drift relaxes or turns within the run, as seen from x0."""
-    return fastest_rate(equation.problem, equation.typed_form.a) * equation.span
+    return equation.fastest_rate * equation.span
 
 
 def choose_method(equation: Equation) -> Choice:
     """One of weak order 2 where the equation allows that: its step error is soon shown small."""
     has_ito_form = bool(equation.ito_drift) or not equation.pilot_places
-    if has_ito_form and pilot.crosses_a_pole(equation.typed_form, equation.span):
+    if has_ito_form and equation.may_cross_a_pole:
         return Choice("implicit_euler", "it keeps to one side of the drift's pole")
     if has_ito_form and _stiffness(equation) > _MOST_STEPS:
         return Choice("implicit_euler", "the drift is too stiff for an explicit method")
@@ -119,7 +117,7 @@ def _power_of_two(least: float) -> int:
 
 def _steps_for_stops(equation: Equation, sides: Sequence[Side], t0: Fraction) -> int:
     """A step that has two sides within reach, or all of a curved one, is cut up at great cost."""
-    point = np.append(equation.problem.x0_parts[0, : equation.d], float(t0))[:, None]
+    point = np.append(equation.problem.x0_parts[0, : equation.rows], float(t0))[:, None]
     times = []  # that the noise takes to get to each side
     for surface in (Surface(equation, side) for side in sides):
         formulas = [surface.g, surface.variance, surface.bending]

@@ -7,12 +7,21 @@ from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.differentials import Equations, RightSide
 from sdeint_cli.algebra.formula import ZERO, Formula, constant_value, lift
-from sdeint_cli.algebra.noises import Noise, check_powers, numbered, ordered
+from sdeint_cli.algebra.noises import Noise, check_powers, numbered, ordered, processes
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.algebra.sparse import Sparse
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
+from sdeint_cli.problems.looped.channels import Channels
 from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.spec.formulas import FormulaReader
+
+
+class Shown(NamedTuple):
+    """The equations of a looped lattice, for a reader."""
+
+    sides: dict[str, RightSide]  # templates, by a head such as x[i]
+    noises: list[str]  # the first few, and the last
 
 
 class TypedTerms(NamedTuple):
@@ -22,10 +31,19 @@ class TypedTerms(NamedTuple):
     columns: Sequence[Column]  # one for each noise, and at least one
     calculus: str | None
     named: tuple[Noise, ...] = ()  # the noise of each column, if the equation names them
+    channels: Channels | None = None  # of a looped lattice, which has a column for each
+    shown: Shown | None = None
 
     @property
     def noises(self) -> tuple[Noise, ...]:
         return self.named or numbered(len(self.columns))
+
+    @property
+    def processes(self) -> dict[str, int]:
+        """The columns by the names of their Wiener processes, where they have a single one."""
+        found = processes(self.noises)
+        layout = self.channels.layout if self.channels else Layout()
+        return {name: j for name, j in found.items() if layout.size(j) == 1}
 
 
 def from_equations(formulas: FormulaReader) -> TypedTerms:
@@ -52,17 +70,23 @@ def from_equations(formulas: FormulaReader) -> TypedTerms:
         with findings.at("equations"):
             check_powers(noises, reader.raised)
     columns = [Sparse(d, dict(sorted(fields[x].items()))) for x in noises] or [Sparse(d, {})]
-    calculus = spec.calculus
-    if any(x.is_circled for _, side in sides for x in side):
-        if calculus == "ito":
-            findings.add("is ito, but ∘dW says Stratonovich. Remove one of the two.", "calculus")
-        for i, side in sides if calculus is None else []:
-            unmarked = [x for key, x in side.items() if key.noise and not key.is_circled]
-            if variables_in(unmarked) - {formulas.d}:
-                message = "has ∘ before some dW only. Add the others, or `calculus: stratonovich`."
-                findings.add(message, "equations", i)
-        calculus = "stratonovich"
-    return TypedTerms(drift, columns, calculus, named=tuple(noises))
+    return TypedTerms(drift, columns, calculus_of(formulas, sides), named=tuple(noises))
+
+
+def calculus_of(formulas: FormulaReader, sides: Sequence[tuple[int, RightSide]]) -> str | None:
+    """The spec's, unless the right sides have a ∘. Each comes with the number of its line."""
+    calculus = formulas.spec.calculus
+    findings = formulas.findings
+    if not any(x.is_circled for _, side in sides for x in side):
+        return calculus
+    if calculus == "ito":
+        findings.add("is ito, but ∘dW says Stratonovich. Remove one of the two.", "calculus")
+    for i, side in sides if calculus is None else []:
+        unmarked = [x for key, x in side.items() if key.noise and not key.is_circled]
+        if variables_in(unmarked) - {formulas.d}:
+            message = "has ∘ before some dW only. Add the others, or `calculus: stratonovich`."
+            findings.add(message, "equations", i)
+    return "stratonovich"
 
 
 def from_drift_and_diffusion(formulas: FormulaReader) -> TypedTerms:

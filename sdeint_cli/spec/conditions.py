@@ -3,9 +3,10 @@
 from functools import partial
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.calculus import slopes
-from sdeint_cli.algebra.formula import ZERO, lift
-from sdeint_cli.algebra.lattice import Indices, Scope
+from sdeint_cli.algebra.calculus import changes_by_jumps_alone
+from sdeint_cli.algebra.formula import lift
+from sdeint_cli.algebra.indexed import Scope
+from sdeint_cli.algebra.lattice import Indices
 from sdeint_cli.algebra.logic import RELATIONS, WordParser
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError
@@ -30,7 +31,8 @@ class _ConditionParser(WordParser):
     @property
     def _is_first_site(self) -> bool:
         """What holds of its form there holds at all sites, and a shared sum is long."""
-        return all(k == self.lattice.ranges[index][0] for index, k in self.at.items())
+        ranges = self.lattice.ranges
+        return self.lattice.is_looped or all(k == ranges[x][0] for x, k in self.at.items())
 
     def any_of(self) -> list[Side]:
         sides = self._all_of()
@@ -56,7 +58,7 @@ class _ConditionParser(WordParser):
         while sign := self.take(*RELATIONS):
             right = self.sum()
             g = lift(left - right if sign in "≥>" else right - left)
-            if self._is_first_site and g.varies and all(x is ZERO for x in slopes(g).values()):
+            if self._is_first_site and changes_by_jumps_alone(g):
                 raise InputError("it changes only by jumps. Compare what is inside, as in x > 1.")
             found.append(faces(self.problem, Side(g, sign in "<>")))
             self.side_count += len(found[-1])
@@ -72,7 +74,7 @@ class _ConditionParser(WordParser):
         return found
 
 
-def _read(text: str, scope: Scope, problem: Problem, at: Indices) -> list[Side]:
+def read_sides(text: str, scope: Scope, problem: Problem, at: Indices) -> list[Side]:
     with reading(text):
         parser = _ConditionParser(text, scope, at)
         parser.problem = problem
@@ -85,7 +87,7 @@ def condition(text: str, scope: Scope, equation: Equation) -> list[Side]:
     """Sides of which any one stops a path. With a free index, any site does."""
     sides: list[Side] = []
     alike: dict[tuple, list[Side]] = {}  # sides that differ only in their site have like units
-    for _, found in scope.lattice.instances(partial(_read, text, scope, equation.problem)):
+    for _, found in scope.lattice.instances(partial(read_sides, text, scope, equation.problem)):
         sides += found
         for k, side in enumerate(found):
             alike.setdefault((k, side.guard), []).append(side._replace(guard=None))

@@ -47,7 +47,8 @@ def _texts(value: Any) -> Iterator[str]:
         spaced = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+", "^ ", value).replace("**", "^")
         yield unicodedata.normalize("NFKC", spaced)
     elif isinstance(value, dict):
-        yield from _texts([*value.values(), *(key for key in value if "[" in key)])
+        formulas = [x for x in value.values() if not (isinstance(x, dict) and "file" in x)]
+        yield from _texts([*formulas, *(key for key in value if "[" in key)])
     elif isinstance(value, list):
         for item in value:
             yield from _texts(item)

@@ -1,8 +1,10 @@
 """A spec after all checks: what the studies work from."""
 
+import copy
 import hashlib
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -10,6 +12,7 @@ from typing import Any
 
 from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.algebra.precision import Precision
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.integrators.integrator import Integrator
 from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation
@@ -19,6 +22,7 @@ from sdeint_cli.problems.problem import Field, Problem
 from sdeint_cli.problems.pulses import first_unresolved_time
 from sdeint_cli.spec.choices import Aim
 from sdeint_cli.spec.coefficients import TypedTerms
+from sdeint_cli.spec.data_files import DataFile
 from sdeint_cli.spec.increments import IncrementFile
 from sdeint_cli.spec.models import Spec
 from sdeint_cli.spec.reference import Means, Reference, fine_grid
@@ -68,6 +72,7 @@ class Experiment:
     stop_when: dict[str, list[Side]]  # by event
     aim: Aim | None  # of an estimate, whose one step size is that of its first level
     increments: IncrementFile | None
+    files: tuple[DataFile, ...]  # of parameters and starts
     unchecked: tuple[str, ...]  # what could be neither proved nor checked as far as paths go
     coefficients: TypedTerms  # as they were read, before any conversion
     f: Field  # the same for `f`, or for B∇H
@@ -104,6 +109,19 @@ class Experiment:
         return any(side.is_chosen_by_noise for sides in self.stop_when.values() for side in sides)
 
     @cached_property
+    def observed(self) -> tuple[list[Formula], Layout]:
+        """The observables as they are computed: in a looped lattice, a profile is one array."""
+        formulas = list(self.observables.values())
+        sizes = [1] * len(formulas)
+        if not self.problem.is_looped:
+            return formulas, Layout()
+        for profile in reversed(self.profiles.values()):
+            places = slice(profile["first"], profile["first"] + profile["count"])
+            formulas[places] = [formulas[places.start]]
+            sizes[places] = [profile["count"]]
+        return formulas, Layout(tuple(sizes))
+
+    @cached_property
     def running_on(self) -> list[str]:
         """The observables that may change after a stop."""
         return [name for name, x in self.observables.items() if self.memories.runs_on(x)]
@@ -137,7 +155,7 @@ class Experiment:
         ignored = sorted(self._unread & self.spec.model_fields_set)
         notes = [f"`{key}` has no effect in {self.spec.a_study}." for key in ignored]
         problem = self.spec.problem
-        if problem and problem.has_flat_diffusion and self.equation.d > 1 and not problem.noise:
+        if problem and problem.has_flat_diffusion and self.equation.rows > 1 and not problem.noise:
             notes.append(
                 "all variables share one W here, whereas other tools give each its own for such "
                 "a `diffusion`. Say which you mean, with `noise: shared` or `noise: diagonal`."
@@ -171,8 +189,19 @@ class Experiment:
 
     def digest(self, data: dict[str, Any] | None = None) -> str:
         """Changes with anything that the user gave. `data` takes the place of the spec's own."""
-        given = json.dumps([data or self.data(), self.increments and self.increments.digest])
+        # A file counts by its content, so that its copy in a result folder is the same.
+        data = self.with_files(data or self.data(), lambda file, key: file.digests[key])
+        given = json.dumps([data, self.increments and self.increments.digest])
         return hashlib.sha256(given.encode()).hexdigest()
+
+    def with_files(
+        self, data: dict[str, Any], place: Callable[[DataFile, str], str]
+    ) -> dict[str, Any]:
+        """A copy of the spec's data, with another `place` for each file of its problem."""
+        data = copy.deepcopy(data)
+        for file in self.files:
+            data["problem"][file.key][file.head] |= {key: place(file, key) for key in file.paths}
+        return data
 
 
 def _short(data: Any, key: str = "") -> Any:

@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdeint_cli import limits
+from sdeint_cli.algebra.boxes import Links, flat_places
 from sdeint_cli.algebra.differentials import left_side
 from sdeint_cli.algebra.formula import (
     ZERO,
@@ -17,18 +19,12 @@ from sdeint_cli.algebra.formula import (
     parameter,
     variable,
 )
-from sdeint_cli.algebra.lattice import (
-    Family,
-    IndexedParser,
-    Indices,
-    Lattice,
-    Scope,
-    Site,
-    site_name,
-)
+from sdeint_cli.algebra.indexed import IndexedParser, Scope
+from sdeint_cli.algebra.lattice import Family, Indices, Lattice, Site, TooLong, site_name
 from sdeint_cli.algebra.parser import normal_name, reading
 from sdeint_cli.errors import Findings, InputError, quote
 from sdeint_cli.problems.problem import Field
+from sdeint_cli.spec.data_files import DataFiles
 from sdeint_cli.spec.models import ProblemSpec
 
 
@@ -40,6 +36,14 @@ class TypedEntry(NamedTuple):
     at: Indices
 
 
+class Form(NamedTuple):
+    """How a problem is to be read."""
+
+    files: DataFiles = DataFiles(Path())
+    is_looped: bool = False
+    allowance: int | None = None  # as in `Lattice`
+
+
 def _split(name: str) -> tuple[str, Site]:
     stem, _, site = name.partition("[")
     return stem, tuple(map(int, site[:-1].split(","))) if site else ()
@@ -48,11 +52,16 @@ def _split(name: str) -> tuple[str, Site]:
 class FormulaReader:
     """The time is the variable after the last, unless the user has taken the name t."""
 
-    def __init__(self, spec: ProblemSpec, findings: Findings) -> None:
+    most_values = limits.DIMENSION  # of an index
+
+    def __init__(self, spec: ProblemSpec, findings: Findings, form: Form) -> None:
         self.spec, self.findings = spec, findings
+        self.files = form.files
+        self._allowance = None if form.is_looped else form.allowance
         self.values: dict[str, Fraction] = {}
         self.names: dict[str, Formula] = {}
-        self.lattice, self.time = Lattice(boundary=spec.boundary), None
+        self.lattice = self.new_lattice()
+        self.time: Formula | None = None
         # A kT that is defined further down must not be read as k times T.
         stems = (text.partition("[")[0].strip() for text in spec.parameters)
         self._declared = frozenset(unicodedata.normalize("NFKC", stem) for stem in stems)
@@ -67,20 +76,15 @@ class FormulaReader:
             most = limits.PROBLEM_CHARACTERS
             raise InputError(f"its formulas have more than {most:,} characters. Shorten them.")
         self._parameters()
-        self._typed, before = len(texts), len(findings)
+        self.typed, before = len(texts), len(findings)
         heads = [""] * len(texts)
         for j, text in enumerate(texts):
             with findings.at(key, j):
                 heads[j] = left_side(text) if spec.equations else text
-        self.entries = self.named(heads, key)  # by variable
-        if len(self.entries) > limits.DIMENSION:
-            raise InputError(f"more than {limits.DIMENSION:,} variables. Use fewer.", key)
+        self.variables = self.declare_variables(heads, key)
         if spec.indices and len(findings) > before:  # all that follows would fail, many times
             raise findings.pop()
-        self.variables = tuple(self.entries)
         self.d = max(len(self.variables), len(texts) * (len(findings) > before))
-        for j, name in enumerate(self.variables):
-            self._define(name, variable(j))
         if "t" not in self.names and "t" not in {*self.lattice.families, *self.lattice.ranges}:
             self.time = self.names["t"] = variable(self.d)
 
@@ -92,17 +96,64 @@ class FormulaReader:
         given = self.spec.parameters
         for text in (text for text in given if "[" not in text):
             with self.findings.at("parameters", text):
-                name = self._new_name(text)
-                self.values[name] = self.constant(given[text], "parameters", text)
+                name = self.new_name(text)
+                if isinstance(value := given[text], dict):
+                    self.values[name] = self.in_file(value, name, "parameters", text)
+                else:
+                    self.values[name] = self.constant(value, "parameters", text)
                 self.names[name] = parameter(name)
         for text, ends in self.spec.indices.items():
             try:
-                self.lattice.ranges[self._new_name(text)] = self._range(ends)
+                self.lattice.ranges[self.new_name(text)] = self._range(ends)
             except InputError as error:
                 raise InputError(str(error), "indices", text) from None
-        indexed = self.named([text for text in given if "[" in text], "parameters", by_text=True)
-        for name, (text, _, at) in indexed.items():
-            self._define(name, lift(self.constant(given[text], "parameters", text, at=at)))
+        self.declare_parameters([text for text in given if "[" in text])
+
+    def new_lattice(self) -> Lattice:
+        return Lattice(boundary=self.spec.boundary, allowance=self._allowance)
+
+    def declare_parameters(self, heads: Sequence[str]) -> None:
+        """Those that have indices."""
+        given = self.spec.parameters
+        for name, (head, _, at) in self.named(heads, "parameters", by_text=True).items():
+            if isinstance(text := given[head], dict):
+                self._define(name, lift(self.in_file(text, name, "parameters", head)))
+            else:
+                self._define(name, lift(self.constant(text, "parameters", head, at=at)))
+
+    def declare_variables(self, heads: Sequence[str], key: str) -> tuple[str, ...]:
+        self.entries = self.named(heads, key)  # by variable
+        if len(self.entries) > limits.DIMENSION:
+            raise InputError(f"more than {limits.DIMENSION:,} variables. Use fewer.", key)
+        for j, name in enumerate(self.entries):
+            self._define(name, variable(j))
+        return tuple(self.entries)
+
+    def axes_of(self, head: str) -> list[range]:
+        """Of a name such as A[i,j] that is given a file."""
+        stem, _, rest = unicodedata.normalize("NFKC", head).partition("[")
+        if not rest:
+            family = self.lattice.families.get(stem.strip())
+            return family.axes if family else []
+        names = [name.strip() for name in rest.strip().removesuffix("]").split(",")]
+        if len({*names}) < len(names) or not {*names} <= self.lattice.ranges.keys():
+            raise InputError(
+                "a file gives all sites, so each place in the brackets needs an index of its own. "
+                "Write it as in A[i,j], with i and j under `indices`."
+            )
+        return [self.lattice.ranges[name] for name in names]
+
+    def in_file(self, given: dict[str, str], name: str, key: str, head: str) -> Fraction:
+        """The value for the site of this name."""
+        if not any(error.key == (key, head) for error in self.findings):  # once is enough
+            with self.findings.at(key, head):
+                axes = self.axes_of(head)
+                values = self.files.read(given, axes, key, head)
+                place = flat_places(_split(name)[1], axes)
+                if values.places is None:
+                    return Fraction(values.values[place[0]])
+                return Fraction(Links(values.places, values.values).at(place)[0])
+        return Fraction(1)
 
     def _range(self, text: str) -> range:
         with reading(text):
@@ -112,13 +163,15 @@ class FormulaReader:
             first, last = (parser.whole_number() for parser in parsers)
             for parser in parsers:
                 parser.end()
-            if not 0 <= last - first < limits.DIMENSION:
+            if self._allowance and last - first >= self.most_values:
+                raise TooLong
+            if not 0 <= last - first < self.most_values:
                 raise InputError(
-                    f"it goes from {first:,} to {last:,}. Give 1 to {limits.DIMENSION:,} values."
+                    f"it goes from {first:,} to {last:,}. Give 1 to {limits.SITES:,} values."
                 )
         return range(first, last + 1)
 
-    def _new_name(self, text: str) -> str:
+    def new_name(self, text: str) -> str:
         name = normal_name(text)
         if name in self.names or name in self.lattice.families or name in self.lattice.ranges:
             raise InputError(f"the name {quote(name)} is used twice. Rename one.")
@@ -143,7 +196,7 @@ class FormulaReader:
             with self.findings.at(key, where := head if by_text else place):
                 if not head and key == "equations":
                     continue
-                stem = (normal_name if exist else self._new_name)(head.partition("[")[0])
+                stem = (normal_name if exist else self.new_name)(head.partition("[")[0])
                 family = self.lattice.families.get(stem) if "[" not in head else None
                 sites = [({}, x) for x in family.members] if family else self.scope.sites(head)
                 members = found.setdefault(stem, {})
@@ -200,12 +253,12 @@ class FormulaReader:
     def sized(self, items: Sequence | None, *key: str | int) -> Sequence:
         if items is None or len(items) != self.d:
             cause = "missing" if items is None else f"has {len(items)} entries"
-            self.findings.add(f"{cause}. Give one for each of the {self._typed} variables.", *key)
+            self.findings.add(f"{cause}. Give one for each of the {self.typed} variables.", *key)
         return items or []
 
     def each(self, items: Sequence | None, *key: str | int) -> list[TypedEntry]:
         """For each variable, from a list in which one item may serve all of x[i]."""
-        if items and len(items) == self._typed and self.lattice.families:
+        if items and len(items) == self.typed and self.lattice.families:
             return [TypedEntry(items[x.key], x.key, x.at) for x in self.entries.values()]
         return [TypedEntry(x, i, {}) for i, x in enumerate(self.sized(items, *key))]
 

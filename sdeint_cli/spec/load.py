@@ -13,11 +13,11 @@ import yaml
 from sdeint_cli import limits
 from sdeint_cli.errors import Findings, InputError, SpecError, quote
 from sdeint_cli.examples import find_spec
-from sdeint_cli.spec import document
+from sdeint_cli.spec import document, forms
 from sdeint_cli.spec.document import Document
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.spec.models import Spec
-from sdeint_cli.spec.resolve import Resolver, check_folder_name
+from sdeint_cli.spec.resolve import check_folder_name
 from sdeint_cli.spec.schemes import include_files
 from sdeint_cli.spec.shapes import assign, tidy, validate
 
@@ -75,7 +75,7 @@ def _experiment(spec: Document, stem: str) -> Experiment:
     findings = Findings(spec.findings)
     model = validate(spec.data, Spec, findings)
     malformed = len(findings)
-    experiment = Resolver(model, stem, spec.folder, findings).resolve()
+    experiment = forms.resolve(model, stem, spec.folder, findings)
     if experiment is None:
         # A value that was dropped as malformed would be reported again as missing.
         dropped = [error.key for error in findings[:malformed]]

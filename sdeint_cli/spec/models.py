@@ -14,6 +14,8 @@ from sdeint_cli.spec.tolerance import Tolerance
 
 T = TypeVar("T")
 
+_FILE_OPTIONS = ("file", "column", "directed", "nodes")
+
 
 def _text(value: Any) -> str:
     if callable(value):
@@ -90,9 +92,22 @@ def _diffusion(value: Any) -> list[str | list[str]]:
     return [list(map(_text, x)) if isinstance(x, list) else _text(x) for x in _as_list(value)]
 
 
-def _start(value: Any) -> list[str] | dict[str, str]:
+def _text_or_file(value: Any) -> str | dict[str, str]:
+    if not isinstance(value, dict):
+        return _text(value)
+    entry = {fold(key): _text(x) for key, x in value.items()}
+    for key in entry.keys() - _FILE_OPTIONS:
+        raise InputError(f"unknown key {quote(key)}. {suggest(key, _FILE_OPTIONS)}")
+    if "file" not in entry:
+        raise InputError("expected one value but found keys. Write one, or {file: PATH}.")
+    if "directed" in entry:
+        entry["directed"] = str(_flag(entry["directed"])).lower()
+    return entry
+
+
+def _start(value: Any) -> list[str] | dict[str, str | dict[str, str]]:
     if isinstance(value, dict):
-        return {name: _text(x) for name, x in value.items()}
+        return {name: _text_or_file(x) for name, x in value.items()}
     return list(map(_text, _as_list(value)))
 
 
@@ -121,6 +136,11 @@ _ANY = WithJsonSchema({"type": ["string", "number", "array", "object"]})
 _SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"]})
 Text = Annotated[str, BeforeValidator(_text), _SCALAR]
 Number = Annotated[str, BeforeValidator(_number), _SCALAR]
+TextOrFile = Annotated[
+    str | dict[str, str],
+    BeforeValidator(_text_or_file),
+    WithJsonSchema({"type": ["string", "number", "boolean", "object"]}),
+]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 
 
@@ -174,7 +194,7 @@ class ProblemSpec(Section):
     description: Text | None = _key("A line for lists and reports.")
     equations: Several[Text] | None = _key("One for each variable, such as dx = -x dt + dW.")
     variables: Several[Text] | None = _key("The names of the state's components.")
-    parameters: dict[str, Text] = _key("Named constants.", {})
+    parameters: dict[str, TextOrFile] = _key("Named constants; for a[i] also {file: PATH}.", {})
     indices: dict[str, Text] = _key("The range of each index in x[i], such as 1..N.", {})
     boundary: Annotated[Boundary, BeforeValidator(_boundary)] | None = _key(
         "What x[i] is beyond its range."
@@ -196,9 +216,9 @@ class ProblemSpec(Section):
     invariants: dict[str, Text] = _key("Conserved quantities by name.", {})
     splitting: Several[Several[Text]] | None = _key("Fields whose sum is f.")
     cutoff: Text = _key("true, or an invariant's name, for the smooth cutoff.", "false")
-    x0: Annotated[list[str] | dict[str, str], BeforeValidator(_start), _ANY] | None = _key(
-        "The state at t0."
-    )
+    x0: (
+        Annotated[list[str] | dict[str, str | dict[str, str]], BeforeValidator(_start), _ANY] | None
+    ) = _key("The state at t0.")
     lam: Text | None = _key("λ in f(X)(λ dt + σ∘dW); 1 by default.", alias="lambda")
     sigma: Text | None = _key("σ in f(X)(λ dt + σ∘dW).")
 

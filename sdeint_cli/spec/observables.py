@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.formula import Formula
-from sdeint_cli.algebra.lattice import Indices, site_name, with_indices
+from sdeint_cli.algebra.lattice import Indices, family_names, site_name, with_indices
+from sdeint_cli.algebra.loops import Binding
 from sdeint_cli.errors import InputError, quote
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.spec.path_formulas import PathScope
@@ -27,9 +28,10 @@ class ObservableReader:
         lattice = self._scope.scope.lattice
         first = len(self.formulas)
         for at, formula in lattice.instances(partial(self._scope.parse, text)):
-            if (own := _name_at(name, text, at)) in self.formulas:
-                raise InputError(f"{quote(own)} is listed twice. Remove one.")
-            self.formulas[own] = formula
+            for site in _sites(at):
+                if (own := _name_at(name, text, site)) in self.formulas:
+                    raise InputError(f"{quote(own)} is listed twice. Remove one.")
+                self.formulas[own] = formula
         if at:
             self.profiles[name] = {
                 "first": first,
@@ -38,6 +40,20 @@ class ObservableReader:
             }
         if len(self.formulas) > limits.OBSERVABLES:
             raise InputError(f"makes more than {limits.OBSERVABLES:,} in all. Use fewer.")
+
+
+def _sites(at: Indices) -> Iterator[Indices]:
+    """In a looped lattice, one formula stands for all sites of a profile."""
+    if not isinstance(at, Binding):
+        yield at
+        return
+    if at.frame.size > limits.OBSERVABLES:
+        raise InputError(
+            f"has a value at each of {at.frame.size:,} sites, and {limits.OBSERVABLES:,} "
+            "observables is the most. Ask for a cut such as u[i,1], or for a sum over an index."
+        )
+    for values in itertools.product(*(index.values for index in at.indices)):
+        yield dict(zip(at, values, strict=True))
 
 
 def _name_at(name: str, text: str, at: Indices) -> str:
@@ -67,17 +83,14 @@ def second_moments(equation: Equation) -> list[str]:
         letters: list[str] = []
         for axis in family.axes if family else ():
             letters += [k for k, x in lattice.ranges.items() if x == axis and k not in letters][:1]
-        if (
-            family
-            and len(letters) == len(family.axes)
-            and len(family.members) == math.prod(map(len, family.axes))
-        ):
+        is_box = family and family.size == math.prod(map(len, family.axes))
+        if family and is_box and len(letters) == len(family.axes):
             text = f"{stem}[{','.join(letters)}]^2"
             for letter in reversed(letters):
                 text = f"sum({letter}, {text})"
-            found.append(f"{text}/{len(family.members)}")
+            found.append(f"{text}/{family.size}")
         else:
-            some = list(names)
+            some = list(family_names(stem, family.axes) if family and lattice.is_looped else names)
             found += [f"{name}^2" for name in some[:: -(-len(some) // 6)]]
     return found
 

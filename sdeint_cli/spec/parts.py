@@ -1,6 +1,7 @@
 """A method or a problem alone, as the analysis commands take them."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,9 +11,11 @@ from sdeint_cli.methods.base import Method
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.problem import ODEProblem
 from sdeint_cli.schemes.scheme import Scheme
-from sdeint_cli.spec import document, method, problem
+from sdeint_cli.spec import document, method
 from sdeint_cli.spec.built_in import completed
+from sdeint_cli.spec.formulas import Form, FormulaReader
 from sdeint_cli.spec.models import MethodSpec, ProblemSpec, Section, TableauSpec
+from sdeint_cli.spec.problem import EquationBuilder
 from sdeint_cli.spec.shapes import tidy, validate
 
 T = TypeVar("T")
@@ -65,7 +68,8 @@ def load_problem(source: str) -> ODEProblem:
     key = ("problem",) if "problem" in _keys(given.data) else ()
 
     def build(spec: ProblemSpec) -> Equation:
-        equation = problem.build(completed(spec, findings), findings).equation
+        reader = FormulaReader(completed(spec, findings), findings, Form())
+        equation = EquationBuilder(reader, Fraction(0), span=0).build(guards_roots=False).equation
         if not (findings or equation.is_single_integrand):
             findings.add("is not single-integrand, so it has no B-series in one field. Give `f`.")
         if not findings:

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.calculus import slopes
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, checked, constant_value, lift
-from sdeint_cli.algebra.lattice import Indices, Scope
+from sdeint_cli.algebra.calculus import changes_by_jumps_alone
+from sdeint_cli.algebra.formula import ONE, Formula, checked, constant_value, lift
+from sdeint_cli.algebra.indexed import Scope
+from sdeint_cli.algebra.lattice import Indices, needs_writing_out
 from sdeint_cli.algebra.logic import LogicParser
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.algebra.parser import parse_number, reading
 from sdeint_cli.algebra.separation import Inseparable
+from sdeint_cli.algebra.templates import free_indices
 from sdeint_cli.errors import InputError, suggest
 from sdeint_cli.problems.memories import (
     Integral,
@@ -41,7 +43,7 @@ class PathScope:
 
     def parse(self, text: str, at: Indices) -> Formula:
         with reading(text):
-            return _PathParser(text, self, at).whole()
+            return self.scope.lattice.closed(_PathParser(text, self, at).whole(), at)
 
 
 class _PathParser(LogicParser):
@@ -71,6 +73,8 @@ class _PathParser(LogicParser):
                 raise InputError(f"{name} needs a stop. Add `stop_when`.")
             return Stopped(event=None) if self.tokens.pop() == "stopped" else StopTime()
         is_indexed = self.tokens[-2:-1] == ["["] and any(f"{name}[" in x for x in path.processes)
+        if self.lattice.is_looped and self.tokens[-2:-1] == ["["] and re.match("[WB]", name):
+            raise needs_writing_out(f"{name}[...] in an observable")
         if is_indexed:
             if self._open:
                 raise Inseparable
@@ -133,6 +137,9 @@ class _PathParser(LogicParser):
     def _remembered(self, memory: Memory) -> Formula:
         if self._open:  # a stand-in would be remembered
             raise Inseparable
+        if free_indices(memory.f):
+            raise needs_writing_out("a value from the past at each site")
+        memory = replace(memory, f=self.lattice.closed(memory.f, {}))
         latest = self._memories.latest_mark(memory.f)
         if latest is not None and memory.mark is not None and latest > memory.mark:
             raise InputError(
@@ -157,7 +164,7 @@ class _PathParser(LogicParser):
             elapsed = self._remembered(Integral(f=ONE, mark=mark))
             at_first = self._value_at(f, mark)  # which also tells from when on it has a meaning
             return lift(apply("if_positive", elapsed, total / elapsed, at_first))
-        if f.varies and all(x is ZERO for x in slopes(f).values()):
+        if changes_by_jumps_alone(f):
             raise InputError(
                 f"inside {word}, a comparison would miss what happens between the steps. "
                 "Compare outside, as in running_max(x) > 1."

@@ -27,7 +27,6 @@ from sdeint_cli.problems.problem import (
 from sdeint_cli.spec import coefficients, document
 from sdeint_cli.spec.coefficients import TypedTerms
 from sdeint_cli.spec.formulas import FormulaReader
-from sdeint_cli.spec.models import ProblemSpec
 from sdeint_cli.spec.solution import solution
 from sdeint_cli.spec.start import started
 
@@ -57,24 +56,15 @@ class Built(NamedTuple):
     guarded_edges: set[Formula]  # what stands under the roots that were guarded
 
 
-def build(
-    spec: ProblemSpec,
-    findings: Findings,
-    t0: Fraction = Fraction(0),
-    span: float = 0,
-    guards_roots: bool = False,
-) -> Built:
-    """The equation of a completed spec. If there are findings, only its names can be trusted.
+class EquationBuilder:
+    """For a completed spec."""
 
-    If it `guards_roots`, those at whose edge an Itô equation's noise dies away are 0 beyond it.
-    """
-    return _EquationBuilder(spec, findings, t0, span).build(guards_roots)
-
-
-class _EquationBuilder:
-    def __init__(self, spec: ProblemSpec, findings: Findings, t0: Fraction, span: float) -> None:
-        self.spec, self.findings, self.t0, self.span = spec, findings, t0, span
-        self.formulas = FormulaReader(spec, findings)
+    def __init__(self, formulas: FormulaReader, t0: Fraction, span: float) -> None:
+        self.formulas = formulas
+        self.spec = spec = formulas.spec
+        self.findings = formulas.findings
+        self.t0 = t0
+        self.span = span
         self.d = self.formulas.d
         has_coefficients = spec.drift is not None or spec.diffusion is not None
         forms = {
@@ -88,11 +78,15 @@ class _EquationBuilder:
         self.ratios = Fraction(1), Fraction(0)  # λ and σ, if they are typed
 
     def build(self, guards_roots: bool) -> Built:
+        """If there are findings, only the equation's names can be trusted.
+
+        If it `guards_roots`, those at whose edge an Itô equation's noise dies away are 0 beyond it.
+        """
         spec, formulas, findings = self.spec, self.formulas, self.findings
         for key, message in _CONFLICTS[self.form].items():
             if getattr(spec, key) is not None:
                 findings.add(message, "lambda" if key == "lam" else key)
-        problem = self.read_field(started(formulas))
+        problem = self.read_field(self.started())
         typed = self.coefficients(problem)
         invariants = {
             name: formulas.formula(x, "invariants", name) for name, x in spec.invariants.items()
@@ -121,6 +115,9 @@ class _EquationBuilder:
             with findings.at():
                 equation = equation if findings else stage(equation)
         return Built(equation=equation, coefficients=typed, f=self.f, guarded_edges=edges)
+
+    def started(self) -> Problem:
+        return started(self.formulas)
 
     def read_field(self, problem: Problem) -> Problem:
         """Sets f. The problem gains H and B, if f is made from those."""
@@ -151,7 +148,7 @@ class _EquationBuilder:
         fields = []
         for H in hamiltonians:
             rows: dict[int, Formula] = {}
-            for j, slope in sorted(slopes(H).items()):
+            for j, slope in sorted(problem.slopes(H).items()):
                 for i, entry in columns.get(j, ()):
                     rows[i] = lift(rows.get(i, ZERO) + entry * slope)
             fields.append(Sparse(self.d, dict(sorted(rows.items()))))
@@ -206,23 +203,20 @@ class _EquationBuilder:
 
     def classified(self, problem: Problem, typed: TypedTerms) -> Equation:
         """Single-integrand if that is certain. In doubt, the general way is always right."""
-        a, b = typed.drift, typed.columns
         calculus = typed.calculus
         lam, sigma = self.ratios
-        everything = [*a, *nonzero(b), *problem.invariants.values(), *sum(problem.splitting, ())]
-        is_clocked = self.d in variables_in([*everything, *self.hamiltonians])
+        is_clocked = self.is_clocked(problem, typed)
         if self.form == "f" and not is_clocked:
             ode = problem.with_field(self.f)
             return SingleIntegrand(problem=ode, lam=lam, sigmas=(sigma,), span=self.span)
-        correlation = coefficients.correlation(self.formulas, len(b))
+        correlation = coefficients.correlation(self.formulas, len(typed.columns))
         with self.findings.at("correlation"):
-            mixing(problem, correlation, len(b) * bool(correlation))
+            mixing(problem, correlation, len(typed.columns) * bool(correlation))
         if is_clocked:
-            problem = replace(
-                problem, variables=(*problem.variables, "t"), x0=(*problem.x0, self.t0)
-            )
-            a, b = (*a, ONE), [Sparse(self.d + 1, sparse(x).entries) for x in b]
-        equation = textbook.general(problem, a, b, calculus, correlation, self.d)
+            problem, typed = self.with_clock(problem, typed)
+        equation = textbook.general(
+            problem, typed.drift, typed.columns, calculus, correlation, self.d
+        )
         equation = replace(equation, is_clocked=is_clocked, span=self.span)
         single = (
             None if is_clocked or self.findings else textbook.single_integrand(equation, self.f)
@@ -233,12 +227,32 @@ class _EquationBuilder:
             single = None if doubts else single
         is_unsaid = self.spec.has_flat_diffusion and self.d > 1 and not self.spec.noise
         if is_unsaid and not (single and calculus):
-            raise InputError(
-                "missing. Say whether all variables share one W, `noise: shared`, or each has its "
-                "own, `noise: diagonal`.",
-                "noise",
-            )
+            raise self.unsaid_noise()
         return single or self.general(equation)
+
+    def is_clocked(self, problem: Problem, typed: TypedTerms) -> bool:
+        fields = [*typed.drift, *nonzero(typed.columns), *sum(problem.splitting, ())]
+        return self.d in variables_in([*fields, *problem.invariants.values(), *self.hamiltonians])
+
+    def with_clock(self, problem: Problem, typed: TypedTerms) -> tuple[Problem, TypedTerms]:
+        """The time as one more variable, which the drift moves."""
+        clocked = replace(problem, variables=(*problem.variables, "t"), x0=(*problem.x0, self.t0))
+        columns = [Sparse(self.d + 1, sparse(x).entries) for x in typed.columns]
+        return clocked, typed._replace(drift=(*typed.drift, ONE), columns=columns)
+
+    def unsaid_noise(self) -> InputError:
+        return InputError(
+            "missing. Say whether all variables share one W, `noise: shared`, or each has its "
+            "own, `noise: diagonal`.",
+            "noise",
+        )
+
+    def not_conserved(self, equation: Equation) -> str:
+        fields = "f" if equation.is_single_integrand else "the drift and each noise"
+        return (
+            f"is not conserved: its gradient is not orthogonal to {fields}. "
+            "Check the formula, or list it under `observables`."
+        )
 
     def general(self, equation: Equation) -> Equation:
         problem = equation.problem
@@ -314,11 +328,7 @@ class _EquationBuilder:
             if i <= j or (j, i) not in problem.B:
                 yield Claim(terms, message, ("structure", i))
         for name in self.spec.invariants:
-            message = (
-                f"is not conserved: its gradient is not orthogonal to "
-                f"{'f' if equation.is_single_integrand else 'the drift and each noise'}. "
-                "Check the formula, or list it under `observables`."
-            )
+            message = self.not_conserved(equation)
             for terms in unproved(problem, _changes(problem.invariants[name], fields)).values():
                 yield Claim(terms, message, ("invariants", name), on_level_set=True)
         if not (problem.splitting and equation.is_single_integrand):

@@ -12,7 +12,6 @@ from sdeint_cli.integrators.noise_paths import NOISE_PATHS, Orders
 from sdeint_cli.methods import registry
 from sdeint_cli.problems.equation import Equation, TypedSolution
 from sdeint_cli.problems.kinds import Kind
-from sdeint_cli.problems.scales import fastest_rate
 from sdeint_cli.spec import method
 from sdeint_cli.spec.document import fold
 from sdeint_cli.spec.models import MethodSpec, ReferenceSpec
@@ -122,9 +121,9 @@ def _stable_step(fine: Integrator, h: Fraction) -> Fraction:
     """h, or a smaller step if the check at 2h would be unstable at x0. The run checks the rest."""
     equation = fine.equation
     reach = _STABLE_UP_TO.get(fine.method.name)
-    if not reach or equation.d > limits.DENSE_DIMENSION:
+    if not reach or equation.rows > limits.DENSE_DIMENSION:
         return h
-    rate = fastest_rate(equation.problem, equation.typed_form.a)
+    rate = equation.fastest_rate
     longest_piece = max(segment.time for segment in NOISE_PATHS[fine.noise_path].segments)
     if 2 * h * longest_piece * rate <= reach or equation.span * rate > _MOST_RELAXATIONS:
         return h

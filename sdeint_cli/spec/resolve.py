@@ -8,8 +8,7 @@ from typing import Any
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.formula import nodes, variable
-from sdeint_cli.algebra.lattice import Scope
-from sdeint_cli.algebra.noises import processes
+from sdeint_cli.algebra.indexed import Scope
 from sdeint_cli.algebra.parser import parse_number
 from sdeint_cli.errors import Findings, InputError, Key, quote, suggest
 from sdeint_cli.flow import claims
@@ -19,16 +18,22 @@ from sdeint_cli.problems.conditions import Side
 from sdeint_cli.problems.equation import Equation, SingleIntegrand
 from sdeint_cli.problems.memories import Maximum, Memories
 from sdeint_cli.problems.problem import Problem
-from sdeint_cli.spec import doubts, estimate, method, problem, tolerance
+from sdeint_cli.spec import doubts, estimate, method, tolerance
 from sdeint_cli.spec import reference as references
 from sdeint_cli.spec.built_in import completed, own_observables
 from sdeint_cli.spec.choices import Aim
 from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
+from sdeint_cli.spec.formulas import Form, FormulaReader
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
-from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, Spec
+from sdeint_cli.spec.looped import limits as loop_limits
+from sdeint_cli.spec.looped.conditions import site_condition
+from sdeint_cli.spec.looped.problem import LoopedBuilder
+from sdeint_cli.spec.looped.reader import LoopReader
+from sdeint_cli.spec.models import IncrementsSpec, MethodSpec, ProblemSpec, Spec
 from sdeint_cli.spec.observables import ObservableReader, by_name, second_moments, usual_for_stops
 from sdeint_cli.spec.path_formulas import PathScope
+from sdeint_cli.spec.problem import Built, EquationBuilder
 from sdeint_cli.spec.reference import Means, Reference
 from sdeint_cli.statistics.groups import SCRAMBLINGS
 
@@ -97,11 +102,12 @@ def _scope(equation: Equation) -> Scope:
 class Resolver:
     """Makes every check that the well-formed keys allow. `findings` gets the mistakes."""
 
-    def __init__(self, spec: Spec, stem: str, folder: Path, findings: Findings) -> None:
+    def __init__(self, spec: Spec, stem: str, folder: Path, findings: Findings, form: Form) -> None:
         self.spec, self.stem, self.folder, self.findings = spec, stem, folder, findings
+        self.form = form
         self.filled: dict[str, Any] = {}
         self.is_estimate = spec.study == "estimate"
-        self.built: problem.Built | None = None
+        self.built: Built | None = None
         file = spec.increments.file
         self.has_area = not file or has_area(folder / file)
         self.sound: Equation | None = None  # the equation, if nothing is wrong with it
@@ -128,7 +134,7 @@ class Resolver:
         elif spec.t_end:
             self.findings.add(f"is not after t0 = {spec.t0}. Choose a later time.", "t_end")
         self.build_problem(t0)
-        if spec.study == "geometry" and self.sound and self.sound.d > limits.DENSE_DIMENSION:
+        if spec.study == "geometry" and self.sound and self.sound.rows > limits.DENSE_DIMENSION:
             most = limits.DENSE_DIMENSION
             self.findings.add(f"geometry takes at most {most} variables. Use fewer.", "study")
         observables = self.observables(t0)
@@ -150,6 +156,8 @@ class Resolver:
             message = f"the file of increments has only {len(increments.dW)} rows. Ask for fewer."
             self.findings.add(message, "samples")
         warnings = self.check_claims(increments.largest_w if increments else 0)
+        if self.sound and self.form.is_looped:
+            loop_limits.check(spec, self.sound, self.memories, t0, steps, samples, self.findings)
         self.check_quantiles()
         self.check_surfaces()
         self.check_expect(list(methods))
@@ -178,6 +186,7 @@ class Resolver:
             stop_when=stop_when,
             aim=aim,
             increments=increments,
+            files=tuple(self.form.files.used),
             unchecked=(*warnings, *itertools.islice(review.warnings(), _MOST_DOUBTS)),
             coefficients=self.built.coefficients,
             f=self.built.f,
@@ -195,13 +204,19 @@ class Resolver:
                 *key,
             )
 
+    def builder(self, spec: ProblemSpec, findings: Findings, t0: Fraction) -> EquationBuilder:
+        span = float(self.span or 0)
+        if self.form.is_looped:
+            return LoopedBuilder(LoopReader(spec, findings, self.form), t0, span)
+        return EquationBuilder(FormulaReader(spec, findings, self.form), t0, span)
+
     def build_problem(self, t0: Fraction) -> None:
         if self.spec.problem is None:
             return
         inner = Findings()
         with inner.at():
             spec = self.filled["problem"] = completed(self.spec.problem, inner)
-            self.built = problem.build(spec, inner, t0, float(self.span or 0), self.is_estimate)
+            self.built = self.builder(spec, inner, t0).build(guards_roots=self.is_estimate)
             equation = self.built.equation
             self.memories = Memories(equation.d)
             is_column = spec.diffusion and not spec.has_flat_diffusion and equation.noises == 1
@@ -220,7 +235,7 @@ class Resolver:
 
     def check_claims(self, largest_w: float) -> list[str]:
         sound, inner, span = self.sound, Findings(), float(self.span or 0)
-        if sound is None:
+        if sound is None or sound.problem.is_looped:
             return []
         if isinstance(sound, SingleIntegrand) and sound.has_one_curve:
             warnings = claims.check(sound.problem, *sound.mu_range(span, largest_w), inner)
@@ -315,7 +330,7 @@ class Resolver:
         scope = PathScope(
             scope=_scope(equation),
             memories=self.memories,
-            processes=processes(self.built.coefficients.noises),
+            processes=self.built.coefficients.processes,
             events=list(spec.stop_when),
             t0=t0,
             t_end=t0 + (self.span or 1),
@@ -373,7 +388,8 @@ class Resolver:
             for name, text in given.items():
                 with self.findings.at("stop_when", *[name] * (len(given) > 1 or name != "stop")):
                     _check_label(name)
-                    found[name] = condition(text, _scope(self.sound), self.sound)
+                    read = site_condition if self.form.is_looped else condition
+                    found[name] = read(text, _scope(self.sound), self.sound)
             if self.spec.increments.law == "discrete" or self.spec.increments.points:
                 message = "needs a Brownian path between the steps. Use `increments: gaussian`."
                 self.findings.add(message, "stop_when")
@@ -422,7 +438,7 @@ class Resolver:
         law = spec.law or ("file" if spec.file else "discrete" if spec.points else "gaussian")
         if (law == "file") != bool(spec.file) or (spec.points and law != "discrete"):
             raise InputError("write gaussian, discrete, {points: N} or {file: PATH}.")
-        noises = self.sound.noises if self.sound else 1
+        noises = self.sound.wieners if self.sound else 1
         is_compared = self.spec.study in STUDY_KEYS["reference"] and not isinstance(
             reference, Means
         )

@@ -13,7 +13,8 @@ from sdeint_cli.algebra.formula import (
     lift,
     variable,
 )
-from sdeint_cli.algebra.lattice import IndexedParser, Indices, Scope
+from sdeint_cli.algebra.indexed import IndexedParser, Scope
+from sdeint_cli.algebra.lattice import Indices
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.problems.problem import Problem
@@ -21,10 +22,10 @@ from sdeint_cli.problems.start import Draw, RandomStart
 from sdeint_cli.spec.formulas import FormulaReader, TypedEntry
 
 _LAWS = {"normal": "mean, sd", "uniform": "low, high"}
-_FIRST = 1 << 18  # while they are parsed, draws are variables from this index on
+FIRST_DRAW = 1 << 18  # while they are parsed, draws are variables from this index on
 
 
-class _StartParser(IndexedParser):
+class StartParser(IndexedParser):
     is_pure = False
 
     def __init__(self, text: str, scope: Scope, at: Indices, j: int, draws: list[Draw]) -> None:
@@ -46,7 +47,7 @@ class _StartParser(IndexedParser):
             cause = "sd is negative" if law == "normal" else "low is above high"
             raise InputError(f"{cause}. Write {law}({_LAWS[law]}).")
         self._draws.append(Draw(law == "normal", self._j, len(self._draws) - self._before))
-        return lift(a + width * variable(_FIRST + len(self._draws) - 1))
+        return lift(a + width * variable(FIRST_DRAW + len(self._draws) - 1))
 
     def unknown(self, name: str) -> str:
         if self.ahead == "(" and name.casefold() in ("n", "u", "rand", "randn", "random", "gauss"):
@@ -81,10 +82,13 @@ def started(formulas: FormulaReader) -> Problem:
     for j, (text, key, at) in sorted(entries.items()):
         if key in failed or j >= len(x0):
             continue
+        if isinstance(text, dict):
+            x0[j] = formulas.in_file(text, formulas.variables[j], "x0", key)
+            continue
         failed.add(key)
         with formulas.findings.at("x0", key), reading(text):
-            x = _StartParser(text, formulas.scope, at, j, draws).whole()
-            if min(variables_in([x]), default=_FIRST) < _FIRST:
+            x = StartParser(text, formulas.scope, at, j, draws).whole()
+            if min(variables_in([x]), default=FIRST_DRAW) < FIRST_DRAW:
                 raise InputError("it depends on the state or the time. Give a constant.")
             if x.varies:
                 random[j] = x
@@ -94,7 +98,7 @@ def started(formulas: FormulaReader) -> Problem:
     problem = Problem(formulas.variables, formulas.values, tuple(x0), lattice=formulas.lattice)
     if not random:
         return problem
-    renumbered = Substitution({_FIRST + k: variable(k) for k in range(len(draws))})
+    renumbered = Substitution({FIRST_DRAW + k: variable(k) for k in range(len(draws))})
     found = map(lift, evaluate(random.values(), renumbered, lift))
     problem = replace(
         problem, start=RandomStart(dict(zip(random, found, strict=True)), tuple(draws))

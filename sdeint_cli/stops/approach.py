@@ -5,14 +5,14 @@ conditions do, and computes each value only where that is asked for.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
 from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ZERO, Formula
-from sdeint_cli.algebra.numbers import Scalar, dot
+from sdeint_cli.algebra.numbers import Scalar
 from sdeint_cli.engine.bridges import Shape
 from sdeint_cli.engine.step import Step
 from sdeint_cli.jit.machine import Value, maximum, minimum, select
@@ -34,6 +34,11 @@ class StepEnd(NamedTuple):
     def values(self, step: Step, formulas: list[Formula]) -> list[Value]:
         t = self.time() if step.d in variables_in(formulas) else 0
         return step.doubles(formulas, [*self.state, t])
+
+    def rise(self, step: Step, slopes: Mapping[int, Formula], chord: Mapping[int, Value]) -> Value:
+        """Of the tangent here, along the chord."""
+        pairs = zip(slopes, self.values(step, list(slopes.values())), strict=True)
+        return step.tracer.constant(sum(step.layout.total(j, x * chord[j]) for j, x in pairs))
 
     def coordinate(self, j: int) -> Value:
         return self.state[j] if j < len(self.state) else self.time()
@@ -69,10 +74,9 @@ class Approach:
         suspicion = maximum(3 * first.g + h * first.speed, 3 * last.g - h * last.speed)
         swerve: Scalar = 0
         if not surface.is_plane:
-            slopes = list(surface.slopes.values())
-            chord = [end.coordinate(j) - start.coordinate(j) for j in surface.slopes]
-            rise0 = step.tracer.constant(dot(start.values(step, slopes), chord))
-            rise1 = step.tracer.constant(dot(end.values(step, slopes), chord))
+            chord = {j: end.coordinate(j) - start.coordinate(j) for j in surface.slopes}
+            rise0 = start.rise(step, surface.slopes, chord)
+            rise1 = end.rise(step, surface.slopes, chord)
             # The tangents may show a target or a pole between the ends.
             has_target = (first.g + rise0 >= 0) & (last.g - rise1 >= 0)
             has_pole = (rise0 * rise1 > 0) & (rise0 * (last.g - first.g) < 0)

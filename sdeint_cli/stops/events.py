@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from sdeint_cli.algebra.formula import ZERO, Formula, lift, variable
 from sdeint_cli.algebra.sparse import combination
 from sdeint_cli.problems.conditions import Side, Surface, waiting_time
@@ -54,7 +56,13 @@ def guard_waits(sides: Sequence[Watched]) -> list[Formula]:
 def _are_alike(equation: Equation, a: Surface, b: Surface, point: list[Fraction]) -> bool:
     """Whether the same noise carries a path over both, as over x ≥ 1 and x ≥ 2."""
     formulas = a.motion.covariance(b.motion), a.variance, b.variance
-    covariance, first, second = map(float, equation.problem.values(formulas, point))
+    problem = equation.problem
+    if problem.is_looped:
+        start = np.append(problem.x0_parts[0, : equation.rows], float(point[-1]))
+        values = problem.floats(formulas, start[:, None])[:, 0]
+    else:
+        values = problem.values(formulas, point)
+    covariance, first, second = map(float, values)
     return not covariance < abs(first) ** 0.5 * abs(second) ** 0.5 / 2
 
 
@@ -66,6 +74,8 @@ def euler_step(equation: Equation, is_mixed: bool) -> list[Formula]:
     d = equation.d
     h = variable(d + 1)
     dW = [variable(d + 2 + j) for j in range(equation.noises)]
+    if equation.problem.is_looped and not is_mixed:  # one variable has all Wiener processes
+        dW = [lift(equation.by_noise(dW[0], j)) for j in range(equation.noises)]
     if equation.correlation and not is_mixed:
         dW = [
             lift(sum(Fraction(weight) * z for weight, z in zip(row, dW, strict=True) if weight))

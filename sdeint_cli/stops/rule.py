@@ -8,6 +8,7 @@ call the kernel that settles the matter.
 import math
 import operator
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 from typing import Generic, NamedTuple, TypeVar
@@ -16,6 +17,7 @@ import numpy as np
 
 from sdeint_cli.algebra.formula import ZERO
 from sdeint_cli.algebra.numbers import Vector, vector
+from sdeint_cli.algebra.precision import Precision
 from sdeint_cli.engine.batch import MOVING, STOPPED, Batch
 from sdeint_cli.engine.bridges import Dice, Shape, bridge_level
 from sdeint_cli.engine.plugs import Rule
@@ -76,7 +78,7 @@ class Stops(Rule):
     def begin(self, batch: Batch, driver: Driver) -> StopWorkspace:
         """A start that meets a condition stops at t0."""
         t0 = float(batch.grid.t0)
-        x0 = batch.state[0, : self._equation.d, : batch.count]
+        x0 = batch.state[0, : self._equation.rows, : batch.count]
         points = np.vstack([x0, np.full(batch.count, t0)])
         own = Kept(*batch.kept[self][:, : batch.count])
         tally = batch.tally
@@ -121,24 +123,24 @@ class Stops(Rule):
         self, step: Step, start: StepEnd, end: StepEnd, is_lost: Value
     ) -> list[Value]:
         """The step in which a path is lost has no end. An Euler step stands in for it."""
-        cells = [step.tracer.cell(x) for x in end.state]
+        state = replace(step.reals, precision=Precision.DOUBLE).variable(vector(end.state))
         for _ in step.tracer.when(is_lost, rare=True):
             inputs = [*start.state, start.time(), step.clock.h, *step.noise.dW]
             euler = step.doubles(euler_step(self._equation, is_mixed=True), inputs)
-            for cell, x in zip(cells, euler, strict=False):
-                cell.set(select(is_lost, x, cell.get()))
-        return [cell.get() for cell in cells]
+            state.set(vector(euler[: step.d]), where=is_lost)
+        return list(state.get())
 
     def _apply(self, step: Step, kept: Array, exchange: Exchange) -> None:
         event = exchange.event[0]
         stops = event > NO_EVENT
         # If the time is one of the problem's variables, it is the one after the equation's.
         variables = range(self._equation.problem.d)
-        state = vector(exchange.point[j, 0] for j in variables)
+        point = exchange.point.lanes(0)
+        state = vector(step.reals.from_rows(point.at, j, step.layout) for j in variables)
         step.lanes.stop(stops, state, step.clock.steps_before)
         found = {
             _ROW.event: event,
-            _ROW.time: exchange.point[step.d, 0],
+            _ROW.time: point[self._equation.rows],
             _ROW.is_repelled: exchange.is_repelled[0],
         }
         for row, value in found.items():
@@ -188,10 +190,10 @@ def _describe(
     exchange.samples[0] = step.samples.at()
     exchange.is_asked[0] = select(asked, 1, 0)
     exchange.is_crowded[0] = select(asked & is_crowded, 1, 0)
-    for j in range(step.d + 1):
-        exchange.start[j, 0] = start.coordinate(j)
-        exchange.end[j, 0] = end.coordinate(j)
-    exchange.doom_point[step.d, 0] = math.nan
+    for target, own in ((exchange.start, start), (exchange.end, end)):
+        for row, value in step.reals.by_row([*own.state, own.time()], step.layout):
+            target[row, 0] = value
+    exchange.doom_point[step.layout.rows(step.d), 0] = math.nan
     if step.is_careful:
         is_doomed = step.lanes.tallies.doomed_after.get() <= step.clock.steps_before
         for row in tracer.range(0, step.doom_point.shape[0]):

@@ -10,7 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 from sdeint_cli.algebra.numbers import apply
-from sdeint_cli.jit.compiler import Kernel
+from sdeint_cli.jit.compiler import ONE_PATH, Kernel
 from sdeint_cli.jit.machine import Cell, Value, maximum, minimum, select
 from sdeint_cli.jit.tracer import Tracer
 from sdeint_cli.jit.views import Array
@@ -102,6 +102,7 @@ def _settle(
 
 
 SETTLE = Kernel(_settle)
+SETTLE_ONE_PATH = Kernel(_settle, vectors=ONE_PATH)
 
 
 def _walk_pieces(space: Space, exchange: Exchange, i: Value, asked: Value, first: _First) -> None:

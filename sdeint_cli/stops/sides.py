@@ -115,7 +115,7 @@ class Space:
         question = self.formulas.question.lanes(0)
         question[self.points.size] = 0
         for j in self.tracer.range(0, self.formulas.noises):
-            z = normal(self.seed, Stream.BRIDGES.key(self.sample, member=j), position)
+            z = normal(self.seed, Stream.BRIDGES.key_of_noise(self.sample, j), position)
             question[self.points.size + 1 + j] = z * deviation
         return self.points.copy(self.ask(self.formulas.kick_frame, point))
 

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.formula import ONE, ZERO
+from sdeint_cli.algebra.sites import PLAIN, Layout
 from sdeint_cli.engine.bridges import Dice, Shape
 from sdeint_cli.engine.evaluator import Evaluator
 from sdeint_cli.jit.compiler import PADDING, aligned
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.stops.events import Watched, euler_step, guard_waits
 from sdeint_cli.stops.points import MOST_POINTS
-from sdeint_cli.stops.settle import SETTLE, Exchange
+from sdeint_cli.stops.settle import SETTLE, SETTLE_ONE_PATH, Exchange
 from sdeint_cli.stops.sides import Formulas, SideRow
 
 
@@ -37,7 +38,9 @@ class SideKernels:
         readings = [surface.g, surface.variance, surface.speed, surface.bending]
         self.reading = Evaluator(equation.problem, [*readings, guard.g if guard else ONE])
         self.directions = Evaluator(
-            equation.problem, [*surface.by_noise, ZERO, *surface.by_normal, ZERO]
+            equation.problem,
+            [*surface.by_noise, ZERO, *surface.by_normal, ZERO],
+            outputs=Layout(2 * _sizes_of_point(equation)),
         )
 
     def is_met(self, points: np.ndarray) -> np.ndarray:
@@ -54,24 +57,33 @@ class StopKernels:
     def __init__(self, equation: Equation, sides: Sequence[Watched]) -> None:
         self.equation = equation
         self.sides = [SideKernels(equation, watched) for watched in sides]
-        self.kick = Evaluator(equation.problem, euler_step(equation, is_mixed=False))
+        self.settle = SETTLE_ONE_PATH if equation.problem.is_looped else SETTLE
+        point = _sizes_of_point(equation)
+        self.kick = Evaluator(
+            equation.problem,
+            euler_step(equation, is_mixed=False),
+            inputs=Layout(point and (*point, 1, equation.wieners)),
+            outputs=Layout(point),
+        )
         has_guards = any(watched.side.guard for watched in sides)
-        self.waits = Evaluator(equation.problem, guard_waits(sides)) if has_guards else None
+        waits = guard_waits(sides)
+        self.waits = Evaluator(equation.problem, waits, inputs=PLAIN) if has_guards else None
 
 
 class StopWorkspace:
     """The kernels, bound to memory of their own."""
 
     def __init__(self, kernels: StopKernels, dice: Dice) -> None:
-        size = kernels.equation.d + 1
-        noises = kernels.equation.noises
-        self._question = _zeros(size + 1 + noises, SETTLE.lanes)
-        self._answer = _zeros(max(2 * size, 5), SETTLE.lanes)
+        size = kernels.equation.rows + 1
+        noises = kernels.equation.wieners
+        lanes = kernels.settle.lanes
+        self._question = _zeros(size + 1 + noises, lanes)
+        self._answer = _zeros(max(2 * size, 5), lanes)
         self._frames: list[object] = []  # which must live as long as their addresses are used
 
-        exchange = _exchange(size, len(kernels.sides))
-        unmet_for = _zeros(len(kernels.sides), SETTLE.lanes)
-        waits = _zeros(len(kernels.sides), SETTLE.lanes)
+        exchange = _exchange(size, len(kernels.sides), lanes=PADDING if lanes > 1 else 1)
+        unmet_for = _zeros(len(kernels.sides), lanes)
+        waits = _zeros(len(kernels.sides), lanes)
         self._waits = kernels.waits and kernels.waits.bound(unmet_for, waits)
         formulas = Formulas(
             sides=np.array([self._row(side) for side in kernels.sides], dtype=np.int64),
@@ -80,12 +92,12 @@ class StopWorkspace:
             question=self._question,
             answer=self._answer,
             waits_frame=self._waits.address if self._waits else 0,
-            reached_in=_zeros(len(kernels.sides), SETTLE.lanes),
+            reached_in=_zeros(len(kernels.sides), lanes),
             unmet_for=unmet_for,
             waits=waits,
         )
-        memory = aligned(MOST_POINTS, size, SETTLE.lanes)
-        self._settle = SETTLE.bound(
+        memory = aligned(MOST_POINTS, size, lanes)
+        self._settle = kernels.settle.bound(
             exchange=exchange, formulas=formulas, memory=memory, seed=dice.seed
         )
         self.arrays = StopArrays(
@@ -118,22 +130,28 @@ class StopWorkspace:
         )
 
 
-def _exchange(size: int, sides: int) -> Exchange:
+def _sizes_of_point(equation: Equation) -> tuple[int, ...]:
+    """Empty, as for any plain layout, unless it is looped."""
+    sizes = equation.problem.layout.sizes
+    return sizes and (*sizes, 1)
+
+
+def _exchange(size: int, sides: int, lanes: int) -> Exchange:
     return Exchange(
         lanes=np.zeros(1, dtype=np.int64),
         number=np.zeros(1, dtype=np.int64),
-        h=_zeros(PADDING),
-        samples=_zeros(PADDING).view(np.int64),
-        start=_zeros(size, PADDING),
-        end=_zeros(size, PADDING),
-        doom_point=_zeros(size, PADDING),
-        levels=_zeros(sides, PADDING),
-        is_asked=_zeros(PADDING),
-        is_crowded=_zeros(PADDING),
-        event=_zeros(PADDING),
-        point=_zeros(size, PADDING),
-        is_repelled=_zeros(PADDING),
-        has_run_out=_zeros(PADDING),
+        h=_zeros(lanes),
+        samples=_zeros(lanes).view(np.int64),
+        start=_zeros(size, lanes),
+        end=_zeros(size, lanes),
+        doom_point=_zeros(size, lanes),
+        levels=_zeros(sides, lanes),
+        is_asked=_zeros(lanes),
+        is_crowded=_zeros(lanes),
+        event=_zeros(lanes),
+        point=_zeros(size, lanes),
+        is_repelled=_zeros(lanes),
+        has_run_out=_zeros(lanes),
     )
 
 

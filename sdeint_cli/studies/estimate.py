@@ -49,12 +49,12 @@ class Estimation(Work):
         equation = experiment.equation
         self._step_nanoseconds = (
             self.ensemble.nanoseconds_per_path / self.ensemble.finest.steps
-            + _NOISE_NANOSECONDS * equation.noises
+            + _NOISE_NANOSECONDS * equation.wieners
         )
         self.budget = self.aim.budget or float(
             f"{_BUDGET_NANOSECONDS / self._step_nanoseconds:.0e}"
         )
-        width = max(4, equation.d, equation.noises, len(experiment.observables))
+        width = max(4, equation.rows, equation.wieners, len(experiment.observables))
         self.chunk_size = _power_of_two(_MOST_VALUES / width)
 
     def level(self, number: int) -> LevelWalk:

@@ -21,6 +21,6 @@ class PairedStudy(Study):
 
     def chunk_size(self) -> int:
         """The sums do not depend on it, so it may be as large as the memory allows."""
-        states = len(self.ensemble.reported) * self.experiment.equation.d
+        states = len(self.ensemble.reported) * self.experiment.equation.rows
         most = min(2**22 / states, max(_USUAL_PATHS, sizes.usual_paths(self.ensemble)))
         return sizes.chunk_size(self.ensemble, most)

@@ -49,11 +49,12 @@ class Simulate(Study):
 
     @property
     def _width(self) -> int:
-        return max(self.experiment.equation.d, self.experiment.equation.noises)
+        return max(self.experiment.equation.rows, self.experiment.equation.wieners)
 
     @property
     def _is_small(self) -> bool:
-        return max(self.experiment.problem.d, len(self.experiment.observables)) <= _SMALL
+        problem = self.experiment.problem
+        return not problem.is_looped and max(problem.d, len(self.experiment.observables)) <= _SMALL
 
     @property
     def _most_sketched(self) -> float:

@@ -7,12 +7,13 @@ from fractions import Fraction
 from functools import cached_property
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.formula import nodes
 from sdeint_cli.engine.functions import CalledMethod, FunctionODE
 from sdeint_cli.engine.loop import TimeLoop
 from sdeint_cli.engine.movers import Mover, Replayed, TracedMethod
 from sdeint_cli.engine.plugs import Rule, Tap
 from sdeint_cli.engine.single_steps import SingleSteps
+from sdeint_cli.engine.site_loop import time_loop
+from sdeint_cli.engine.site_ode import SiteODE
 from sdeint_cli.flow.exact import Flow
 from sdeint_cli.flow.lifetimes import Lifetimes
 from sdeint_cli.integrators.integrator import Integrator
@@ -79,8 +80,8 @@ class Ensemble:
     @cached_property
     def nanoseconds_per_path(self) -> float:
         """A rough guess, which follows from the spec alone."""
-        problem = self.equation.typical_ode
-        evaluation = (len(nodes(problem.f)) + 4 * problem.d) / 8 * self.experiment.precision.cost
+        operations = self.equation.operations + 4 * self.equation.problem.rows
+        evaluation = operations / 8 * self.experiment.precision.cost
         return evaluation * sum(
             run.grid.steps * len(run.integrator.pieces) * max(run.integrator.method.order, 4)
             for run in self.reported
@@ -95,7 +96,7 @@ class Ensemble:
         """All walks that need the same one share it."""
         plugs = (*self.rules, *taps)
         if (mover, plugs) not in self._loops:
-            self._loops[mover, plugs] = TimeLoop(mover, plugs, self.experiment.samples)
+            self._loops[mover, plugs] = time_loop(mover, plugs, self.experiment.samples)
         return self._loops[mover, plugs]
 
     def grid(self, h: Fraction) -> Grid:
@@ -135,7 +136,7 @@ class Ensemble:
     def _brownian(self, step_sizes: Sequence[Fraction], sobol: Sobol) -> Brownian:
         return Brownian(
             seed=self.experiment.spec.seed,
-            noises=self.equation.noises,
+            noises=self.equation.wieners,
             span=self.finest.span,
             step_sizes=step_sizes,
             sobol=sobol,
@@ -143,12 +144,11 @@ class Ensemble:
 
     def with_sobol_points(self, step_sizes: Sequence[Fraction]) -> Brownian:
         """The numbers that shape a path most get the first coordinates, which are spread best."""
-        start = self.equation.problem.start
-        noises = self.equation.noises
+        noises = self.equation.wieners
         steps = self.grid(min(step_sizes)).steps
         maxima = self.remembering.members if self.remembering else {}
         demands = {
-            Stream.STARTS: Demand(members=1, positions=len(start.draws) if start else 0),
+            Stream.STARTS: Demand(members=1, positions=self.starts.draws),
             Stream.W: Demand(members=noises, positions=1 << (steps - 1).bit_length()),
             Stream.CROSSINGS: Demand(len(self.stops.sides) if self.stops else 0, positions=steps),
             Stream.EXTREMES: Demand(members=len(maxima), positions=steps),
@@ -166,6 +166,8 @@ class Ensemble:
             if problem.traces:
                 return TracedMethod(integrator, precision, ode_type=FunctionODE)
             return Replayed(integrator, precision, source=CalledMethod(integrator))
+        if problem.is_looped:
+            return TracedMethod(integrator, precision, ode_type=SiteODE)
         if self.flow and _is_flow(integrator):
             return Replayed(integrator, precision, source=self.flow)
         return TracedMethod(integrator, precision)
@@ -175,7 +177,7 @@ class Ensemble:
         driver = self.driver
         if self.experiment.discrete:
             seed = self.experiment.spec.seed
-            driver = self.correlated(Discrete(seed, self.equation.noises, self.points(integrator)))
+            driver = self.correlated(Discrete(seed, self.equation.wieners, self.points(integrator)))
         return [Run(label=label, grid=self.grid(h), mover=mover, driver=driver) for h in steps]
 
     def _fine_run(self) -> Run | None:

@@ -31,7 +31,8 @@ def integral(f: Formula, motion: Motion, stretch: Stretch, is_noisy: bool) -> Va
         better = step.tracer.constant(0)
         for j, slope in motion.noises.items():
             area = leading(step.noise.area[j])
-            better = better + (start.value(slope) + end.value(slope)) * 0.5 * area
+            by_site = (start.value(slope) + end.value(slope)) * 0.5 * area
+            better = better + step.path.layout.total(j, by_site)
         better = select(length < step.clock.h, 0, better)
     else:
         return length * mean

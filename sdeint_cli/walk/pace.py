@@ -15,6 +15,9 @@ _WINDOW_PATH_STEPS = 1 << 23
 _STORED_VALUES = 1 << 21
 _USUAL_STEPS = 256  # each window walks down the tree of W anew
 _FEWEST_STEPS = 8
+_STEPS_OF_SITES = 64
+_SITE_VALUES = 1 << 19
+MOST_NOISE_VALUES = 1 << 23
 _STOPPING_PATH_STEPS = 1 << 17
 
 
@@ -31,6 +34,7 @@ class Pace:
         # A step in NumPy costs nearly the same for few paths as for many.
         self._is_one_tile = bool(replayed)
         self._packs = packs
+        self._is_looped = runs[0].integrator.equation.problem.is_looped
         stored = sum(map(_stored_per_step, legs))
         self._most_steps = min(
             [
@@ -47,6 +51,8 @@ class Pace:
             max(_FEWEST_STEPS, _NARROW_VALUES / (tile * self._values_per_step)),
             max(1, self._most_steps),
         )
+        if self._is_looped:
+            length = self._window_of_sites()
         if self._packs:  # the steps after a stop are wasted, so the first windows are short
             early = max(32, min(first, _USUAL_STEPS / 2), first / 8)
             length = min(length, max(early, _STOPPING_PATH_STEPS / max(paths, PADDING)))
@@ -55,9 +61,17 @@ class Pace:
         stop = steps if steps - first <= length else (first // whole + 1) * whole
         return range(first, stop)
 
+    def _window_of_sites(self) -> float:
+        """Each window walks down the tree of W anew, so it is short only to spare memory."""
+        usual = max(_STEPS_OF_SITES, _SITE_VALUES / self._values_per_step)
+        fitting = max(_FEWEST_STEPS, MOST_NOISE_VALUES / self._values_per_step)
+        return min(usual, fitting, max(1, self._most_steps), _WINDOW_PATH_STEPS >> 10)
+
     def tiles(self, window: range, paths: int) -> Iterator[slice]:
         fitting = _TILE_VALUES // (len(window) * self._values_per_step)
         size = paths if self._is_one_tile else max(1, fitting // PADDING) * PADDING
+        if self._is_looped:
+            size = max(1, _SITE_VALUES // 4 // (len(window) * self._values_per_step))
         for first in range(0, paths, size):
             yield slice(first, min(first + size, paths))
 
@@ -65,10 +79,12 @@ class Pace:
 def _stored_per_step(leg: Leg) -> float:
     """The doubles that the wishes of its measures take, on average."""
     run = leg.run
-    state = run.mover.precision.parts * run.integrator.equation.problem.d
+    problem = run.integrator.equation.problem
+    state = run.mover.precision.parts * problem.rows
     total = 0.0
     for wish in filter(None, leg.wishes):
-        paths = max(min(wish.paths, leg.batch.count), PADDING // 2)
+        paths = max(min(wish.paths, leg.batch.count), 1 if problem.is_looped else PADDING // 2)
         values = state * (1 + wish.with_steps) + run.driver.noises * (wish.with_w + wish.with_steps)
-        total += paths * values / wish.times.k
+        if not problem.is_looped or wish.times.count * paths * values > _STORED_VALUES:
+            total += paths * values / wish.times.k
     return total

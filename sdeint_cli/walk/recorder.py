@@ -45,8 +45,11 @@ class Recorder(Tap):
             for _ in tracer.when(step.column < width, rare=True):
                 first = arrays.offset.shared(order.get()) + step.column
                 by_part = zip(*map(step.reals.parts, step.state), strict=True)
-                values = [x for part in by_part for x in part]
-                for k, value in enumerate([*values, *memory_in(step, self.remembering)]):
+                values = [
+                    *(x for part in by_part for x in part),
+                    *memory_in(step, self.remembering),
+                ]
+                for k, value in step.reals.by_row(values, step.layout):
                     arrays.memory[first + k * width] = value
             order.set(order.get() + 1)
 
@@ -66,9 +69,9 @@ class _Request:
         if wish.with_steps:
             both = np.column_stack([self.n_before, self.n]).ravel()
             self.stored_n = both[np.diff(both, prepend=-1) > 0]
-        padding = max(lanes, _WIDEST_VECTOR)
+        padding = max(lanes, _WIDEST_VECTOR) if lanes > 1 else 1
         self.width = -(-len(self.paths) // padding) * padding
-        d = run.integrator.equation.problem.d
+        d = run.integrator.equation.problem.rows
         self.parts = run.mover.precision.parts
         self.shape = (len(self.stored_n), self.parts * d + memories, self.width)
         self.state_rows = self.parts * d

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.algebra.calculus import slopes, variables_in
+from sdeint_cli.algebra.calculus import variables_in
 from sdeint_cli.algebra.formula import ZERO, Formula, variable
 from sdeint_cli.algebra.numbers import Scalar
 from sdeint_cli.engine.batch import STOPPED, Batch
@@ -69,7 +69,8 @@ class Remembering(Rule):
         maximised = dict.fromkeys(x.f for x in self.memories if isinstance(x, Maximum))
         self.members = {f: member for member, f in enumerate(maximised)}  # of their stream
         self.marks = sorted({x.mark for x in self.memories if x.mark is not None} - {t0})
-        self.diffusion = noises_of(equation)
+        # The marks of a looped lattice lie on the grid, where they need no bridge.
+        self.diffusion = {} if equation.problem.is_looped else noises_of(equation)
         self.rows_of_w = {
             pair: self.count + k for k, pair in enumerate(self._marked_noises(memories))
         }
@@ -124,7 +125,7 @@ class Remembering(Rule):
                 is_own = memory.event is None or event == memory.event
                 row[:] = (batch.tally.status == STOPPED) & is_own
         if any(isinstance(x, Maximum | ValueAt) for x in self.memories):
-            x0 = batch.state[0, : self.equation.d, : batch.count]
+            x0 = batch.state[0, : self.equation.rows, : batch.count]
             for _ in range(self._depth):  # each pass settles the memories of one more depth
                 kept[:] = self._at_start.at(np.vstack([x0, np.full(batch.count, t0), kept]))
 
@@ -249,7 +250,7 @@ class _Update:
 
     def _motion(self, f: Formula) -> Motion:
         """An integral within f moves as its integrand says, and a W with its own noise."""
-        known = slopes(f)
+        known = self._rule.equation.problem.slopes(f)
         d = self._step.d
         inner = {self._rule.memories[j - d - 1]: slope for j, slope in known.items() if j > d}
         in_w = {x.noise: slope for x, slope in inner.items() if isinstance(x, Wiener)}
@@ -270,6 +271,8 @@ class _Update:
 
     def _at_mark(self, mark: Mark, j: int) -> Value:
         equation = self._rule.equation
+        if j < equation.d and equation.problem.is_looped:
+            return self._stretch.end[j]
         if j < equation.d:
             drift = (equation.ito_drift or equation.fields[0])[j]
             return mark.state(j, drift, self._rule.diffusion.get(j, {}))

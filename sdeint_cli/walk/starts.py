@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdeint_cli.algebra.precision import Precision
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.evaluator import Evaluator
@@ -20,21 +21,33 @@ class Starts:
         self._problem = problem
         self._seed = seed
         self._parts = precision.parts
+        self.draws = 0  # for one path
         if start := problem.start:
-            self._evaluate = Evaluator(problem, list(start.formulas.values()), precision)
-            self._is_normal = np.array([draw.is_normal for draw in start.draws])
-            positions = [Position.of_start(draw.variable, draw.number) for draw in start.draws]
-            self._positions = np.array(positions)[:, None]
+            layout = problem.layout
+            spans = {j: np.r_[layout.span(j)] for j in start.formulas}
+            rows = [spans[draw.variable] for draw in start.draws]
+            sizes = list(map(len, rows))
+            self._evaluate = Evaluator(
+                problem,
+                list(start.formulas.values()),
+                precision,
+                inputs=Layout(layout.sizes and tuple(sizes)),
+                outputs=Layout(layout.sizes and tuple(map(len, spans.values()))),
+            )
+            self._random_rows = np.concatenate(list(spans.values()))
+            self._is_normal = np.repeat([draw.is_normal for draw in start.draws], sizes)
+            numbers = np.repeat([draw.number for draw in start.draws], sizes)
+            self._positions = Position.of_start(np.concatenate(rows), numbers)[:, None]
+            self.draws = len(numbers)
 
     def batch(self, grid: Grid, samples: np.ndarray, sobol: Sobol = RANDOM) -> Batch:
         batch = Batch.at_x0(self._problem, grid, samples)
         if not self._problem.start:
             return batch
         values = self._evaluate(self._draws(batch.samples, sobol))[0]
-        random = list(self._problem.start.formulas)
         state = batch.state[..., : batch.count]
-        state[:, random] = 0
-        state[: self._parts, random] = values[..., : batch.count]
+        state[:, self._random_rows] = 0
+        state[: self._parts, self._random_rows] = values[..., : batch.count]
         batch = batch.starting_from(state)
 
         is_lost = ~np.isfinite(state[0]).all(axis=0)
@@ -53,6 +66,7 @@ class Starts:
             draws[0, 0, ~is_normal] = uniforms(self._seed, keys, self._positions[~is_normal])
         for kind in set(is_normal.tolist()):
             given = sobol.table(Stream.STARTS, samples, is_normal=kind)
-            own = np.flatnonzero(is_normal[: len(given)] == kind)
-            draws[0, 0, own] = given.reshape(len(given), len(samples))[own]
+            first = self._positions[:, 0].argsort(kind="stable")[: len(given)]
+            is_own = is_normal[first] == kind
+            draws[0, 0, first[is_own]] = given.reshape(len(given), len(samples))[is_own]
         return draws

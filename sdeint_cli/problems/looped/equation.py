@@ -1,0 +1,103 @@
+"""An SDE whose variables and noises are arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sdeint_cli.algebra.formula import ZERO, Formula, lift
+from sdeint_cli.algebra.numbers import Scalar
+from sdeint_cli.algebra.site_calculus import absolute_row_sums, extents
+from sdeint_cli.algebra.sites import Layout, gathered
+from sdeint_cli.algebra.sparse import movers, sparse
+from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.kinds import Kind
+from sdeint_cli.problems.looped import trials
+from sdeint_cli.problems.looped.channels import Channels
+from sdeint_cli.problems.looped.correction import acts_site_by_site, correction
+from sdeint_cli.problems.looped.stencil import Stencil, StencilForm
+from sdeint_cli.problems.problem import Field
+from sdeint_cli.problems.roughness import RoughPlace
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LoopedEquation(Equation):
+    """It has a field for each channel."""
+
+    channels: Channels
+
+    @property
+    def wieners(self) -> int:
+        return self.channels.wieners
+
+    @property
+    def noise_layout(self) -> Layout:
+        return self.channels.layout
+
+    def by_noise(self, w: Scalar, j: int) -> Scalar:
+        return gathered(w, self.wieners, self.channels.each[j].places)
+
+    def covariances(self, along: Sequence[Formula]) -> list[Formula]:
+        if self.channels.are_independent:
+            return list(along)
+        by_process = self.channels.by_process(along)
+        return [lift(self.by_noise(by_process, j)) for j in range(self.noises)]
+
+    @cached_property
+    def kind(self) -> Kind:
+        return trials.kind_of(self.problem, self.fields, self.channels, self.d)
+
+    @cached_property
+    def correction(self) -> Field:
+        return correction(self.problem, self.fields[1:], self.channels)
+
+    def acts_site_by_site(self, j: int, formulas: Sequence[Formula]) -> bool:
+        return acts_site_by_site(self.channels, j, sparse(self.fields[1 + j]), formulas)
+
+    @cached_property
+    def operations(self) -> int:
+        parts = extents(self.typical_ode.f, self.problem.layout)
+        return sum(extent.sites * extent.partners for _, extent in parts)
+
+    @cached_property
+    def fastest_rate(self) -> float:
+        """Gershgorin's bound."""
+        bounds = absolute_row_sums(self.ito_drift or self.fields[0])
+        values = self.problem.arrays(bounds, self.problem.x0_parts[0][:, None])
+        return max(float(x.max(where=np.isfinite(x), initial=0)) for x in values)
+
+    @cached_property
+    def _stencil(self) -> Stencil:
+        return Stencil(self, self.channels)
+
+    @cached_property
+    def one_site(self) -> Equation:
+        """For guesses that are made near x0."""
+        return self._stencil.equation(tables_vary=False)
+
+    @cached_property
+    def typed_form(self) -> StencilForm:
+        form = self._stencil.equation(tables_vary=True).typed_form
+        return StencilForm(**vars(form), stencil=self._stencil)
+
+    @cached_property
+    def pilot_places(self) -> list[RoughPlace]:
+        """Trial paths would cost as much as true ones, which are checked anyway."""
+        return []
+
+    @property
+    def may_cross_a_pole(self) -> bool:
+        return False
+
+    @cached_property
+    def edge_near_x0(self) -> str | None:
+        return self.one_site.edge_near_x0
+
+    def cautions(self) -> Iterator[str]:
+        start = self.problem.x0_parts[0][:, None]
+        noisy = [self.fields[1 + j][i] for i, own in movers(self.fields[1:]).items() for j in own]
+        moving = [x for x in (*self.fields[0][: self.d], *noisy) if x is not ZERO]
+        may_rest = not (self.ito_drift or self.problem.start) and self.typed_form.may_be_rough
+        if may_rest and not any(np.nan_to_num(x).any() for x in self.problem.arrays(moving, start)):
+            yield from self.one_site.cautions()
