@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sdeint_cli.algebra.lattice import Site, site_name
+from sdeint_cli.algebra.lattice import OpenSite, site_name
 from sdeint_cli.errors import InputError
 
 NOISE = re.compile(r"d[WBw](?:[0-9]{1,4}(?:_t)?|_\w*)?")
@@ -18,7 +18,7 @@ class Noise(NamedTuple):
 
     letter: str = "W"
     label: str = ""
-    site: Site = ()
+    site: OpenSite = ()
 
     @property
     def number(self) -> int | None:

@@ -72,8 +72,10 @@ def _across(x: Formula, known: dict[Formula, np.ndarray]) -> np.ndarray:
         values = dict(known)
         for y in (y for y in inside if y not in known):
             args = [values[arg] for arg in y.args]
-            is_gather = isinstance(y.value, Gather)
-            values[y] = _of_partners(y.value, *args, partners) if is_gather else _operated(y, args)
+            if isinstance(y.value, Gather):
+                values[y] = _of_partners(y.value, args[0], partners)
+            else:
+                values[y] = _operated(y, args)
         terms = values[x.args[0]]
         part = join.reduce(terms, axis=0)
         total = part if total is None else join(total, part)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdeint_cli.algebra.formula import Formula, nodes
 from sdeint_cli.algebra.printing import formula_text
+from sdeint_cli.checks.stability import Stability
 from sdeint_cli.measures.ledger import Casualties, Diagnosis
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.grid import Grid
@@ -39,8 +40,13 @@ class _Retrial(NamedTuple):
         return np.isfinite(self.time)
 
 
-def diagnose(ensemble: Ensemble, run: Run, lost: Casualties) -> Diagnosis:
+def diagnose(
+    ensemble: Ensemble, run: Run, lost: Casualties, stability: Stability | None = None
+) -> Diagnosis:
     """Look for a singular time, then for the edge of a domain, then try smaller steps."""
+    if stability and run in ensemble.runs and (stable := stability.stable_step(run)):
+        text = f"The steps are unstable. Use a step size of {stable:g} or less, or implicit_euler."
+        return Diagnosis(text=text, is_the_equations=False)
     form = ensemble.equation.typed_form
     h = float(run.grid.h)
     with np.errstate(all="ignore"):

@@ -27,7 +27,7 @@ def harmful_flaws(integrator: Integrator) -> set[Flaw]:
     is_exact = isinstance(integrator.method, ExactFlow)
     is_converted = integrator.is_maruyama != form.is_ito
     found = set()
-    if roughness.can_have_poles(form) and integrator.orders:
+    if equation.may_have_poles and integrator.orders:
         found.add(Flaw.POLE)
     is_warned_of = is_converted and equation.rough_edge
     is_safe = not is_converted and (form.is_ito or is_exact)
@@ -93,14 +93,13 @@ class RoughPlaces(Measure[list[list[TakenSteps]] | None, Places]):
         if equation.problem.is_looped:  # each site of a step is a point
             most = max(1, _VALUES // equation.rows)
         some = steps.where(roughness.evenly(len(steps.n), most))
-        before = form.points(some.before)
         found = []
         if sought - {Flaw.POLE}:
             h = float(run.grid.h)
             dW = form.noise_at_points(some.noise.dW)
-            found += roughness.rough_diffusion(form, before, dW, h, _ZOOMS)
+            found += roughness.rough_diffusion(form, form.points(some.before), dW, h, _ZOOMS)
         if Flaw.POLE in sought:
-            found += roughness.pole_of_drift(form, before, form.points(some.after))
+            found += equation.crossed_poles(some.before, some.after)
         return [place for place in found if place.flaw in sought]
 
     def warnings(self, total: Places) -> Iterator[tuple[Run, str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from time import process_time
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -220,8 +221,9 @@ def _show_plans(specs: Sequence[Any], options: "Options", as_json: bool) -> None
 
     studies = [work_of(experiment) for spec in specs for experiment in _experiments(spec)]
     folders = [options.output / study.experiment.name for study in studies]
+    start = process_time() / len(studies)
     plans: list[dict[str, Any]] = [
-        {"folder": str(f), "approach": approach(s.experiment)} | plan(s, options.threads)
+        {"folder": str(f), "approach": approach(s.experiment)} | plan(s, options.threads, start)
         for s, f in zip(studies, folders, strict=True)
     ]
     if as_json:
@@ -250,7 +252,7 @@ def _show_plans(specs: Sequence[Any], options: "Options", as_json: bool) -> None
         print_table(rows)
         for lines in dict.fromkeys(tuple(p["approach"]) for p in plans):
             click.echo(printable("\n".join(lines)))
-        click.echo("These are estimates; compiling and drawing add a few seconds.")
+        click.echo("These are estimates; drawing adds a few seconds.")
     for study, folder in zip(studies, folders, strict=True):
         check_fits(study, options.threads, folder)
 

@@ -64,7 +64,7 @@ class SiteLanes(Lanes):
 
     def is_finite(self, y: Vector) -> Value:
         totals = map(self.reals.layout.total, itertools.count(), self.reals.size(y) * 2.0**-40)
-        return is_finite(sum(totals))
+        return is_finite(self.reals.machine.constant(sum(totals)))
 
     def move_to(self, y: Vector, compensation: Vector, where: Value | None = None) -> None:
         loops = self.reals.loops

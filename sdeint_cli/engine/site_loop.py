@@ -38,10 +38,14 @@ class SiteLoop(TimeLoop):
     has_quick_kernel = False
 
     def _steps(self, paths: int, block: Block, grid: Grid) -> KernelSteps:
-        parts = block.w, block.area, block.middle
-        w, area, middle = (None if x is None else _by_path(x[..., :paths]) for x in parts)
-        steps = super()._steps(paths, Block(block.steps, w, area, middle), grid)
-        return steps._replace(sweep=len(block.steps))
+        steps = super()._steps(paths, block, grid)
+        w = _by_path(block.w[..., :paths])
+        return steps._replace(
+            sweep=len(block.steps),
+            w=w,
+            area=w if block.area is None else _by_path(block.area[..., :paths]),
+            middle=w if block.middle is None else _by_path(block.middle[..., :paths]),
+        )
 
     def _by_noise(self, reals: Reals, noise: Array, i: Value) -> ByNoise:
         assert isinstance(reals, SiteReals)

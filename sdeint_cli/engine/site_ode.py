@@ -12,8 +12,7 @@ from sdeint_cli.algebra.calculus import divisors
 from sdeint_cli.algebra.dual import Dual
 from sdeint_cli.algebra.formula import Formula, evaluate
 from sdeint_cli.algebra.numbers import Scalar, Vector, apply, each
-from sdeint_cli.algebra.site_calculus import extents
-from sdeint_cli.algebra.sites import Across, Layout, Total
+from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.causes import Cause
 from sdeint_cli.engine.krylov import Space, solve_linear
 from sdeint_cli.engine.newton import Root
@@ -21,6 +20,7 @@ from sdeint_cli.engine.ode import LaneODE
 from sdeint_cli.jit.machine import Cell, Value, select
 from sdeint_cli.jit.site_reals import SiteReals
 from sdeint_cli.jit.sites import Sites
+from sdeint_cli.problems.looped.pair_poles import sign_changes
 
 _MOST_ITERATIONS = 60
 _FORCING = 2.0**-17  # the share of the residual that each linear solve may leave
@@ -46,15 +46,11 @@ class SiteODE(LaneODE):
         return [y, 0 * y]
 
     def visit(self, y: Vector) -> None:
-        if self._crossed is None:
-            return
-        suspects = divisors(self.problem.f)
-        for g, extent in extents(self.problem.f, self.problem.layout):
-            if g in suspects:
-                now, then = (evaluate([g], x, self.constant)[0] for x in (y, self.start))
-                by_site = Across(extent.partners, is_max=True)(-now * then)
-                has_flipped = Total(extent.sites, is_max=True)(by_site) > 0
-                self._crossed.set(self._crossed.get() | has_flipped)
+        if self._crossed is not None:
+            f = self.problem.f
+            changes = sign_changes(self.problem, f, suspects=divisors(f))
+            (size,) = evaluate([changes], [*y, *self.start], self.constant)
+            self._crossed.set(self._crossed.get() | (self.machine.constant(size) > 0))
 
     def solve(
         self,
@@ -138,6 +134,7 @@ def _weights(reals: SiteReals, y: Vector, *moves: Vector) -> Vector:
     scales = [
         reals.machine.constant(layout.total(j, x)) / layout.size(j) for j, x in enumerate(sizes)
     ]
-    whole = select(sum(scales) > 0, sum(scales), 1)
+    whole = reals.machine.constant(sum(scales))
+    whole = select(whole > 0, whole, 1)
     own = (select(scale > whole * 2.0**-100, scale, _FLOOR * whole) for scale in scales)
     return np.array([1 / (scale * math.sqrt(layout.size(j))) for j, scale in enumerate(own)])

@@ -143,7 +143,7 @@ class Tracer:
         return Value(self, kind, self.builder.argument(self.types[kind]))
 
     def constant(self, x: Scalar, kind: Kind = "real") -> Value:
-        """x as a value of this kind; an index is spread over the lanes. `Sites` stay as they are."""
+        """x as a value of this kind. An index is spread over the lanes, and `Sites` stay."""
         if isinstance(x, Value):
             if x.kind == kind:
                 return x

@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from sdeint_cli import jobs
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.jit.compiler import padded, rows
 from sdeint_cli.jit.machine import Value, minimum, select
@@ -21,6 +22,7 @@ from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow
 from sdeint_cli.noise.normals import MaybeShare, NoiseKernel, pair_of_columns
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
+_SHARED_COLUMNS = 4096  # so many are worth a thread of their own
 _FEWEST_HALVED = 4  # steps; one pair of normals gives the quarters of an interval
 _FEWEST_FOLDED = 1024  # steps; fewer are walked in the time that it takes to fold them
 
@@ -232,14 +234,19 @@ class Tree:
         return sheet, folding.skipped
 
     def _walk(self, w: np.ndarray, ticks: np.ndarray, keys: np.ndarray) -> None:
-        _WALK(
-            w=w,
-            keys=padded(keys.ravel()),
-            ticks=ticks,
-            deviations=self.deviations,
-            seed=self.seed,
-            share=self._share,
-        )
+        padded_keys = padded(keys.ravel())
+
+        def walk(columns: slice) -> None:
+            _WALK(
+                w=w[:, columns],
+                keys=padded_keys[columns],
+                ticks=ticks,
+                deviations=self.deviations,
+                seed=self.seed,
+                share=self._share,
+            )
+
+        jobs.in_parts(w.shape[1], _SHARED_COLUMNS, walk)
 
     def _fill(
         self,
@@ -253,14 +260,20 @@ class Tree:
         """The `numbers` count the columns' first nodes within their level."""
         step_level = DEPTH + 1 - size.bit_length()
         node_level = step_level + 1 - node_rows.bit_length()
-        _FILL(
-            w=w,
-            keys=padded(keys),
-            nodes=padded(numbers + (1 << node_level)),
-            node_rows=node_rows,
-            first=wanted.start,
-            last=wanted.stop,
-            deviations=self.deviations[node_level + 1 : step_level],
-            seed=self.seed,
-            share=self._share,
-        )
+        padded_keys = padded(keys)
+        nodes = padded(numbers + (1 << node_level))
+
+        def fill(columns: slice) -> None:
+            _FILL(
+                w=w[:, columns],
+                keys=padded_keys[columns],
+                nodes=nodes[columns],
+                node_rows=node_rows,
+                first=wanted.start,
+                last=wanted.stop,
+                deviations=self.deviations[node_level + 1 : step_level],
+                seed=self.seed,
+                share=self._share,
+            )
+
+        jobs.in_parts(w.shape[1], _SHARED_COLUMNS, fill)

@@ -87,8 +87,17 @@ class Equation:
         return pilot.rough_places(self.typed_form, self.span)
 
     @property
+    def may_have_poles(self) -> bool:
+        return self.typed_form.may_have_poles
+
+    def crossed_poles(self, before: np.ndarray, after: np.ndarray) -> list[RoughPlace]:
+        """One of the drift that lies between the two ends of one of these steps."""
+        form = self.typed_form
+        return roughness.pole_of_drift(form, form.points(before), form.points(after))
+
+    @property
     def may_cross_a_pole(self) -> bool:
-        """Whether such paths step over a pole of the drift."""
+        """Whether a few trial paths step over a pole of the drift."""
         return pilot.crosses_a_pole(self.typed_form, self.span)
 
     @cached_property

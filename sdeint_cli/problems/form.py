@@ -12,6 +12,8 @@ from sdeint_cli.algebra.formula import Formula, has_opaque, nodes
 from sdeint_cli.algebra.sparse import sparse
 from sdeint_cli.problems.problem import Column, Problem
 
+_MAY_BE_INFINITE = {"div", "pow", "tan", "opaque"}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TypedForm:
@@ -48,6 +50,11 @@ class TypedForm:
     @property
     def may_be_rough(self) -> bool:
         return degree(self.diffusion) == math.inf
+
+    @property
+    def may_have_poles(self) -> bool:
+        """In the drift."""
+        return any(x.op in _MAY_BE_INFINITE for x in nodes(self.a) if x.varies)
 
     def points(self, states: np.ndarray) -> np.ndarray:
         """From states (rows, n). If a state makes several, point p is of the state p modulo n."""

@@ -9,7 +9,6 @@ from sdeint_cli.problems.identities import is_analytic
 from sdeint_cli.problems.problem import Problem
 from sdeint_cli.problems.roughness import (
     RoughPlace,
-    can_have_poles,
     most_points,
     pole_of_drift,
     rough_diffusion,
@@ -38,7 +37,7 @@ def rough_places(form: TypedForm, span: float) -> list[RoughPlace]:
 
 def crosses_a_pole(form: TypedForm, span: float) -> bool:
     """Whether plain Euler steps pass over a pole of the drift."""
-    steps = can_have_poles(form) and _walk(form, span, is_cautious=False)
+    steps = form.may_have_poles and _walk(form, span, is_cautious=False)
     return bool(steps and pole_of_drift(form, steps.before, steps.after))
 
 

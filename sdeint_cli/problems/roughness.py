@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.formula import Formula, nodes
+from sdeint_cli.algebra.formula import Formula
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.problem import Problem
 
@@ -21,7 +21,6 @@ _PIECES = 16  # into which a segment is cut
 _ZOOM = 8  # the next segment is two pieces long
 _BENT = 0.2  # a second difference this large, beside the first ones, is worth a closer look
 _POLE, _JUMP, _ROOT = -0.4, 0.15, 0.8  # α is below these
-_MAY_BE_INFINITE = {"div", "pow", "tan", "opaque"}
 
 
 class Flaw(IntEnum):
@@ -126,10 +125,6 @@ def evenly(count: int, most: int) -> np.ndarray:
 def most_points(form: TypedForm) -> int:
     """At which the coefficients can be evaluated in a moment."""
     return 1 << 10 if form.needs_calls else max(8, min(1 << 14, (1 << 21) // form.size))
-
-
-def can_have_poles(form: TypedForm) -> bool:
-    return any(x.op in _MAY_BE_INFINITE for x in nodes(form.a) if x.varies)
 
 
 def rough_diffusion(

@@ -111,11 +111,8 @@ def _of_loops(experiment: Experiment) -> list[str]:
     if read.shown is None:
         spec = experiment.data()["problem"]
         keys = ("drift", "diffusion", "f", "hamiltonian", "lambda", "sigma")
-        return [
-            f"{key}: {_tuple(x) if isinstance(x := spec[key], list) else x}"
-            for key in keys
-            if key in spec
-        ]
+        given = ((key, spec[key]) for key in keys if key in spec)
+        return [f"{key}: {_tuple(x) if isinstance(x, list) else x}" for key, x in given]
 
     def differential(noise: Noise | None) -> str:
         if noise is None:

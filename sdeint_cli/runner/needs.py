@@ -7,15 +7,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdeint_cli.errors import RunError
+from sdeint_cli.jit.compiler import tally
 from sdeint_cli.runner import resources
+from sdeint_cli.runner.lattice_memory import memory_of_lattice
 from sdeint_cli.studies.estimate import Estimation
 from sdeint_cli.studies.work import Work
 from sdeint_cli.studies.workload import Workload
 from sdeint_cli.walk.chunk import Summary
+from sdeint_cli.walk.run import Run
 from sdeint_cli.walk.walk import Walk
 
 _BASE_MEMORY, _THREAD_MEMORY, _BASE_DISK = 220e6, 30e6, 3e6
 _PILOT_STEPS = 128
+_FIRST_STEPS_OF_SITES = 2
+_PILOT_SECONDS = 0.2
+_LOOPS_OVERHEAD = 1.3  # for the measures and the checks
+_KERNELS = 2.5  # that a run compiles, in units of the bare one of its trial
 _TRIAL_STEPS = 1e7
 _ESTIMATE_OVERHEAD = 1.5  # for Sobol's points and the sums
 
@@ -36,37 +43,61 @@ def needs(workload: Work, threads: int) -> tuple[float, float]:
     """Bytes of memory and of disk. Streams exist twice while they are packed."""
     summary, results = workload.footprint
     busy = min(threads, workload.chunks) if isinstance(workload, Workload) else threads
-    return _BASE_MEMORY + busy * _THREAD_MEMORY + (
-        4 + 2 * busy
-    ) * summary, _BASE_DISK + 2 * results + 2 * summary
+    lattice = memory_of_lattice(workload)
+    by_thread = _THREAD_MEMORY + lattice.by_thread + 2 * summary
+    memory = _BASE_MEMORY + lattice.shared + 4 * summary + busy * by_thread
+    return memory, _BASE_DISK + 2 * results + 2 * summary
+
+
+def check_memory(workload: Work, threads: int) -> None:
+    memory, _ = needs(workload, threads)
+    remedy = "Make room, raise `save_every`, or save less."
+    if workload.experiment.problem.lattice.families:
+        remedy = "Use fewer workers or fewer sites, or make room."
+    _check(workload, "memory", needed=memory, there=resources.memory(), remedy=remedy)
 
 
 def check_fits(workload: Work, threads: int, folder: Path, stored: int = 0) -> None:
     """`stored` bytes of the disk space that is needed are taken by a checkpoint already."""
-    memory, disk = needs(workload, threads)
+    check_memory(workload, threads)
+    _, disk = needs(workload, threads)
     places = folder.resolve(), *folder.resolve().parents
     free = shutil.disk_usage(next(p for p in places if p.exists())).free
-    limits = ("memory", memory, resources.memory()), ("disk", disk - stored, free)
-    for what, needed, there in limits:
-        if needed > there:
-            raise RunError(
-                f"{workload.experiment.name} needs about {in_units(needed)} of {what}, and "
-                f"{in_units(there)} is there. Make room, raise `save_every`, or save less."
-            )
+    remedy = "Make room, raise `save_every`, or save less."
+    _check(workload, "disk", needed=disk - stored, there=free, remedy=remedy)
+
+
+def _check(workload: Work, what: str, needed: float, there: float, remedy: str) -> None:
+    if needed > there:
+        raise RunError(
+            f"{workload.experiment.name} needs about {in_units(needed)} of {what}, and "
+            f"{in_units(there)} is there. {remedy}"
+        )
 
 
 def _seconds_per_path(workload: Work) -> float:
     """From the first steps of every run, without compilation."""
-    samples, total = range(min(workload.chunk_size, 1024)), 0.0
+    is_looped = workload.experiment.problem.is_looped
+    samples = range(min(workload.chunk_size, 1 if is_looped else 1024))
+    total = 0.0
     for run in workload.ensemble.reported:
-        steps = min(run.grid.steps, _PILOT_STEPS)
-        grid = replace(run.grid, t_end=min(run.grid.t_end, run.grid.t0 + steps * run.grid.h))
-        walk = Walk(workload.ensemble, [replace(run, grid=grid, is_reported=False, check=None)])
-        for _ in range(2):
-            start = time.perf_counter()
-            walk.ends(samples)
-        total += (time.perf_counter() - start) * run.grid.steps / steps / len(samples)
+        _timed(workload, run, steps=1, samples=samples)
+        steps = min(run.grid.steps, _PILOT_STEPS if not is_looped else _FIRST_STEPS_OF_SITES)
+        seconds = _timed(workload, run, steps, samples)
+        while is_looped and seconds < _PILOT_SECONDS and steps < run.grid.steps:
+            steps = min(run.grid.steps, 4 * steps)
+            seconds = _timed(workload, run, steps, samples)
+        total += seconds * run.grid.steps / steps / len(samples)
     return total
+
+
+def _timed(workload: Work, run: Run, steps: int, samples: range) -> float:
+    grid = replace(run.grid, t_end=min(run.grid.t_end, run.grid.t0 + steps * run.grid.h))
+    walk = Walk(workload.ensemble, [replace(run, grid=grid, is_reported=False, check=None)])
+    compiling = tally.seconds
+    start = time.perf_counter()
+    walk.ends(samples)
+    return time.perf_counter() - start - (tally.seconds - compiling)
 
 
 def _seconds_for_flow(workload: Workload) -> float:
@@ -82,13 +113,15 @@ def _seconds_for_flow(workload: Workload) -> float:
 
 def _size_of_workload(workload: Workload, threads: int) -> _Size:
     n = workload.experiment.samples
+    is_looped = workload.experiment.problem.is_looped
     once = _seconds_for_flow(workload)
     per_path = _seconds_per_path(workload) * workload.study.overhead
+    paths = n * _LOOPS_OVERHEAD if is_looped else max(n, 16)
     return _Size(
         samples=n,
         path_steps=n * sum(run.grid.steps for run in workload.ensemble.reported),
         chunks=workload.chunks,
-        seconds=once + per_path * max(n, 16) / min(threads, workload.chunks),
+        seconds=once + per_path * paths / min(threads, workload.chunks),
     )
 
 
@@ -108,13 +141,18 @@ def _size_of_estimation(work: Estimation, threads: int) -> _Size:
     )
 
 
-def plan(work: Work, threads: int) -> dict[str, Any]:
+def plan(work: Work, threads: int, start_seconds: float) -> dict[str, Any]:
+    """`start_seconds` is what it took to start the program and to read the spec."""
+    check_memory(work, threads)  # since even the trial may not fit
+    compiled = tally.seconds
     memory, disk = needs(work, threads)
     if isinstance(work, Workload):
         size = _size_of_workload(work, threads)
     else:
         assert isinstance(work, Estimation)
         size = _size_of_estimation(work, threads)
+    before_paths = start_seconds + _KERNELS * (tally.seconds - compiled)
+    size = size._replace(seconds=before_paths + size.seconds)
     return {
         "study": work.experiment.spec.study,
         **size._asdict(),

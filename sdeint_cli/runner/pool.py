@@ -53,13 +53,18 @@ class _ThreadTask:
 
 class Threads:
     def __init__(self, count: int) -> None:
-        self.window, self._executor = 2 * count, ThreadPoolExecutor(count)
+        self.window = 2 * count
+        self._count = count
+        self._executor = ThreadPoolExecutor(count)
+        self._threads_per_chunk = 1
 
     def chunks_per_task(self, work: Work, chunks: Sequence[int]) -> int:
+        """With fewer chunks than threads in this round, each may use several."""
+        self._threads_per_chunk = max(1, self._count // len(chunks))
         return 1
 
     def submit(self, work: Work, chunks: Sequence[int], scratch: Path | None) -> Task:
-        job = Job()
+        job = Job(helpers=self._executor, threads=self._threads_per_chunk)
         return _ThreadTask(self._executor.submit(compute, work, chunks, scratch, job), job)
 
     def close(self) -> None:

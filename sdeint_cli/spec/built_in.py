@@ -44,7 +44,7 @@ def own_observables(spec: ProblemSpec) -> list[str]:
     return _entry(spec.name).get("observables", [])
 
 
-def _restarts_all(x0: dict[str, str], base: ProblemSpec) -> bool:
+def _restarts_all(x0: dict[str, Any], base: ProblemSpec) -> bool:
     """In a built-in lattice, x or x[j] replaces the start of x[i], and x[1] changes it."""
     return bool(base.indices) and not all(re.search(r"\[[-\d, N/]+\]", name) for name in x0)
 

@@ -10,6 +10,7 @@ import numpy as np
 from sdeint_cli.algebra.boxes import size_of
 from sdeint_cli.errors import InputError
 from sdeint_cli.spec.files.values import Request, Values, read_values
+from sdeint_cli.spec.models import ProblemSpec
 
 FILE_KEYS = ("file", "nodes")  # of such an entry, those that name a file
 
@@ -25,8 +26,14 @@ class DataFile(NamedTuple):
 class DataFiles:
     """Each is read once, however often the problem is."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, problem: ProblemSpec | None = None) -> None:
         self._folder = folder
+        given = [*problem.parameters.values()] if problem else []
+        given += problem.x0.values() if problem and isinstance(problem.x0, dict) else ()
+        # The file whose order all tables with names must follow.
+        self._order = next(
+            (folder / x["nodes"] for x in given if isinstance(x, dict) and "nodes" in x), None
+        )
         self._values: dict[tuple[str, str], Values] = {}
         self.used: list[DataFile] = []
 
@@ -41,16 +48,30 @@ class DataFiles:
                 directed=given["directed"] == "true" if "directed" in given else None,
                 nodes=paths.get("nodes"),
             )
-            values = self._values[key, head] = read_values(request, axes)
+            values = self._values[key, head] = self._in_one_order(request, axes)
             digests = {name: _digest(path) for name, path in paths.items()}
             self.used.append(DataFile(key, head, paths, digests, values.reading))
         return self._values[key, head]
+
+    def _in_one_order(self, request: Request, axes: Sequence[range]) -> Values:
+        values = read_values(request, axes)
+        if not values.has_loose_names:
+            return values
+        self._order = self._order or request.path
+        if self._order == request.path:
+            return values
+        try:
+            return read_values(request._replace(nodes=self._order), axes)
+        except InputError as error:
+            raise InputError(
+                f"{error} If these are other nodes, give it its own `nodes`."
+            ) from None
 
     def dense(
         self, given: dict[str, str], axes: Sequence[range], key: str, head: str
     ) -> np.ndarray:
         """A value for every site, flat."""
-        places, values, _ = self.read(given, axes, key, head)
+        places, values = self.read(given, axes, key, head)[:2]
         if places is None:
             return values
         dense = np.zeros(size_of(axes))

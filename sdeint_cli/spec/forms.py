@@ -25,7 +25,7 @@ _FEW_SYMBOLS = 60_000  # which are written out in about a second
 
 def resolve(spec: Spec, stem: str, folder: Path, findings: Findings) -> Experiment | None:
     """`findings` gets the mistakes."""
-    files = DataFiles(folder)
+    files = DataFiles(folder, spec.problem)
 
     def attempt(form: Form) -> tuple[Experiment | None, Findings]:
         own = Findings(findings)

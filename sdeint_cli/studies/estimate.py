@@ -20,7 +20,6 @@ from sdeint_cli.levels.standing import Standing, standings
 from sdeint_cli.measures.observables import Observables
 from sdeint_cli.noise.sobol import SERIES
 from sdeint_cli.outcome import Outcome
-from sdeint_cli.problems import roughness
 from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.statistics.groups import SCRAMBLINGS
 from sdeint_cli.statistics.limit import FEWEST_CHANGES
@@ -75,7 +74,7 @@ class Estimation(Work):
         form = equation.typed_form
         is_rough = (
             bool(equation.rough_edge)
-            or roughness.can_have_poles(form)
+            or form.may_have_poles
             and (not self.ensemble.runs[0].integrator.method.is_explicit)
         )
         return Question.all_of(self.experiment, is_rough)

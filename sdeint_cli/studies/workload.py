@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sdeint_cli.checks import post_mortem
+from sdeint_cli.checks.stability import Stability
 from sdeint_cli.measures.ledger import Ledger
 from sdeint_cli.outcome import Outcome
 from sdeint_cli.spec.experiment import Experiment
@@ -41,8 +42,11 @@ class Workload(Work):
         super().__init__(experiment)
         ensemble = self.ensemble
         self.study = (study or _STUDIES[experiment.spec.study])(ensemble)
-        self.ledger = Ledger(ensemble, diagnose=partial(post_mortem.diagnose, ensemble))
-        self.measures = [self.ledger, *self.study.measures, *(make(ensemble) for make in more)]
+        stability = Stability(ensemble)
+        diagnose = partial(post_mortem.diagnose, ensemble, stability=stability)
+        self.ledger = Ledger(ensemble, diagnose)
+        self.measures: list[Measure[Any, Any]] = [self.ledger, stability, *self.study.measures]
+        self.measures += [make(ensemble) for make in more]
         self.walk = Walk(ensemble, ensemble.all_runs, self.measures)
         self.chunk_size = self.study.chunk_size()
 

@@ -16,8 +16,9 @@ _STORED_VALUES = 1 << 21
 _USUAL_STEPS = 256  # each window walks down the tree of W anew
 _FEWEST_STEPS = 8
 _STEPS_OF_SITES = 64
-_SITE_VALUES = 1 << 19
-MOST_NOISE_VALUES = 1 << 23
+_MOST_STEPS_OF_SITES = 1 << 13
+_SITE_VALUES = 1 << 20
+_MOST_SITE_VALUES = 1 << 23
 _STOPPING_PATH_STEPS = 1 << 17
 
 
@@ -52,7 +53,7 @@ class Pace:
             max(1, self._most_steps),
         )
         if self._is_looped:
-            length = self._window_of_sites()
+            length = min(window_of_sites(self._values_per_step), max(1, self._most_steps))
         if self._packs:  # the steps after a stop are wasted, so the first windows are short
             early = max(32, min(first, _USUAL_STEPS / 2), first / 8)
             length = min(length, max(early, _STOPPING_PATH_STEPS / max(paths, PADDING)))
@@ -61,19 +62,20 @@ class Pace:
         stop = steps if steps - first <= length else (first // whole + 1) * whole
         return range(first, stop)
 
-    def _window_of_sites(self) -> float:
-        """Each window walks down the tree of W anew, so it is short only to spare memory."""
-        usual = max(_STEPS_OF_SITES, _SITE_VALUES / self._values_per_step)
-        fitting = max(_FEWEST_STEPS, MOST_NOISE_VALUES / self._values_per_step)
-        return min(usual, fitting, max(1, self._most_steps), _WINDOW_PATH_STEPS >> 10)
-
     def tiles(self, window: range, paths: int) -> Iterator[slice]:
         fitting = _TILE_VALUES // (len(window) * self._values_per_step)
         size = paths if self._is_one_tile else max(1, fitting // PADDING) * PADDING
         if self._is_looped:
-            size = max(1, _SITE_VALUES // 4 // (len(window) * self._values_per_step))
+            size = max(1, _SITE_VALUES // 8 // (len(window) * self._values_per_step))
         for first in range(0, paths, size):
             yield slice(first, min(first + size, paths))
+
+
+def window_of_sites(values_per_step: int) -> float:
+    """For a looped lattice. Each walks down the tree of W anew, so only memory keeps it short."""
+    usual = max(_STEPS_OF_SITES, _SITE_VALUES / values_per_step)
+    fitting = max(_FEWEST_STEPS, _MOST_SITE_VALUES / values_per_step)
+    return min(usual, fitting, _MOST_STEPS_OF_SITES)
 
 
 def _stored_per_step(leg: Leg) -> float:

@@ -4,7 +4,7 @@ The sum runs over the Wiener processes. So the coefficient of a site is differen
 site's own process alone, which may move its neighbours too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -37,7 +37,7 @@ def correction(problem: Problem, columns: Sequence[Column], channels: Channels) 
 
 
 def acts_site_by_site(
-    channels: Channels, c: int, column: Sparse, formulas: Sequence[Formula]
+    channels: Channels, c: int, column: Sparse, formulas: Iterable[Formula]
 ) -> bool:
     """Whether a derivative of these along a whole channel is one along each of its processes."""
     is_shared = channels.layout.size(c) == 1

@@ -13,11 +13,11 @@ from sdeint_cli.algebra.sites import Layout, gathered
 from sdeint_cli.algebra.sparse import movers, sparse
 from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.kinds import Kind
-from sdeint_cli.problems.looped import trials
+from sdeint_cli.problems.looped import pair_poles, trials
 from sdeint_cli.problems.looped.channels import Channels
 from sdeint_cli.problems.looped.correction import acts_site_by_site, correction
 from sdeint_cli.problems.looped.stencil import Stencil, StencilForm
-from sdeint_cli.problems.problem import Field
+from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.problems.roughness import RoughPlace
 
 
@@ -63,7 +63,7 @@ class LoopedEquation(Equation):
     @cached_property
     def fastest_rate(self) -> float:
         """Gershgorin's bound."""
-        bounds = absolute_row_sums(self.ito_drift or self.fields[0])
+        bounds = absolute_row_sums(self._typed_drift)
         values = self.problem.arrays(bounds, self.problem.x0_parts[0][:, None])
         return max(float(x.max(where=np.isfinite(x), initial=0)) for x in values)
 
@@ -85,6 +85,19 @@ class LoopedEquation(Equation):
     def pilot_places(self) -> list[RoughPlace]:
         """Trial paths would cost as much as true ones, which are checked anyway."""
         return []
+
+    @property
+    def _typed_drift(self) -> Column:
+        return self.ito_drift or self.fields[0]
+
+    @property
+    def may_have_poles(self) -> bool:
+        return super().may_have_poles or bool(pair_poles.within_sums(self._typed_drift))
+
+    def crossed_poles(self, before: np.ndarray, after: np.ndarray) -> list[RoughPlace]:
+        return super().crossed_poles(before, after) or pair_poles.crossed_pole(
+            self.problem, self._typed_drift, self.operations, before, after
+        )
 
     @property
     def may_cross_a_pole(self) -> bool:

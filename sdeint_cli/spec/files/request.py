@@ -23,6 +23,7 @@ class Values(NamedTuple):
     places: np.ndarray | None  # flat, in C order, from 0, sorted; None if `values` is dense
     values: np.ndarray  # flat; none is zero if there are places
     reading: str  # what was understood, for the run's header
+    has_loose_names: bool = False  # its rows have names, and nothing has said their order
 
 
 def shown(shape: Iterable[int]) -> str:

@@ -127,7 +127,8 @@ def read_vector(sheet: Sheet, request: Request, axis: range, nodes: Nodes | None
         _refuse_second_order(sheet, labels, chosen, axis)
     sites = _sites(sheet, labels, axis, nodes)
     if sites is None:
-        return Values(places=None, values=values, reading=f"{reading}, in the order of the file")
+        reading += ", in the order of the file"
+        return Values(places=None, values=values, reading=reading, has_loose_names=True)
     order = quote(nodes.name) if nodes else f"the numbers in column {labels + 1}"
     reading += f", in the order of {order}"
     return Values(places=None, values=values[np.argsort(sites)], reading=reading)

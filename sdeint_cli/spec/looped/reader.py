@@ -36,12 +36,13 @@ class LoopReader(FormulaReader):
         given = self.spec.parameters
         stems = [head.partition("[")[0].strip() for head in heads]
         alone = [x for x, stem in zip(heads, stems, strict=True) if stems.count(stem) == 1]
-        in_files = [head for head in alone if isinstance(given[head], dict)]
-        for head in in_files:
+        in_files = {head: x for head in alone if isinstance(x := given[head], dict)}
+        for head, entry in in_files.items():
             with self.findings.at("parameters", head):
                 name = self.new_name(head.partition("[")[0])
                 self.lattice.families[name] = box = Box(self.axes_of(head))
-                _fill(box, *self.files.read(given[head], box.axes, "parameters", head)[:2])
+                found = self.files.read(entry, box.axes, "parameters", head)
+                _fill(box, found.places, found.values)
         others = [head for head in heads if head not in in_files]
         for name, own in self.shared_out(others, "parameters", by_text=True).items():
             values = [self._constant_at_sites(own, line) for line in own.lines]
