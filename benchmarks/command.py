@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +43,20 @@ def python(
     return done.stdout
 
 
+class Usage(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    output: str
+
+
+def metered(*words: str | Path, cores: int = 1) -> Usage:
+    """What Python takes for these words, from an empty cache."""
+    report = python("-m", "benchmarks.meter", str(cores), *words, cached=False)
+    return Usage(**json.loads(report))
+
+
 class Command:
-    """Calling it runs `sdeint-cli run` on one worker."""
+    """Calling it runs `sdeint-cli run`, by default on one worker."""
 
     def __init__(
         self,
@@ -53,18 +66,32 @@ class Command:
         source: Path = ROOT,
         cached: bool = True,
         may_fall_short: bool = False,
+        workers: int = 1,
     ) -> None:
         flags = [] if plots else ["--no-plots"]
         self.spec = spec
         self.folder = SCRATCH / f"run{next(_NUMBERS)}"
         (file := self.folder.with_suffix(".yaml")).write_text(json.dumps(spec))
-        self._words = "run", file, "-o", SCRATCH, "--force", "--workers", "1", *flags
+        self._words = "run", file, "-o", SCRATCH, "--force", "--workers", str(workers), *flags
+        self._workers = workers
         self._source = source
         self._options = {"cached": cached, "most_status": int(may_fall_short)}
 
     def __call__(self) -> "Command":
         python("-m", "sdeint_cli", *self._words, source=self._source, **self._options)
         return self
+
+    def usage(self) -> Usage:
+        """Run it from an empty cache, with a core for each worker."""
+        return metered("-m", "sdeint_cli", *self._words, cores=self._workers)
+
+    def plan(self) -> dict:
+        """What `--dry-run` expects."""
+        output = python("-m", "sdeint_cli", *self._words, "--dry-run", "--json", cached=False)
+        return json.loads(output)["plans"][0]
+
+    def tables(self) -> dict[str, bytes]:
+        return {file.name: file.read_bytes() for file in self.folder.glob("*.csv")}
 
     def column(self, table: str, name: str) -> np.ndarray:
         with (self.folder / f"{table}.csv").open(newline="", encoding="utf-8") as file:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from benchmarks import problems
 from benchmarks.command import Command
-from benchmarks.problems import STEPS
 from benchmarks.timing import Line, alternate, cost, many_paths, whole
 
 
@@ -41,26 +40,3 @@ def growth() -> Iterator[Line]:
         yield cost(
             f"ten times the {what}", whole(Command(large)), "before", whole(Command(small)())
         )
-
-
-def lattices() -> Iterator[Line]:
-    step = {}
-    start = {}
-    for sites in (200, 2000):
-        extra_paths = 640_000 // sites
-        spec = problems.lattice(sites) | {"samples": 32}
-        timers = {
-            "short": whole(Command(spec)()),
-            "long": whole(Command(spec | {"samples": 32 + extra_paths})),
-        }
-        if sites == 2000:
-            timers["first"] = whole(Command(spec, cached=False))
-        times = alternate(timers)
-        step[sites] = (times["long"] - times["short"]) / extra_paths / STEPS
-        start[sites] = times["short"]
-    for work, ours, against, theirs in (
-        ("a step of Lorenz 96, N = 2,000", step[2000], "N = 200", step[200]),
-        ("its whole run on 32 paths", start[2000], "N = 200", start[200]),
-        ("that run a second time", start[2000], "the first, empty cache", times["first"]),
-    ):
-        yield Line(work, ours=ours, against=against, theirs=theirs, is_race=False)

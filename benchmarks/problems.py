@@ -63,11 +63,6 @@ def chain(masses: int) -> dict[str, Any]:
     return RIGID_BODY | {"problem": problem, "method": "dopri5", "samples": 200, "step_size": 0.01}
 
 
-def lattice(sites: int) -> dict[str, Any]:
-    problem = {"name": "lorenz96", "parameters": {"N": sites}}
-    return WELL | {"problem": problem, "method": "euler"}
-
-
 def many_noises(count: int) -> dict[str, Any]:
     noise = " + ".join(f"{k % 7 + 1}/100 dW{k + 1}" for k in range(count))
     return WELL | {"problem": {"equations": f"dx = -x^3 dt + {noise}", "x0": 1}, "method": "euler"}

@@ -1,7 +1,7 @@
 """`make bench`: the whole command beside the peers, written to docs/performance.md.
 
 With words after it, only the parts that they name run, and the page stays as it is. The word
-`estimates` alone rewrites the two tables of estimates.
+`estimates` or `lattices` alone rewrites the tables of that section.
 """
 
 import os
@@ -12,7 +12,7 @@ os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # before any library st
 import numpy as np  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-from benchmarks import costs, estimates, races  # noqa: E402
+from benchmarks import costs, estimates, lattices, races  # noqa: E402
 from benchmarks.common import ROOT, publish, setting  # noqa: E402
 from benchmarks.timing import Line  # noqa: E402
 from sdeint_cli.output.figures import style  # noqa: E402
@@ -28,8 +28,8 @@ PAGE = (
     costs.figures,
     estimates.quick_answers,
     costs.growth,
-    costs.lattices,
 )
+SECTIONS = {"estimates": estimates.main, "lattices": lattices.main}
 PARTS = {part.__name__: part for part in (*PAGE, races.targets)}
 PACKAGES = "sdeint-cli", "llvmlite", "numpy", "jax", "diffrax", "numba", "randompack", "heyoka"
 
@@ -52,12 +52,13 @@ def plot(lines: list[Line]) -> None:
 
 
 def main(chosen: list[str]) -> None:
-    if chosen in ([], ["estimates"]):
-        estimates.main()
-        if chosen:
-            return
+    for name, section in SECTIONS.items():
+        if chosen in ([], [name]):
+            section()
+            if chosen:
+                return
     if not set(chosen) <= set(PARTS):
-        sys.exit(f"The parts are: {', '.join(PARTS)}")
+        sys.exit(f"The parts are: {', '.join(PARTS)}; or, alone, {' or '.join(SECTIONS)}")
     lines = []
     for part in [PARTS[name] for name in chosen] or PAGE:
         for line in part():

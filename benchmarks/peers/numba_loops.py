@@ -25,15 +25,15 @@ from benchmarks.problems import (
 )
 
 Fill = Callable[[Generator, np.ndarray], None]
-_compiled = numba.njit(fastmath=True, error_model="numpy")
+compiled = numba.njit(fastmath=True, error_model="numpy")
 _PATHS = 2**15
 _LANES = 256  # paths side by side
 _ROWS = 64  # steps in a block, which then takes 128 kB and stays in the CPU's cache
 _RANDOMPACK = randompack.Rng("sfc64simd")
 
 
-@_compiled
-def _fill_from_numpy(random: Generator, block: np.ndarray) -> None:
+@compiled
+def fill_from_numpy(random: Generator, block: np.ndarray) -> None:
     flat = block.reshape(-1)
     for i in range(len(flat)):
         flat[i] = random.standard_normal()
@@ -43,7 +43,7 @@ def _call_randompack(block: np.ndarray) -> None:
     _RANDOMPACK.normal(out=block)
 
 
-@_compiled
+@compiled
 def _fill_from_randompack(random: Generator, block: np.ndarray) -> None:
     with numba.objmode():
         _call_randompack(block)
@@ -64,7 +64,7 @@ class Loops(NamedTuple):
     def with_numpy(self) -> Forms:
         return {
             "numba, draw by draw": partial(_seeded, self.draw_by_draw),
-            "numba, in blocks": partial(_seeded, partial(self.in_blocks, _fill_from_numpy)),
+            "numba, in blocks": partial(_seeded, partial(self.in_blocks, fill_from_numpy)),
         }
 
     def with_randompack(self) -> Forms:
@@ -72,13 +72,13 @@ class Loops(NamedTuple):
         return {"numba with randompack": partial(_seeded, loop)}
 
 
-@_compiled
+@compiled
 def _well_step(q: float, p: float, z: float) -> tuple[float, float]:
     h = 1 / STEPS
     return q + h * p, p + h * (q - q**3 - p / 2) + SIGMA * h**0.5 * z
 
 
-@_compiled
+@compiled
 def _well_draw_by_draw(random: Generator) -> np.ndarray:
     ends = np.empty((2, _PATHS))
     for path in range(_PATHS):
@@ -91,7 +91,7 @@ def _well_draw_by_draw(random: Generator) -> np.ndarray:
     return ends
 
 
-@_compiled
+@compiled
 def _well_in_blocks(fill: Any, random: Generator) -> np.ndarray:
     ends = np.empty((2, _PATHS))
     z = np.empty((_ROWS, _LANES))
@@ -108,7 +108,7 @@ def _well_in_blocks(fill: Any, random: Generator) -> np.ndarray:
     return ends
 
 
-@_compiled
+@compiled
 def _overdamped_step(x: float, z: float) -> float:
     """x + h(x − x³) + σ√h z, grouped so that few operations wait for each other."""
     h = OVERDAMPED_H
@@ -118,7 +118,7 @@ def _overdamped_step(x: float, z: float) -> float:
 _FAR = 37  # exp(−37) is below 2⁻⁵³, so a step with a larger exponent needs no draw
 
 
-@_compiled
+@compiled
 def _bridge_exponent(before: float, after: float) -> float:
     """e = 2 before after/(σ²h). The bridge crosses 0 with the chance exp(−e).
 
@@ -128,7 +128,7 @@ def _bridge_exponent(before: float, after: float) -> float:
     return 2 / (SIGMA**2 * OVERDAMPED_H) * before * after
 
 
-@_compiled
+@compiled
 def _passage_draw_by_draw(random: Generator) -> np.ndarray:
     steps = np.full((1, _PATHS), PASSAGE_STEPS)
     for path in range(_PATHS):
@@ -143,7 +143,7 @@ def _passage_draw_by_draw(random: Generator) -> np.ndarray:
     return steps
 
 
-@_compiled
+@compiled
 def _passage_in_blocks(fill: Any, random: Generator) -> np.ndarray:
     """A lane whose path stops starts the next one. No path is cut off at `PASSAGE_STEPS`."""
     lanes = 64  # few, since they stand idle while the last paths finish
@@ -183,7 +183,7 @@ def _passage_in_blocks(fill: Any, random: Generator) -> np.ndarray:
 _KEPT = 10_000  # states of the one path, about as many as in our table
 
 
-@_compiled
+@compiled
 def _one_path_draw_by_draw(random: Generator) -> np.ndarray:
     states = np.empty((1, _KEPT))
     x = -1.0
@@ -194,7 +194,7 @@ def _one_path_draw_by_draw(random: Generator) -> np.ndarray:
     return states
 
 
-@_compiled
+@compiled
 def _one_path_in_blocks(fill: Any, random: Generator) -> np.ndarray:
     states = np.empty((1, _KEPT))
     z = np.empty(ONE_PATH_STEPS // _KEPT)
@@ -207,7 +207,7 @@ def _one_path_in_blocks(fill: Any, random: Generator) -> np.ndarray:
     return states
 
 
-@_compiled
+@compiled
 def _heston_step(price: float, variance: float, z1: float, z2: float) -> tuple[float, float]:
     """With the parameters of the catalogue's `heston`."""
     h = 1 / HESTON_STEPS
@@ -220,7 +220,7 @@ def _heston_step(price: float, variance: float, z1: float, z2: float) -> tuple[f
     )
 
 
-@_compiled
+@compiled
 def _heston_draw_by_draw(random: Generator) -> np.ndarray:
     payoffs = np.empty((1, _PATHS))
     for path in range(_PATHS):
@@ -234,7 +234,7 @@ def _heston_draw_by_draw(random: Generator) -> np.ndarray:
     return payoffs
 
 
-@_compiled
+@compiled
 def _heston_in_blocks(fill: Any, random: Generator) -> np.ndarray:
     payoffs = np.empty((1, _PATHS))
     z = np.empty((_ROWS, _LANES))
