@@ -26,8 +26,10 @@ _CAPTIONS = {
     "quantiles": "Quantiles over time: each band holds the paths between two levels.",
     "histogram": "The distribution of each observable at the end time. A spike is the share of "
     "paths at exactly one value.",
-    "lattice": "The value at each site, on the first path.",
-    "profiles": "The mean over all paths, at each site.",
+    "lattice": "The value at each site on the first path: over time for one index, and in "
+    "snapshots for more. Grey has no value, as after the path is lost.",
+    "profiles": "The mean over all paths at each site, at the end time. For one index, also its "
+    "95% interval at each site, and the mean over time.",
     "paths": "The first few sample paths.",
     "drift": "The largest change of each invariant over all paths.",
     "surfaces": "The first path, on the level sets of its invariants.",

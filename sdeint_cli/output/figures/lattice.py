@@ -1,78 +1,94 @@
-"""Pictures over index and time."""
+"""The first path of a lattice: over space and time, or in snapshots."""
 
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.figure import Figure, SubFigure
 
-from sdeint_cli.output.figures import style
-from sdeint_cli.output.tables import iterate_table
+from sdeint_cli.output.figures import fields, style
+from sdeint_cli.output.figures.fields import Field, Scale
 
-
-def _picture(
-    figure: Figure, axes: Axes, t: np.ndarray, x: np.ndarray, ends: list, title: str
-) -> None:
-    """`x` is (times, sites). With two indices, its last time is shown."""
-    sizes, x = [last - first + 1 for first, last in ends], np.where(abs(x) < 1e300, x, np.nan)
-    if len(ends) == 2 and x.shape[1] == math.prod(sizes):
-        across, up = (np.arange(first, last + 1) for first, last in ends)
-        x, labels = x[-1].reshape(sizes), ("first index", "second index")
-        title = f"{title} at $t$ = {t[-1]:g}"
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    else:
-        is_whole = sizes == [x.shape[1]]
-        across, up = t, np.arange(x.shape[1]) + (ends[0][0] if is_whole else 1)
-        labels = "$t$", "index" if is_whole else "site, in the order of the indices"
-    low, high = np.quantile(known, [0.001, 0.999]) if (known := x[np.isfinite(x)]).size else (0, 1)
-    is_signed = low < 0 < high and max(-low, high) < 3 * min(-low, high)
-    low, high = (-max(-low, high), max(-low, high)) if is_signed else (low, high)
-    colours = "RdBu_r" if is_signed else "viridis"
-    mesh = axes.pcolorfast(*map(_edges, (across, up)), x.T, cmap=colours, vmin=low, vmax=high)
-    figure.colorbar(mesh, ax=axes)
-    axes.set(xlabel=labels[0], ylabel=labels[1], title=title)
-    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    axes.grid(visible=False)
+_SNAPSHOTS = 4
+_SIDE_BY_SIDE = 3  # methods
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
-    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
-    return np.concatenate(
-        [[centres[0] - half], (centres[1:] + centres[:-1]) / 2, [centres[-1] + half]]
-    )
+class _Row(NamedTuple):
+    """The snapshots of one method, or some methods over space and time."""
+
+    name: str
+    field: Field
+    scale: Scale
+    methods: range
+
+    @property
+    def width(self) -> float:
+        return 10 if self.field.is_grid else 2.5 + 3 * len(self.methods)
+
+    @property
+    def height(self) -> float:
+        return 1.1 + 2 * min(fields.shape_of_grid(self.field), 2) if self.field.is_grid else 3.4
 
 
 def first_path(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
-    with np.load(folder / "preview.npz") as preview:
-        t, x = preview["lattice_t"], preview["lattice_x"]
-    pairs = list(itertools.product(summary["lattices"].items(), enumerate(summary["methods"])))
-    figure, panels = style.panels(len(pairs), width=5.5 if len(pairs) < 3 else 4, height=3.4)
-    for axes, ((name, sites), (i, method)) in zip(panels, pairs, strict=False):
-        own = x[i, :, 0, sites["first"] : sites["first"] + sites["count"]]
-        title = f"{style.symbol(name)} on the first path, {style.text(method, 16)}"
-        _picture(figure, axes, t, own, sites["ends"], title)
+    labels = [style.text(method, 24) for method in summary["methods"]]
+    every = [row for name, field in _families(folder, summary) for row in _rows(name, field)]
+    # If there are too many, every family is shown before any further method.
+    shown = sorted(range(len(every)), key=lambda k: every[k].methods.start)[: fields.MOST_ROWS]
+    rows = [every[k] for k in sorted(shown)]
+    figure, places = fields.stacked(
+        width=max(row.width for row in rows),
+        heights=[row.height for row in rows],
+        left_out=len(every) - len(rows),
+    )
+    for place, row in zip(places, rows, strict=True):
+        draw = _draw_snapshots if row.field.is_grid else _draw_over_time
+        draw(place, row, labels)
     yield "lattice", figure
 
 
-def profiles(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
-    """The means of the observables that have a free index."""
-    shape, times, means = (-1, summary["times"], summary["observables"]), [], []
-    every = -(-summary["times"] // 400)
-    for k, row in enumerate(iterate_table(folder, "statistics")):
-        n = k // shape[2] % shape[1]
-        if n % every == 0 or n == shape[1] - 1:
-            means.append(row["mean"])
-            times += [row["t"]] * (k % shape[2] == 0 and k < shape[1] * shape[2])
-    x = np.array(means, dtype=float).reshape(-1, len(times), shape[2])
-    pairs = list(itertools.product(summary["profiles"].items(), enumerate(summary["methods"])))
-    figure, panels = style.panels(len(pairs), width=5.5 if len(pairs) < 3 else 4, height=3.4)
-    for axes, ((text, sites), (i, method)) in zip(panels, pairs, strict=False):
-        own = x[i, :, sites["first"] : sites["first"] + sites["count"]]
-        title = f"mean of {style.text(text, 22)}, {style.text(method, 16)}"
-        _picture(figure, axes, np.array(times), own, sites["ends"], title)
-    yield "profiles", figure
+def _families(folder: Path, summary: dict[str, Any]) -> Iterator[tuple[str, Field]]:
+    with np.load(folder / "preview.npz") as file:
+        preview = dict(file)
+    for number, (name, entry) in enumerate(summary["lattices"].items()):
+        if "kept" in entry:
+            t = preview[f"lattice_{number}_t"]
+            x = preview[f"lattice_{number}_x"]
+        else:
+            t = preview["lattice_t"]
+            x = preview["lattice_x"][:, :, 0, entry["first"] : entry["first"] + entry["count"]]
+        yield style.symbol(name), Field.of(t, x, entry)
+
+
+def _rows(name: str, field: Field) -> Iterator[_Row]:
+    if field.is_grid:
+        wanted = np.linspace(field.t[0], field.t[-1], _SNAPSHOTS)
+        field = field.at(sorted({int(abs(field.t - t).argmin()) for t in wanted}))
+    scale = Scale.of(field)
+    methods = range(len(field.x))
+    count = len(methods) if field.is_grid else math.ceil(len(methods) / _SIDE_BY_SIDE)
+    together = math.ceil(len(methods) / count)
+    for first in methods[::together]:
+        yield _Row(name=name, field=field, scale=scale, methods=methods[first : first + together])
+
+
+def _draw_snapshots(place: SubFigure, row: _Row, labels: Sequence[str]) -> None:
+    (method,) = row.methods
+    panels = place.subplots(1, len(row.field.t), squeeze=False)[0]
+    for time, axes in enumerate(panels):
+        fields.snapshot(axes, row.field, method=method, time=time, scale=row.scale)
+        axes.set_title(f"$t$ = {row.field.t[time]:g}")
+        axes.label_outer()
+    row.scale.draw_beside(panels[-1])
+    place.suptitle(f"{row.name} on the first path{row.field.where}, {labels[method]}", size=11)
+
+
+def _draw_over_time(place: SubFigure, row: _Row, labels: Sequence[str]) -> None:
+    panels = place.subplots(1, len(row.methods), squeeze=False)[0]
+    for method, axes in zip(row.methods, panels, strict=True):
+        fields.over_time(axes, row.field, method=method, scale=row.scale)
+        axes.set_title(f"{row.name} on the first path, {labels[method]}")
+        axes.label_outer()
+    row.scale.draw_beside(panels[-1])
