@@ -1,3 +1,3 @@
 """The release. It is here so that no module has to import the package's root."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

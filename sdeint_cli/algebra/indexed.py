@@ -255,7 +255,14 @@ class IndexedParser(Parser):
         outer = {name: k for name, k in self.at.items() if name in body and name != index}
 
         def term(k: int) -> Formula:
-            return self._read(body, {index: k}, self.sum)
+            try:
+                return self._read(body, {index: k}, self.sum)
+            except InputError as error:
+                own = next((name for name, value in outer.items() if value == k), None)
+                if own is None or "infinite" not in str(error):
+                    raise
+                remedy = f"To leave that site out, write {kind}({index} != {own}, ...)."
+                raise InputError(f"the term for {index} = {own} is infinite. {remedy}") from None
 
         if self.lattice.is_looped and not any(map(self.is_differential, body)):
             return self._as_loop(kind, Index(index, values), body, left_out)

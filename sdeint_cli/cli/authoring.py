@@ -23,6 +23,16 @@ def _commented(text: str) -> str:
     return re.sub(r"^(?!description)(\w+):", comment, text, flags=re.MULTILINE)
 
 
+def _copy_data(example: Path, folder: Path) -> None:
+    """The files that the example reads, for a spec in this folder."""
+    for name in re.findall(r"\{file: ([\w.]+)", example.read_text(encoding="utf-8")):
+        if (copy := folder / name).exists():
+            click.echo(printable(f"Kept {copy}, which the spec reads."))
+        else:
+            copy.write_bytes((example.parent / name).read_bytes())
+            click.echo(printable(f"Wrote {copy}, which the spec reads."))
+
+
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path), default="experiment.yaml")
 @click.option(
@@ -48,6 +58,7 @@ def init(file: Path, example: str) -> None:
     try:
         with file.open("x", encoding="utf-8") as new:
             new.write(text)
+        _copy_data(examples[example], file.parent)
     except OSError as error:
         raise SpecError.about(
             file, f"not written: {error.strerror}. Choose another name."

@@ -17,6 +17,7 @@ from sdeint_cli.levels.verdict import Verdict, with_step_errors
 from sdeint_cli.measures.moments import MomentsOverTime
 from sdeint_cli.measures.observables import Observables
 from sdeint_cli.problems.state_pulses import may_have_peaks
+from sdeint_cli.spec.experiment import Experiment
 from sdeint_cli.statistics.ladder import Change, StepError, step_error
 from sdeint_cli.statistics.moments import Moments
 from sdeint_cli.walk.chunk import Chunk, Part
@@ -29,6 +30,11 @@ _FREE_NANOSECONDS = 4e6  # that each rung may take in any run, by the usual gues
 _FEWEST_PATHS = 10
 _FEWEST_CHANGES = 4
 _PROBED_PATHS = 32
+# For a looped lattice
+_SHARE_FOR_SITES = 0.2
+_FREE_FOR_SITES = 1.5e9
+_PATHS_OF_SITES = 8
+_FEWEST_CHANGES_OF_SITES = 2
 
 
 class Rungs(NamedTuple):
@@ -55,7 +61,37 @@ def rung_paths(ensemble: Ensemble) -> list[int]:
     # A rung walks both of its step sizes.
     counts = [int(max(free, x * experiment.samples) / (3 * 2**k)) for k, x in enumerate(_SHARES)]
     fewest = _FEWEST_PATHS if experiment.is_random else 1
+    if experiment.problem.is_looped and experiment.is_random:
+        counts = list(map(max, counts, _paths_of_sites(ensemble)))
+        fewest = _fewest_changes(experiment)
     return [paths for count in counts if (paths := min(samples, count)) >= fewest]
+
+
+def _paths_of_sites(ensemble: Ensemble) -> list[int]:
+    """A mean over many sites has a narrow interval, and a few paths show its step error."""
+    free = _FREE_FOR_SITES / ensemble.nanoseconds_per_path
+    affordable = max(free, _SHARE_FOR_SITES * ensemble.experiment.samples)
+    return [
+        min(_PATHS_OF_SITES >> k // 2, int(affordable / (3 * 4**k))) for k in range(len(_SHARES))
+    ]
+
+
+def _fewest_changes(experiment: Experiment) -> int:
+    """On one rung."""
+    if not experiment.is_random:
+        return 1
+    return _FEWEST_CHANGES_OF_SITES if experiment.problem.is_looped else _FEWEST_CHANGES
+
+
+def warning_without_ladder(ensemble: Ensemble) -> str | None:
+    """The interval of a mean over many sites is so narrow that it would be trusted too far."""
+    experiment = ensemble.experiment
+    if not (experiment.problem.is_looped and experiment.is_random and experiment.samples > 1):
+        return None
+    return (
+        "the step error is not measured, and on a lattice it is often larger than the interval. "
+        "Compare with half the step size, or use 32 samples or more and Gaussian increments."
+    )
 
 
 class StepErrors(Measure[range, Rungs]):
@@ -145,7 +181,7 @@ class StepErrors(Measure[range, Rungs]):
         is_random = self._experiment.is_random
         deviation = moments.deviation if is_random else 0 * moments.root
         by_result = np.stack([moments.mean, deviation, moments.alive], axis=-1)[:, :, 0]
-        fewest = _FEWEST_CHANGES if is_random else 1
+        fewest = _fewest_changes(self._experiment)
         found: list[StepError | None] = []
         for result, rungs in zip(self._changes.results, by_result.swapaxes(0, 1), strict=True):
             is_known = (rungs[:, 2] >= fewest) & np.isfinite(rungs).all(axis=1)

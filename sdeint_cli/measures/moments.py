@@ -197,7 +197,8 @@ class MomentsOverTime(Measure[_Notes, Moments]):
         hidden: set[int] = set()
         for profile in self._experiment.profiles.values():
             places = range(profile["first"], profile["first"] + profile["count"])
-            middle = places[(len(places) - 1) // 2]
+            shape = [last - first + 1 for first, last in profile["ends"]]
+            middle = places[int(np.ravel_multi_index([(n - 1) // 2 for n in shape], shape))]
             hidden |= {*places[1:-1]} - {middle}
         return [text for k, text in enumerate(self._observables.texts) if k not in hidden]
 

@@ -59,5 +59,5 @@ def _of_loops(work: Work) -> Memory:
     states = 4 * paths * (2 if work.experiment.aim else len(runs))
     return Memory(
         shared=8 * _COPIES_OF_TABLES * (entries + equation.rows),
-        by_thread=8 * (2 * window * noise + (arrays + states) * equation.rows),
+        by_thread=8 * (window * noise + (arrays + states) * equation.rows),
     )

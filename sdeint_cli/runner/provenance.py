@@ -17,7 +17,7 @@ from sdeint_cli.version import __version__
 
 # Raised by hand with every change of a computed bit; a test notices if it is not.
 # A change beyond round-off must also be listed in upgrades/corrections.py.
-NUMERICS = 4
+NUMERICS = 5
 
 
 def numerics_of_machine() -> str:

@@ -37,6 +37,7 @@ class ObservableReader:
                 "first": first,
                 "count": len(self.formulas) - first,
                 "ends": [[x[0], x[-1]] for index, x in lattice.ranges.items() if index in at],
+                "indices": [index for index in lattice.ranges if index in at],
             }
         if len(self.formulas) > limits.OBSERVABLES:
             raise InputError(f"makes more than {limits.OBSERVABLES:,} in all. Use fewer.")

@@ -4,7 +4,7 @@ from sdeint_cli.checks.end_values import EndValues
 from sdeint_cli.checks.resolution import Resolution
 from sdeint_cli.checks.rough_places import RoughPlaces, usual_paths
 from sdeint_cli.checks.thrown import ThrownPaths
-from sdeint_cli.levels.step_errors import StepErrors, rung_paths
+from sdeint_cli.levels.step_errors import StepErrors, rung_paths, warning_without_ladder
 from sdeint_cli.measures.distributions import Distributions, sketched_steps
 from sdeint_cli.measures.drift import Drift
 from sdeint_cli.measures.moments import MomentsOverTime
@@ -98,6 +98,9 @@ class Simulate(Study):
 
     def conclude(self, report: Report) -> None:
         spec = self.experiment.spec
+        is_unmeasured = not (rung_paths(self.ensemble) or report.blamed)
+        if is_unmeasured and (warning := warning_without_ladder(self.ensemble)):
+            report.outcome.warn(warning)
         if spec.surfaces:
             assert spec.problem
             formulas = {"H": spec.problem.hamiltonian, **spec.problem.invariants}

@@ -16,6 +16,7 @@ RELEASES = {
     1: Release("0.1.0", faults_of_0_1.FAULTS),
     2: Release("0.2.0", ()),
     3: Release("0.3.0", faults_of_0_3.FAULTS),
+    4: Release("0.4.0", ()),
 }
 
 

@@ -13,6 +13,7 @@ from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.flow.lifetimes import Lost
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.driver import Driver
+from sdeint_cli.noise.feed import Feed
 from sdeint_cli.noise.normals import Samples, numbers
 from sdeint_cli.walk.chunk import Chunk, Part
 from sdeint_cli.walk.ensemble import Ensemble
@@ -94,10 +95,7 @@ class Walk:
             for leg in active:
                 leg.open(steps[leg.run.grid])
             for tile in pace.tiles(window, paths):
-                for grid, block in feed.blocks(tile):
-                    for leg in active:
-                        if leg.run.grid == grid:
-                            leg.advance(tile, block)
+                _advance(active, feed, tile)
                 jobs.report(len(window) * (tile.stop - tile.start) / paths)
             for leg in active:
                 leg.show()
@@ -153,6 +151,14 @@ class Walk:
             watchers=watchers,
             careful=careful,
         )
+
+
+def _advance(legs: Sequence[Leg], feed: Feed, tile: slice) -> None:
+    """On its return the noise is freed, before that of the next tile is drawn."""
+    for grid, block in feed.blocks(tile):
+        for leg in legs:
+            if leg.run.grid == grid:
+                leg.advance(tile, block)
 
 
 def _doomed(batch: Batch, exact: Lost) -> Batch:

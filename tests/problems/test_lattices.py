@@ -92,7 +92,7 @@ def test_a_condition_on_any_site():
     ("change", "words"),
     [
         ({"boundary": None}, "boundary"),
-        ({"indices": {"i": "1..10^9"}}, "10,000"),
+        ({"indices": {"i": "1..10^9"}}, "16,777,216"),
         ({"indices": {"i": "5..1"}}, "indices"),
         ({"equations": "dx[i] = x[k] dt + dW[i]"}, "k"),
         ({"equations": "dx[i] = x[i/2] dt + dW[i]"}, "whole"),

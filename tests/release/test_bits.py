@@ -12,7 +12,7 @@ from sdeint_cli.runner import provenance
 pytestmark = pytest.mark.skipif(not target().has_fma, reason="the bits are those of CPUs with FMA")
 
 # Add a line for each new version of the numerics, and never change one.
-BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029", 4: "a4ea31a40de0366c"}
+BITS = {2: "f77ea879ebb0d246", 3: "1e8e5e33c8c86029", 4: "a4ea31a40de0366c", 5: "a4ea31a40de0366c"}
 
 
 def test_the_bits_change_only_with_the_version_of_the_numerics():
@@ -150,6 +150,7 @@ BITS_BY_KIND[4] = BITS_BY_KIND[3] | {
     "large lattice": "2175b7bc82390679",
     "many paths": "2b46aca66ad44687",
 }
+BITS_BY_KIND[5] = BITS_BY_KIND[4]
 
 
 def digest(folder):

@@ -64,7 +64,8 @@ class Processes:
             by_axis = zip(*(use.used_sites() for use in uses if use.kind == kind), strict=True)
             site = [np.concatenate(own) for own in by_axis]
             axes = [range(k.min(), k.max() + 1) for k in site]
-            places = np.unique(flat_places(site, axes))
+            places = np.sort(flat_places(site, axes))
+            places = places[np.append(True, np.diff(places) > 0)]  # np.unique takes far longer
             self._groups[kind] = _Group(first=self.count, axes=axes, places=places)
             self.count += len(places)
         if self.count > limits.SITES:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdeint_cli.algebra.calculus import derivative_along
-from sdeint_cli.algebra.formula import Formula, lift
+from sdeint_cli.algebra.formula import Formula, lift, nodes
 from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.sparse import nonzero
 from sdeint_cli.errors import InputError
@@ -91,8 +91,11 @@ class LoopedBuilder(EquationBuilder):
         everything = {"the equation": [*drift, *nonzero(equation.fields[1:])]}
         for name, formulas in (everything | {k: [x] for k, x in invariants.items()}).items():
             values = problem.arrays(formulas, problem.x0_parts[0][:, None])
-            if not (problem.start or all(np.isfinite(x).all() for x in values)):
+            least = 0.5 if problem.start else 1  # a random start may have some bad draws
+            if any(np.isfinite(x).mean() < least for x in values):
                 message = f"{name} is not finite and real here. Check x0 and the parameters."
+                if any(x.op == "across" for x in nodes(formulas)):
+                    message += " A sum over j includes j = i, unless it is sum(j != i, ...)."
                 raise InputError(message, "x0")
         kick = trials.random_kick(equation.fields[1:], equation.channels, seed=1)
         for name, quantity in problem.invariants.items():

@@ -1,5 +1,6 @@
 """The names that a looped lattice declares. Each family is one variable or one table."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from sdeint_cli.algebra.boxes import Box, Links, size_of
 from sdeint_cli.algebra.formula import ZERO, Formula, table, variable
 from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.loops import LoopedLattice, frame_of
-from sdeint_cli.algebra.parser import normal_name
+from sdeint_cli.algebra.parser import normal_name, tokens_of
 from sdeint_cli.algebra.sites import BY_SITE, Layout
 from sdeint_cli.errors import InputError, quote, suggest
 from sdeint_cli.problems.problem import Field
@@ -76,10 +77,10 @@ class LoopReader(FormulaReader):
             )
 
     def declare_variables(self, heads: Sequence[str], key: str) -> tuple[str, ...]:
+        if sum(map(self._count, heads)) > limits.SITES:
+            raise InputError(f"more than {limits.SITES:,} variables. Use fewer.", key)
         families = self.shared_out(heads, key)
         self.lines = list(families.values())
-        if sum(own.size for own in self.lines) > limits.SITES:
-            raise InputError(f"more than {limits.SITES:,} variables. Use fewer.", key)
         for j, (name, own) in enumerate(families.items()):
             if own.axes:
                 self.lattice.families[name] = Box(own.axes, variable(j), is_state=True)
@@ -87,6 +88,11 @@ class LoopReader(FormulaReader):
                 self.names[name] = variable(j)
         self.stems = list(families)
         return tuple(_shown(name, own) for name, own in families.items())
+
+    def _count(self, head: str) -> int:
+        """Of its sites, before any is listed."""
+        words = {*tokens_of(head.partition("[")[2])}
+        return math.prod(len(axis) for name, axis in self.lattice.ranges.items() if name in words)
 
     def shared_out(
         self, heads: Sequence[str], key: str, by_text: bool = False, exist: bool = False

@@ -31,7 +31,7 @@ def found(content, shape, start=1, nodes=None, **options):
 
 
 def read(content, shape, **options):
-    places, values, _ = found(content, shape, **options)
+    places, values, _, _ = found(content, shape, **options)
     assert values.dtype == np.float64
     if places is None:
         return values.reshape(shape).tolist()
