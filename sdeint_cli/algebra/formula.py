@@ -147,6 +147,10 @@ def factors(x: Formula) -> tuple[Formula, Formula]:
     return ONE, x
 
 
+def is_square(x: Formula) -> bool:
+    return x.op == "mul" and x.args[0] is x.args[1]
+
+
 def _add(a: Formula, b: Formula) -> Formula:
     if a is ZERO or b is ZERO:
         return b if a is ZERO else a

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdeint_cli.algebra.sites import Total
 from sdeint_cli.checks.resolution import check_samples
 from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.engine.step import Step
@@ -33,8 +32,7 @@ class _LargestMove(Tap):
     def after_step(self, step: Step, kept: Array, arrays: tuple) -> None:
         pairs = zip(step.before[: self.kept], step.state, strict=False)
         for j, (before, after) in enumerate(pairs):
-            move = Total(step.layout.size(j), is_max=True)(abs(leading(after) - leading(before)))
-            kept[j] = maximum(move, kept[j])
+            kept[j] = maximum(abs(leading(after) - leading(before)), kept[j])
 
 
 class Outliers(NamedTuple):
@@ -52,7 +50,9 @@ class ThrownPaths(Measure[None, Outliers]):
         super().__init__(ensemble.runs)
         self._ensemble = ensemble
         self._observables = observables
-        self.tap = self._moves = _LargestMove(min(ensemble.equation.d, _WATCHED_MOVES))
+        # Among the moves of very many sites, the largest tells nothing.
+        watched = 0 if ensemble.equation.problem.is_looped else _WATCHED_MOVES
+        self.tap = self._moves = _LargestMove(min(ensemble.equation.d, watched))
 
     def summarise(self, notes: None, ends: Sequence[End]) -> Outliers:
         samples, distances = [], []

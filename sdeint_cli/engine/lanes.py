@@ -1,9 +1,18 @@
 """One vector of paths inside a kernel, with a path in each lane."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 from sdeint_cli.algebra.numbers import Scalar, Vector
 from sdeint_cli.engine.batch import MOVING, STOPPED, Tallies
 from sdeint_cli.jit.machine import Cell, Value, is_finite, select
 from sdeint_cli.jit.reals import Reals, Variable
+
+
+class Proposal(NamedTuple):
+    is_finite: Value
+    accept: Callable[[Value | None], None]  # in these lanes
 
 
 class Lanes:
@@ -36,6 +45,10 @@ class Lanes:
     def move_to(self, y: Vector, compensation: Vector, where: Value | None = None) -> None:
         self.y.set(y, where)
         self.compensation.set(compensation, where)
+
+    def propose(self, y: Vector, compensation: Vector) -> Proposal:
+        """A move that is made only if it proves sound."""
+        return Proposal(is_finite=self.is_finite(y), accept=partial(self.move_to, y, compensation))
 
     def lose(self, where: Value, cause: Scalar) -> None:
         """A path that has ended already keeps its status."""

@@ -1,16 +1,18 @@
 """One path of a looped lattice inside a kernel."""
 
 import itertools
+from functools import partial
 
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
 from sdeint_cli.engine.batch import Tallies
-from sdeint_cli.engine.lanes import Lanes
+from sdeint_cli.engine.lanes import Lanes, Proposal
 from sdeint_cli.jit.machine import Cell, Value, is_finite, select
 from sdeint_cli.jit.site_loops import whole_vectors
 from sdeint_cli.jit.site_reals import SiteReals
 from sdeint_cli.jit.tracer import Memory
 
 _COPIES = 3
+_SMALL = 2.0**-40  # so that the sum of finite sizes is finite
 
 
 class _Part:
@@ -31,7 +33,9 @@ class SiteLanes(Lanes):
 
     reals: SiteReals
 
-    def __init__(self, reals: SiteReals, y: Vector, compensation: Vector, tallies: Tallies[Cell]):
+    def __init__(
+        self, reals: SiteReals, y: Vector, compensation: Vector, tallies: Tallies[Cell]
+    ) -> None:
         tracer = reals.loops.tracer
         self.reals = reals
         self.tallies = tallies
@@ -59,24 +63,39 @@ class SiteLanes(Lanes):
         return vector(itertools.starmap(entry, enumerate(self._sizes)))
 
     def set_out(self) -> Vector:
-        self._set_out.set(self._current.get())
+        """The next state goes where the last step set out from, as that is still in the cache."""
+        last, current = self._set_out.get(), self._current.get()
+        self._free.set(select(last.equals(current), self._free.get(), last))
+        self._set_out.set(current)
         return self.read(0)
 
     def is_finite(self, y: Vector) -> Value:
-        totals = map(self.reals.layout.total, itertools.count(), self.reals.size(y) * 2.0**-40)
+        totals = map(self.reals.layout.total, itertools.count(), self.reals.size(y) * _SMALL)
         return is_finite(self.reals.machine.constant(sum(totals)))
 
+    def propose(self, y: Vector, compensation: Vector) -> Proposal:
+        """It is written into the free copy at once, and looked at on the way."""
+        new = self._free.get()
+        sizes = self.reals.machine.constant(0)
+        for j, size in enumerate(self._sizes):
+            targets = [
+                (self._pointer(new, 0, j), y[j]),
+                (self._pointer(new, 1, j), compensation[j]),
+            ]
+            own = abs(y[j]) * _SMALL
+            if size > 1:
+                sizes += self.reals.loops.store_last(size, targets, summed=own)
+                continue
+            sizes += own
+            for pointer, x in targets:
+                Memory(pointer)[0] = x
+        return Proposal(is_finite=is_finite(sizes), accept=partial(self._turn_to, new))
+
     def move_to(self, y: Vector, compensation: Vector, where: Value | None = None) -> None:
-        loops = self.reals.loops
-        for _ in [None] if where is None else loops.tracer.when(where):
-            new = self._free.get()
-            for j, size in enumerate(self._sizes):
-                parts = enumerate((y[j], compensation[j]))
-                targets = [(self._pointer(new, part, j), x) for part, x in parts]
-                if size > 1:
-                    loops.store(size, targets)
-                for pointer, x in targets if size == 1 else ():
-                    Memory(pointer)[0] = x
+        self.propose(y, compensation).accept(where)
+
+    def _turn_to(self, new: Value, where: Value | None) -> None:
+        for _ in [None] if where is None else self.reals.machine.when(where):
             old = self._current.get()
             third = sum(range(_COPIES)) - old - new
             self._free.set(select(old.equals(self._set_out.get()), third, old))

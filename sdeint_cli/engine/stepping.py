@@ -100,12 +100,13 @@ class Stepping:
             attempt = self._attempt(task, part, active, careful=True)
             ode = attempt.ode
 
+            move = lanes.propose(attempt.y, attempt.compensation)
             trouble = ode.cause.get()
-            overflows = trouble.equals(0) & ~lanes.is_finite(attempt.y)
+            overflows = trouble.equals(0) & ~move.is_finite
             trouble = select(overflows, int(Cause.NOT_FINITE), trouble)
             succeeds = active & trouble.equals(0)
             fails = active & ~trouble.equals(0)
-            lanes.move_to(attempt.y, attempt.compensation, where=succeeds)
+            move.accept(succeeds)
             is_lost = fails & length.equals(1) if ode.halving_may_help else fails
             lanes.lose(is_lost, trouble)
 

@@ -8,10 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sdeint_cli.jit import native
-from sdeint_cli.jit.allocator import keep_freed_memory
+from sdeint_cli.jit.allocator import doubles, keep_freed_memory
 from sdeint_cli.jit.arguments import Argument, Frame, address_of, append_words, form_of, received
 from sdeint_cli.jit.layout import PADDING, aligned, padded, rows
 from sdeint_cli.jit.processor import Target, target
@@ -91,7 +89,7 @@ class Kernel:
     def bound(self, **arguments: Argument) -> Frame:
         """A frame is for one thread, and reads the arrays as they are when it is called."""
         ready = self._ready or self._prepare(arguments)
-        scratch = np.empty(ready.trace.scratch_words + 8)
+        scratch = doubles(ready.trace.scratch_words + 8)
         cache_line = (address_of(scratch) + 63) & -64
         table, _ = ready.trace.table.buffer_info()
         words = [ready.address, cache_line, table]

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from sdeint_cli.jit.allocator import doubles
+
 PADDING = 32  # rows of paths are padded to a multiple of every vector width in use
 
 
@@ -24,7 +26,7 @@ def rows(*shape: int, is_padded: bool = True) -> np.ndarray:
 def aligned(*shape: int) -> np.ndarray:
     """An unset array that starts on a cache line."""
     size = math.prod(shape)
-    raw = np.empty(size + 8)
+    raw = doubles(size + 8)
     start = -raw.ctypes.data % 64 // 8
     return raw[start : start + size].reshape(shape)
 

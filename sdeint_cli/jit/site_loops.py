@@ -78,6 +78,18 @@ class SiteLoops:
             for pointer, x in targets:
                 Memory(self._widened(pointer))[first] = vector[x]
 
+    def store_last(
+        self, size: int, targets: Sequence[tuple[Value, Scalar]], summed: Scalar
+    ) -> Value:
+        """As `store`, where no later loop needs its parts. On the way it adds up one more value."""
+        total = self._wide.cell(self._wide.constant(0))
+        whole = self._prepared(size, [summed, *(x for _, x in targets)])
+        for first, vector in whole.vectors(size):
+            for pointer, x in targets:
+                Memory(self._widened(pointer))[first] = vector[x]
+            total.set(total.get() + self._within(first, size, vector[summed], otherwise=0))
+        return self.tracer.from_lane(apply("total", total.get()), 0)
+
     def read(self, size: int, entry: Callable[[Value], Value]) -> Sites:
         """From a function of the site's number."""
         pointer = self.room(size)

@@ -86,7 +86,9 @@ class Preview(_FirstPaths):
     def __init__(self, ensemble: Ensemble) -> None:
         problem = ensemble.experiment.problem
         times = _TIMES
-        if problem.rows > limits.DIMENSION:  # the whole state is copied, though few variables are kept
+        if (
+            problem.rows > limits.DIMENSION
+        ):  # the whole state is copied, though few variables are kept
             times = min(times, max(1, _LATTICE_VALUES // (problem.rows * _PATHS)))
         super().__init__(
             ensemble,

@@ -7,7 +7,7 @@ there, the steps go on and converge to that process.
 from collections.abc import Iterable, Sequence
 
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.formula import ZERO, Formula, lift, nodes, operation
+from sdeint_cli.algebra.formula import ZERO, Formula, is_square, lift, nodes, operation
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.algebra.sparse import sparse
 from sdeint_cli.problems.problem import Column
@@ -31,8 +31,7 @@ def _is_guarded(x: Formula) -> bool:
     """Or plainly positive, as 1 + x² is."""
     if x.op in ("abs", "if_positive", "exp", "cosh", "sqrt") or not x.varies:
         return x.op != "literal" or x.value >= 0
-    is_square = x.op == "mul" and x.args[0] is x.args[1]
-    return is_square or (x.op in ("add", "mul") and all(map(_is_guarded, x.args)))
+    return is_square(x) or (x.op in ("add", "mul") and all(map(_is_guarded, x.args)))
 
 
 def guarded(formulas: Iterable[Formula], edges: set[Formula]) -> tuple[Formula, ...]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sdeint_cli.algebra.formula import ZERO, Formula, factors
+from sdeint_cli.algebra.formula import ZERO, Formula, factors, is_square
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.engine.bridges import Dice, Shape, bridge_level, highest
 from sdeint_cli.jit.extended import leading
@@ -81,8 +81,8 @@ def largest(
 def _is_never_positive(f: Formula) -> bool:
     """As in the least of a distance, where a free bridge would go on below 0."""
     factor, rest = factors(f)
-    is_square = rest.op == "mul" and rest.args[0] is rest.args[1]
-    return factor.op == "literal" and factor.value < 0 and (is_square or rest.op in ("abs", "sqrt"))
+    is_never_negative = is_square(rest) or rest.op in ("abs", "sqrt")
+    return factor.op == "literal" and factor.value < 0 and is_never_negative
 
 
 def _crossing_level(motion: Motion, side: Surface, stretch: Stretch) -> Value:

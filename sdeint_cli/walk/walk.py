@@ -11,6 +11,7 @@ from sdeint_cli.causes import Cause
 from sdeint_cli.engine.batch import Batch
 from sdeint_cli.engine.plugs import Tap
 from sdeint_cli.flow.lifetimes import Lost
+from sdeint_cli.jit.allocator import recycling
 from sdeint_cli.jit.compiler import padded
 from sdeint_cli.noise.driver import Driver
 from sdeint_cli.noise.feed import Feed
@@ -72,7 +73,8 @@ class Walk:
         ends: dict[Run, End] = {}
         for group in self._groups():
             legs = [self._leg(run, samples, exact, notes or {}, careful) for run in group]
-            self._take(legs, samples)
+            with recycling():
+                self._take(legs, samples)
             ends |= {leg.run: leg.end() for leg in legs}
         for run, end in ends.items():
             if run.check in ends:

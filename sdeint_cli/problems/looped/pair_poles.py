@@ -3,7 +3,15 @@
 import numpy as np
 
 from sdeint_cli.algebra.calculus import divisors, is_over_sites
-from sdeint_cli.algebra.formula import Formula, Substitution, evaluate, lift, nodes, variable
+from sdeint_cli.algebra.formula import (
+    Formula,
+    Substitution,
+    evaluate,
+    is_square,
+    lift,
+    nodes,
+    variable,
+)
 from sdeint_cli.algebra.site_calculus import extents
 from sdeint_cli.algebra.site_floats import site_floats
 from sdeint_cli.algebra.sites import Across, Total
@@ -23,12 +31,21 @@ def sign_changes(problem: Problem, drift: Column, suspects: list[Formula]) -> Fo
     second = Substitution({j: variable(problem.d + j) for j in range(problem.d)})
     found = lift(0)
     for g, extent in extents(drift, problem.layout):
-        if g in suspects:
+        if g in suspects and not _is_never_negative(problem, g):
             product = g * evaluate([g], second, lift)[0]
             by_site = Across(extent.partners, is_max=True)(-product)
             largest = Total(extent.sites, is_max=True)(by_site)
             found += largest + abs(largest)
     return found
+
+
+def _is_never_negative(problem: Problem, x: Formula) -> bool:
+    """Plainly, as 1 + r² is."""
+    if not x.varies:
+        return problem.constant(x) >= 0
+    if x.op in ("abs", "exp", "cosh", "sqrt") or is_square(x):
+        return True
+    return x.op in ("add", "mul") and all(_is_never_negative(problem, arg) for arg in x.args)
 
 
 def within_sums(drift: Column) -> list[Formula]:
