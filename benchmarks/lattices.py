@@ -126,10 +126,10 @@ def speed(what: str, ours: Side, theirs: Side, least: float | None = None) -> Ro
     return _row(what, f"{ratio:.3g}×", f"at least {least:g}×", ratio >= least)
 
 
-def forecasts(ours: Ours, smallest: Round) -> Iterator[Row]:
+def forecasts(ours: Ours) -> Iterator[Row]:
     plan = ours.long.plan()
     for what, ratio in (
-        ("time", plan["seconds"] / (ours.median.whole - smallest.start)),
+        ("time", plan["seconds"] / ours.median.whole),
         ("memory", plan["memory_bytes"] / ours.median.memory),
     ):
         name = f"{ours.name}: {what} by `--dry-run`, over the measured"
@@ -240,7 +240,7 @@ class Report:
         heat = Ours("256 × 256 heat", problems.stiff_heat(), 10, method="implicit_euler")
         self._take_turns(heat)
         for ours in (*self._planned, heat):
-            yield from forecasts(ours, self._smallest.median)
+            yield from forecasts(ours)
 
 
 def main() -> None:

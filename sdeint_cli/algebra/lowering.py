@@ -197,7 +197,7 @@ class Lowering:
     def _nested(self, x: Formula, outer: list[Index]) -> tuple[list[Index], Formula]:
         """sum(i, sum(j, u[i,j])) is one sum, unless that would make a table of all pairs."""
         inner, term = [x.value.index], x.args[0]
-        largest = max(box.size for box in self._boxes.values() if box.is_state or not box.links)
+        largest = max((box.size for box in self._boxes.values() if not box.links), default=0)
         while term.op == "over" and term.value.kind == x.value.kind and not x.args[1:]:
             more = [*inner, term.value.index]
             size = math.prod(len(index.values) for index in more)

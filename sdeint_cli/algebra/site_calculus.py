@@ -1,54 +1,15 @@
-"""Derivatives of formulas over sites, which follow from the stencil and not from N copies."""
+"""Properties of formulas over sites, which follow from the stencil and not from N copies."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from sdeint_cli.algebra.calculus import adjoints, is_over_sites, variables_in
-from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes, table
-from sdeint_cli.algebra.lattice import needs_writing_out
+from sdeint_cli.algebra.calculus import is_over_sites, variables_in
+from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift, nodes
 from sdeint_cli.algebra.numbers import apply, partials
 from sdeint_cli.algebra.sites import (
     Across,
-    Gather,
     Layout,
-    Peak,
-    Scatter,
-    Total,
-    gathered,
-    scattered,
 )
-
-
-def site_slopes(formula: Formula, layout: Layout) -> dict[int, Formula]:
-    """For each variable, the derivative of one number by each of its sites."""
-    found: dict[int, Formula] = {}
-    waiting = [(formula, ONE, 1)]
-    while waiting:
-        part, seed, size = waiting.pop()
-        for x, slope in adjoints(part).items():
-            if x.op == "variable":
-                own = seed * slope if layout.size(x.value) > 1 else Total(size)(seed * slope)
-                found[x.value] = lift(found.get(x.value, ZERO) + own)
-            elif is_over_sites(x) and x.op != "peak" and variables_in([x]):
-                waiting.append((x.args[0], _transposed(x, lift(seed * slope), size), x.value.size))
-    return found
-
-
-def _transposed(x: Formula, slope: Formula, size: int) -> Formula:
-    """The derivative by the argument of x, from that by x at so many sites."""
-    match op := x.value:
-        case Across():
-            raise needs_writing_out("the slope of a sum over all pairs")
-        case Gather() if len(op.places) == 1:
-            return lift(Total(size)(slope) * table(np.arange(op.size) == op.places.array[0]))
-        case Gather():
-            return lift(scattered(slope, op.places.array, op.size))
-        case Scatter():
-            return lift(gathered(slope, op.sites, op.places.array))
-    shared = Total(size)(slope)
-    return lift(shared * Peak(op.size)(x.args[0]) if op.is_max else shared)
 
 
 def is_local(formulas: Iterable[Formula], variables: set[int]) -> bool:

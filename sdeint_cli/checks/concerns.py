@@ -9,7 +9,7 @@ from sdeint_cli.spec.reference import Means
 from sdeint_cli.statistics import fitting
 from sdeint_cli.statistics.fitting import Line
 from sdeint_cli.statistics.intervals import Estimate
-from sdeint_cli.statistics.reliability import has_heavy_tails
+from sdeint_cli.statistics.reliability import FEWEST_SAMPLES, has_heavy_tails
 
 _CLEARLY_BELOW = 0.3  # by so much, an order's interval must miss the expected one for a warning
 
@@ -35,7 +35,10 @@ def concerns(
         yield f"the order is below the theorem's. {_causes_of_low_order(experiment, is_rounded)}"
     is_sampled = experiment.equation.is_noisy and used.any()
     if is_sampled and has_heavy_tails(line, used, experiment.samples, expected):
-        yield "errors are heavy-tailed, so intervals may be too narrow. More samples are needed."
+        found = "errors are heavy-tailed"
+        if experiment.samples < FEWEST_SAMPLES:
+            found = f"{experiment.samples} samples cannot show whether errors are heavy-tailed"
+        yield f"{found}, so intervals may be too narrow. More samples are needed."
 
 
 def _about_points(experiment: Experiment, line: Line) -> Iterator[str]:

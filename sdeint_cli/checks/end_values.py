@@ -16,6 +16,7 @@ from sdeint_cli.walk.measure import Measure, Report
 from sdeint_cli.walk.run import End
 
 _MOST_WARNINGS = 5
+_BY_CHANCE = 0.02  # of the sites of a profile, that may seem heavy-tailed
 
 
 class Extremes(NamedTuple):
@@ -74,7 +75,7 @@ class EndValues(Measure[None, Extremes]):
         found = [*self._frozen(total)] if is_free else []
         for index, run in enumerate(self.runs):
             if run.label not in report.blamed:  # or else more samples would make it worse
-                found += self._tails(total, moments, index)
+                found += self._by_profile(dict(self._tails(total, moments, index)))
         report.outcome.warn(*list(dict.fromkeys(found))[:_MOST_WARNINGS])
 
     def _frozen(self, total: Extremes) -> Iterator[str]:
@@ -94,7 +95,18 @@ class EndValues(Measure[None, Extremes]):
                     "variance is lost. Use `precision: extended`, or shift the variable toward 0."
                 )
 
-    def _tails(self, total: Extremes, moments: Moments, run: int) -> Iterator[str]:
+    def _by_profile(self, warnings: dict[int, str]) -> list[str]:
+        """One for a whole profile, unless it concerns as few sites as chance would."""
+        for profile in self._experiment.profiles.values():
+            own = [j for j in warnings if 0 <= j - profile["first"] < profile["count"]]
+            for j in own[len(own) > _BY_CHANCE * profile["count"] :]:
+                del warnings[j]
+            if len(own) > 1 and own[0] in warnings:
+                warnings[own[0]] += f" So it is at {len(own) - 1:,} more sites."
+        return list(warnings.values())
+
+    def _tails(self, total: Extremes, moments: Moments, run: int) -> Iterator[tuple[int, str]]:
+        """Each with the number of its observable."""
         paths = int(moments.alive[run, -1, 0])
         for j, (text, formula) in enumerate(self._experiment.observables.items()):
             median = total.median[run, j]
@@ -108,15 +120,21 @@ class EndValues(Measure[None, Extremes]):
                 if is_switched or carries_the_mean:
                     where = f"all but {events} of the paths" if events else "all paths"
                     yield (
-                        f"{text} is {median:g} at t_end on {where}. If other "
-                        "values are rare, its interval is too narrow. More samples are needed."
+                        j,
+                        (
+                            f"{text} is {median:g} at t_end on {where}. If other "
+                            "values are rare, its interval is too narrow. More samples are needed."
+                        ),
                     )
                 continue
             # Nor does scatter at round-off, as of an invariant.
             is_round_off = distances[0] <= 1e-10 * abs(median)
             if not is_round_off and tails.is_heavy(distances, paths, moments.root[run, -1, j]):
                 yield (
-                    f"{text} is heavy-tailed at t_end. Its mean may not exist if it has no bound, "
-                    "and its interval may be too narrow. Use far more samples, "
-                    "or a tamer observable such as its log."
+                    j,
+                    (
+                        f"{text} is heavy-tailed at t_end. Its mean may not exist if it has no bound, "
+                        "and its interval may be too narrow. Use far more samples, "
+                        "or a tamer observable such as its log."
+                    ),
                 )

@@ -31,6 +31,7 @@ _SHARE = 0.03  # of all steps, beyond that
 _MOST_OF_A_PATH = 1 << 17
 _SHARE_OF_SITES = 0.004
 _FEWEST_STEPS = 8
+_QUIET = 0.1  # of the widest range in its family, which a site is granted at least
 
 
 class BadSteps(NamedTuple):
@@ -177,14 +178,23 @@ def _differs_from_halves(
 
 
 def _range(steps: TakenSteps, problem: Problem) -> np.ndarray:
-    """(rows, 1): the width of the middle 90% of each variable. A family's sites count together."""
+    """(rows, 1): the width of the middle 90% of each variable.
+
+    A site that a wave has hardly reached yet is measured against the others of its family. So are
+    all sites of a looped lattice, where too few steps are held to show the range of each.
+    """
     stride = len(steps.n) // 4096 | 1
     states = np.hstack([steps.before[:, ::stride], steps.after[:, ::stride]])
-    if not problem.is_looped:
-        return _width(states)
-    width = np.empty((len(states), 1))
-    for span in map(problem.layout.span, range(problem.d)):
-        width[span] = _width(states[span].reshape(1, -1)[:, :: states[span].size // 4096 | 1])
+    width = _width(states)
+    for family in problem.lattice.families.values():
+        if family.is_state:
+            first = problem.layout.rows(family.first_variable)
+            own = slice(first, first + family.size)
+            least = _QUIET * width[own].max()
+            if problem.is_looped:
+                together = states[own].reshape(1, -1)[:, :: states[own].size // 4096 | 1]
+                least = max(least, _width(together).item())
+            width[own] = np.maximum(width[own], least)
     return width
 
 

@@ -20,7 +20,7 @@ from sdeint_cli.walk.run import End
 from sdeint_cli.walk.snapshots import Wish
 from sdeint_cli.walk.walk import Walk
 
-_MOST_TIMES = 16
+MOST_TIMES = 16
 _MOST_MEANS = 2048
 _BEYOND_A_QUANTILE = 4  # paths in each group
 
@@ -44,7 +44,7 @@ class Changes:
         self._ensemble = ensemble
         self._observables = observables
         self._levels = [float(parse_number(x)) for x in experiment.spec.quantiles]
-        most = max(1, min(_MOST_TIMES, _MOST_MEANS // observables.count))
+        most = max(1, min(MOST_TIMES, _MOST_MEANS // observables.count))
         self._every = measured.k * math.ceil((measured.count - 1) / most)  # steps of the study
         grid = ensemble.finest
         times = grid.times(Thinning(grid.steps, self._every).numbers()[1:]).tolist()

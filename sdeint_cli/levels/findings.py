@@ -111,6 +111,12 @@ class Findings:
                 )
             case Obstacle.UNSETTLED if len(self.levels) < 6:
                 return f"{out_of_budget} before the step error could be judged. Raise `budget`."
+            case Obstacle.UNSETTLED if standing.finest and standing.finest.settles:
+                return (
+                    f"single steps do not resolve the equation, down to {finest}, though the value "
+                    "seems to settle. Look for a jump, a pole or a fast rate in the equation, or "
+                    "give another `method`."
+                )
             case Obstacle.UNSETTLED:
                 return (
                     f"the steps do not converge: down to {finest}, halving them does not settle "

@@ -154,6 +154,7 @@ class StepErrors(Measure[range, Rungs]):
                 errors=errors[run.label],
                 means=self._moments.over_time(means.part(i)),
                 events=dict(zip(self._experiment.stop_when, total.events[i].tolist(), strict=True)),
+                paths=self._paths[0],
                 outcome=report.outcome,
             )
             if verdict.large_errors:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from sdeint_cli.levels.changes import Result
+from sdeint_cli.levels.changes import MOST_TIMES, Result
 from sdeint_cli.measures.moments import MeanOverTime
 from sdeint_cli.outcome import Outcome, Row, finite
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.statistics import exact
+from sdeint_cli.statistics.intervals import student_series
 from sdeint_cli.statistics.ladder import StepError
 from sdeint_cli.walk.run import Run
 
@@ -20,6 +22,7 @@ _HARMLESS = 0.25
 _VAGUE = 3  # half-widths, up to which an error cannot be ruled out
 _WITHOUT_NOISE = 1e-4  # of its size, beyond which a result that has no interval is in doubt
 _FEWEST_EVENTS = 20
+_FLUKE = 0.05
 _COLUMNS = {"mean_time": "time_step_error"}
 
 
@@ -63,6 +66,7 @@ class Verdict:
     errors: Errors
     means: Mapping[str, MeanOverTime]
     events: Mapping[str, int]  # the stops that the step errors rest on
+    paths: int  # that they rest on
     outcome: Outcome
 
     @cached_property
@@ -112,7 +116,26 @@ class Verdict:
         large = [x for x in self._judged if x.excess > _MATTERS and x.found.error.is_clear]
         t_end = float(self.experiment.t_end)
         # Of many times, one would look clear by chance.
-        return [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
+        large = [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
+        is_lattice = self.experiment.profiles or self.experiment.problem.is_looped
+        return list(filter(self._is_no_fluke, large)) if is_lattice else large
+
+    def _is_no_fluke(self, judged: _Judged) -> bool:
+        """Among the many sites of a profile, and on the few paths of a large lattice."""
+        error = judged.found.error
+        if not error.margin:
+            return True
+        is_last = judged.result.t in (None, float(self.experiment.t_end))
+        tries = self._sites.get(judged.result.name, 1) * (1 if is_last else MOST_TIMES)
+        score = abs(error.value) / error.margin * student_series(max(self.paths - 1, 2))
+        return tries * exact.chance_beyond(score, freedom=self.paths - 1) < _FLUKE
+
+    @cached_property
+    def _sites(self) -> dict[str, int]:
+        """Of the profile that each observable belongs to."""
+        names = list(self.experiment.observables)
+        profiles = self.experiment.profiles.values()
+        return {name: x["count"] for x in profiles for name in names[x["first"] :][: x["count"]]}
 
     def tell_what_matters(self) -> None:
         large = self.large_errors

@@ -15,8 +15,8 @@ from sdeint_cli.algebra.floats import Floats
 from sdeint_cli.algebra.formula import Formula, constant_value, evaluate, lift, parameter, variable
 from sdeint_cli.algebra.lattice import Lattice
 from sdeint_cli.algebra.numbers import Scalar, Vector, vector
-from sdeint_cli.algebra.site_calculus import site_slopes
 from sdeint_cli.algebra.site_floats import site_floats
+from sdeint_cli.algebra.site_slopes import site_slopes
 from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.algebra.sparse import Sparse, sparse
 from sdeint_cli.errors import Key

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdeint_cli import limits
@@ -39,7 +38,7 @@ class TypedEntry(NamedTuple):
 class Form(NamedTuple):
     """How a problem is to be read."""
 
-    files: DataFiles = DataFiles(Path())
+    files: DataFiles
     is_looped: bool = False
     allowance: int | None = None  # as in `Lattice`
 
@@ -93,27 +92,42 @@ class FormulaReader:
         return Scope(self.names, self.values, self.time, self.lattice, self._declared)
 
     def _parameters(self) -> None:
-        given = self.spec.parameters
-        for text in (text for text in given if "[" not in text):
-            with self.findings.at("parameters", text):
-                name = self.new_name(text)
-                if isinstance(value := given[text], dict):
-                    self.values[name] = self.in_file(value, name, "parameters", text)
-                else:
-                    self.values[name] = self.constant(value, "parameters", text)
-                self.names[name] = parameter(name)
+        """The ranges may use plain ones. All that need a range come after those, in their order."""
+        later: dict[tuple[str, bool], list[str]] = {}  # by name, and whether that has an index
+        for head, value in self.spec.parameters.items():
+            stem = unicodedata.normalize("NFKC", head.partition("[")[0].strip())
+            words = re.findall(r"[^\W\d]\w*", value) if isinstance(value, str) else ()
+            is_sum = self.spec.indices and "sum" in words and "sum" not in self._declared
+            if "[" in head or is_sum or any(name in words for name, _ in later):
+                later.setdefault((stem, "[" in head), []).append(head)
+            else:
+                self._plain_parameter(head)
         for text, ends in self.spec.indices.items():
             try:
                 self.lattice.ranges[self.new_name(text)] = self._range(ends)
             except InputError as error:
                 raise InputError(str(error), "indices", text) from None
-        self.declare_parameters([text for text in given if "[" in text])
+        for (_, has_index), heads in later.items():
+            if has_index:
+                self.declare_parameters(heads)
+            else:
+                for head in heads:
+                    self._plain_parameter(head)
+
+    def _plain_parameter(self, head: str) -> None:
+        with self.findings.at("parameters", head):
+            name = self.new_name(head)
+            if isinstance(value := self.spec.parameters[head], dict):
+                self.values[name] = self.in_file(value, name, "parameters", head)
+            else:
+                self.values[name] = self.constant(value, "parameters", head)
+            self.names[name] = parameter(name)
 
     def new_lattice(self) -> Lattice:
         return Lattice(boundary=self.spec.boundary, allowance=self._allowance)
 
     def declare_parameters(self, heads: Sequence[str]) -> None:
-        """Those that have indices."""
+        """From the lines of one family."""
         given = self.spec.parameters
         for name, (head, _, at) in self.named(heads, "parameters", by_text=True).items():
             if isinstance(text := given[head], dict):

@@ -13,6 +13,7 @@ from sdeint_cli.problems.problem import ODEProblem
 from sdeint_cli.schemes.scheme import Scheme
 from sdeint_cli.spec import document, method
 from sdeint_cli.spec.built_in import completed
+from sdeint_cli.spec.data_files import DataFiles
 from sdeint_cli.spec.formulas import Form, FormulaReader
 from sdeint_cli.spec.models import MethodSpec, ProblemSpec, Section, TableauSpec
 from sdeint_cli.spec.problem import EquationBuilder
@@ -68,7 +69,7 @@ def load_problem(source: str) -> ODEProblem:
     key = ("problem",) if "problem" in _keys(given.data) else ()
 
     def build(spec: ProblemSpec) -> Equation:
-        reader = FormulaReader(completed(spec, findings), findings, Form())
+        reader = FormulaReader(completed(spec, findings), findings, Form(DataFiles(Path())))
         equation = EquationBuilder(reader, Fraction(0), span=0).build(guards_roots=False).equation
         if not (findings or equation.is_single_integrand):
             findings.add("is not single-integrand, so it has no B-series in one field. Give `f`.")

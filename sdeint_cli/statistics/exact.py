@@ -17,6 +17,13 @@ def student(nu: np.ndarray) -> np.ndarray:
     return stdtrit(nu, 0.975)
 
 
+def chance_beyond(score: float, freedom: int) -> float:
+    """That Student's t is further from 0 than this."""
+    from scipy.special import stdtr
+
+    return float(2 * stdtr(freedom, -score))
+
+
 def share(count: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Clopper and Pearson's."""
     from scipy.special import betaincinv

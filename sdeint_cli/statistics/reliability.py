@@ -5,7 +5,7 @@ import numpy as np
 from sdeint_cli.statistics.fitting import Line
 from sdeint_cli.statistics.intervals import effective_paths
 
-_FEWEST_SAMPLES = 100
+FEWEST_SAMPLES = 100
 _FEWEST_EFFECTIVE = 10
 
 
@@ -15,6 +15,6 @@ def has_heavy_tails(line: Line, used: np.ndarray, samples: int, order: float | N
     A sample that has missed the tail looks harmless, so the order counts as well as the data:
     the error of order p is a polynomial of degree about 2p + 1 in the increments.
     """
-    if samples < _FEWEST_SAMPLES * 4 ** max(0, min(order or 0, 6) - (2 if line.squared else 3)):
+    if samples < FEWEST_SAMPLES * 4 ** max(0, min(order or 0, 6) - (2 if line.squared else 3)):
         return True
     return any(effective_paths(sums) < _FEWEST_EFFECTIVE for sums in line.sums[used])

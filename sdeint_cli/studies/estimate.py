@@ -125,9 +125,9 @@ class Estimation(Work):
         unfinished = [] if is_in_doubt else findings.unfinished()
         if not unfinished:
             return done
+        per_path = [float(x.sums.path_steps) / x.samples for x in tallies]
+        per_path.append(per_path[-1] * (2 if len(done) > 1 else 3))
         for wanted in self._options(max(unfinished, key=findings.excess), done):
-            per_path = [float(x.sums.path_steps) / x.samples for x in tallies]
-            per_path.append(per_path[-1] * (2 if len(done) > 1 else 3))
             if sum(map(math.prod, zip(wanted, per_path, strict=False))) <= self.budget:
                 return wanted
         return done

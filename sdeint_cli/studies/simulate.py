@@ -35,12 +35,16 @@ class Simulate(Study):
         self.measures.append(RoughPlaces(ensemble.runs, paths=usual_paths(self.experiment.samples)))
         if not has_ladder:
             self.measures.append(Resolution.of_all_runs(ensemble))
-        self.measures += [ThrownPaths(ensemble, observables), moments]
+        # Of very many sites one is always far out, so there the step error speaks first.
+        thrown = [ThrownPaths(ensemble, observables)]
+        is_looped = self.experiment.problem.is_looped
+        self.measures += [moments] if is_looped else [*thrown, moments]
         if stops := ensemble.stops:
             self.measures.append(Passage(ensemble, stops, sheaf))
         self.measures.append(Distributions(ensemble, observables, sheaf))
         if has_ladder:
             self.measures.append(StepErrors(ensemble, observables, moments))
+        self.measures += thrown if is_looped else []
         self.measures += [EndValues(ensemble, observables, moments), Preview(ensemble)]
         if (lattice := LatticePreview(ensemble)).families:
             self.measures.append(lattice)

@@ -103,6 +103,14 @@ CASES = {
         )
     },
     "a hamiltonian": {"problem": CHAIN, "method": "verlet"},
+    "forces between all pairs": {
+        "problem": CHAIN
+        | {
+            "hamiltonian": "sum(i, p[i]^2 + sum(j != i, i*q[j]/(q[i] - q[j])^2 + q[j]^3))/9",
+            "x0": {"q[i]": "2*i", "p[i]": "sin(i)"},
+        },
+        "observables": ["running_min(min(i, min(j != i, abs(q[i] - q[j]))))"],
+    },
     "the nearest site": {"problem": RING, "stop_when": "u[i] >= 1.2", "samples": 20},
     "a stop at a sum": {"problem": RING, "stop_when": "sum(i, u[i]) > 2", "samples": 20},
 }

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.integrate import quad
+from scipy.linalg import expm
 from scipy.sparse.linalg import splu
 from support import cli, refusal, run, run_file, simulate, write_spec
 
@@ -218,3 +220,51 @@ def test_a_lattice_that_cannot_fit_is_refused_before_it_starts(monkeypatch):
     large = write_spec(problem=line(500_000), samples=1, **usual)
     assert "fewer sites" in cli("run", large, status=1).output
     assert not Path("results/spec").exists()
+
+
+@pytest.mark.parametrize("n", [40, 251])
+def test_sites_that_no_wave_has_reached_do_not_hold_up_an_estimate(n):
+    equations = [
+        "du[i] = p[i] dt",
+        f"dp[i] = {ON_A_LINE} dt",
+        "dp[1] = (u[2] - 2*u[1] - p[1]) dt + 2 dW",
+    ]
+    problem = line(n, boundary="zero", equations=equations) | {"x0": {"u": 0, "p": 0}}
+    keys = {"study": "estimate", "methods": None, "step_sizes": None, "samples": None}
+    folder = run(
+        problem=problem, t_end=2, observables=["p[1]^2"], tolerance="5%", budget=10**6, **keys
+    )
+    A = np.block(
+        [[np.zeros((12, 12)), np.eye(12)], [laplacian(12, "zero").toarray(), np.zeros((12, 12))]]
+    )
+    A[12, 12] = -1
+    exact, _ = quad(lambda t: 4 * expm(A * t)[12, 12] ** 2, 0, 2)
+    (row,) = folder.rows("estimates")
+    assert row["ci_low"] < exact < row["ci_high"]
+
+
+@pytest.mark.parametrize("n", [20, 600])
+def test_parameters_that_are_sums_of_earlier_ones(n):
+    Path("links.csv").write_text("source,target\n" + "".join(f"1,{k}\n" for k in range(2, n + 1)))
+    parameters = {
+        "N": n,
+        "A[i,j]": {"file": "links.csv", "directed": False},
+        "degree[i]": "sum(j, A[i,j])",
+        "total": "sum(i, degree[i])",
+        "share[i]": "degree[i]/total",
+    }
+    problem = line(n, "share[i]", "0 dW", None, parameters=parameters)
+    problem["indices"] = {"i": "1..N", "j": "1..N"}
+    shares = simulate(problem, "heun", 1, 1).paths("heun")["x"][0, -1]
+    np.testing.assert_allclose(shares, [0.5] + [0.5 / (n - 1)] * (n - 1), rtol=1e-14)
+
+
+def test_a_profile_is_warned_of_once_and_not_by_chance():
+    def warnings(observable, h, samples):
+        keys = {"observables": [observable], "save": None}
+        return simulate(line(600), "euler_maruyama", h, 0.5, samples, **keys).record["warnings"]
+
+    assert "step size makes" not in str(warnings("u[i]", 1 / 4, 3))  # whose mean is 0 with any step
+    assert not warnings("u[i]^2", 1 / 256, samples=40)
+    (tails,) = warnings("1/u[i]", 1 / 256, samples=100)
+    assert "heavy-tailed" in tails and "more sites" in tails

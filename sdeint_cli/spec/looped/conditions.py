@@ -32,7 +32,7 @@ def site_condition(text: str, scope: Scope, equation: Equation) -> list[Side]:
         g = lattice.closed(side.g, at)
         g, size = (g, size) if free_indices(side.g) else _opened(equation, g)
         sides.append(_nearest(equation, side._replace(g=g, guard=guard), size))
-        equation.problem.slopes(sides[-1].g)  # which a sum over all pairs does not have
+        equation.problem.slopes(sides[-1].g)  # so that one which has none is refused now
     if not any(variables_in([side.g]) for side in sides):
         raise InputError("depends on neither the state nor the time. Compare a variable.")
     return sides

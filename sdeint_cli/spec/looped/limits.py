@@ -34,4 +34,4 @@ def check(
     with findings.at("observables"):
         for memory in memories.numbers:
             if isinstance(memory, Integral | Maximum):
-                equation.problem.slopes(memory.f)  # which a sum over all pairs does not have
+                equation.problem.slopes(memory.f)  # so that one which has none is refused now

@@ -35,17 +35,14 @@ class LoopReader(FormulaReader):
     def declare_parameters(self, heads: Sequence[str]) -> None:
         """A file may give more sites than could be listed, so it is read before its head is."""
         given = self.spec.parameters
-        stems = [head.partition("[")[0].strip() for head in heads]
-        alone = [x for x, stem in zip(heads, stems, strict=True) if stems.count(stem) == 1]
-        in_files = {head: x for head in alone if isinstance(x := given[head], dict)}
-        for head, entry in in_files.items():
-            with self.findings.at("parameters", head):
+        if len(heads) == 1 and isinstance(entry := given[heads[0]], dict):
+            with self.findings.at("parameters", head := heads[0]):
                 name = self.new_name(head.partition("[")[0])
                 self.lattice.families[name] = box = Box(self.axes_of(head))
                 found = self.files.read(entry, box.axes, "parameters", head)
                 _fill(box, found.places, found.values)
-        others = [head for head in heads if head not in in_files]
-        for name, own in self.shared_out(others, "parameters", by_text=True).items():
+            return
+        for name, own in self.shared_out(heads, "parameters", by_text=True).items():
             values = [self._constant_at_sites(own, line) for line in own.lines]
             self.lattice.families[name] = box = Box(own.axes)
             whole = self.lattice.lowering.numbers(own.joined(self.lattice, values), frame_of({}))
