@@ -119,22 +119,18 @@ class EndValues(Measure[None, Extremes]):
                 carries_the_mean = distances.sum() / paths > 0.01 * abs(median)
                 if is_switched or carries_the_mean:
                     where = f"all but {events} of the paths" if events else "all paths"
-                    yield (
-                        j,
-                        (
-                            f"{text} is {median:g} at t_end on {where}. If other "
-                            "values are rare, its interval is too narrow. More samples are needed."
-                        ),
+                    warning = (
+                        f"{text} is {median:g} at t_end on {where}. If other "
+                        "values are rare, its interval is too narrow. More samples are needed."
                     )
+                    yield j, warning
                 continue
             # Nor does scatter at round-off, as of an invariant.
             is_round_off = distances[0] <= 1e-10 * abs(median)
             if not is_round_off and tails.is_heavy(distances, paths, moments.root[run, -1, j]):
-                yield (
-                    j,
-                    (
-                        f"{text} is heavy-tailed at t_end. Its mean may not exist if it has no bound, "
-                        "and its interval may be too narrow. Use far more samples, "
-                        "or a tamer observable such as its log."
-                    ),
+                warning = (
+                    f"{text} is heavy-tailed at t_end. Its mean may not exist if it has no bound, "
+                    "and its interval may be too narrow. Use far more samples, "
+                    "or a tamer observable such as its log."
                 )
+                yield j, warning

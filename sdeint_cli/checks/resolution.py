@@ -13,9 +13,11 @@ import numpy as np
 
 from sdeint_cli.engine.single_steps import SingleSteps
 from sdeint_cli.jit.compiler import PADDING
+from sdeint_cli.problems.equation import Equation
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.problems.kinds import Kind
 from sdeint_cli.problems.problem import Problem
+from sdeint_cli.problems.roughness import evenly
 from sdeint_cli.problems.state_pulses import may_have_peaks, passed_over
 from sdeint_cli.walk.chunk import Chunk, Part
 from sdeint_cli.walk.ensemble import Ensemble
@@ -115,10 +117,7 @@ class Resolution(Measure[_Notes | None, BadSteps]):
         single_steps = self._ensemble.single_steps(run.mover)
         some_steps = (steps.where(slice(k, k + size)) for k in range(0, len(steps.n), size))
         is_bad = np.hstack([_differs_from_halves(run, single_steps, x, width) for x in some_steps])
-        form = equation.typed_form
-        if may_have_peaks(form) or not equation.problem.is_looped:
-            points = passed_over(form, form.points(steps.before), form.points(steps.after))
-            is_bad[points % len(is_bad)] = True
+        is_bad[_passed_over(equation, steps)] = True
         if is_bad.any():
             notes.is_bad[index, steps.path[is_bad]] = True
             first = float(run.grid.times(steps.n[is_bad].min()))
@@ -155,6 +154,19 @@ def check_samples(ensemble: Ensemble, run: Run, samples: np.ndarray, report: Rep
         total = resolution.summarise(notes, [ends[run]])
         assert total
         resolution.finish(total, report)
+
+
+def _passed_over(equation: Equation, steps: TakenSteps) -> np.ndarray:
+    """The numbers of the steps that pass over a peak."""
+    form = equation.typed_form
+    if not equation.problem.is_looped:
+        return passed_over(form, steps.before, steps.after)
+    chosen = evenly(len(steps.n), equation.states_in_a_moment * may_have_peaks(form))
+    if not len(chosen):
+        return chosen
+    some = steps.where(chosen)
+    points = passed_over(form, form.points(some.before), form.points(some.after))
+    return chosen[points % len(chosen)]
 
 
 def _differs_from_halves(

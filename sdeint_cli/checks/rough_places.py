@@ -89,10 +89,7 @@ class RoughPlaces(Measure[list[list[TakenSteps]] | None, Places]):
         sought = self._flaws[index]
         form = run.integrator.equation.typed_form
         equation = run.integrator.equation
-        most = roughness.most_points(form)
-        if equation.problem.is_looped:  # each site of a step is a point
-            most = max(1, _VALUES // equation.rows)
-        some = steps.where(roughness.evenly(len(steps.n), most))
+        some = steps.where(roughness.evenly(len(steps.n), equation.states_in_a_moment))
         found = []
         if sought - {Flaw.POLE}:
             h = float(run.grid.h)

@@ -22,6 +22,7 @@ from sdeint_cli.noise.layout import FOLD, Folding, Sheet, is_narrow
 from sdeint_cli.noise.normals import MaybeShare, NoiseKernel, pair_of_columns
 
 DEPTH = 60  # times are whole numbers of ticks, 2^60 to the root
+_TILE = 1024  # columns, whose rows stay in the cache from one level to the next
 _SHARED_COLUMNS = 4096  # so many are worth a thread of their own
 _FEWEST_HALVED = 4  # steps; one pair of normals gives the quarters of an interval
 _FEWEST_FOLDED = 1024  # steps; fewer are walked in the time that it takes to fold them
@@ -140,19 +141,21 @@ def _fill(
     Each spans `node_rows`, and has W at its ends and its midpoint. The `deviations` are those of
     the levels below.
     """
-    for depth in tracer.range(0, deviations.shape[0]):
-        deviation = deviations.shared(depth)
-        span = node_rows >> depth
-        quarter = span >> 2
-        for start in tracer.range(first & -span, last, span):
-            middle = start + 2 * quarter
-            nodes_before = start >> apply("cttz", span)
-            for i in tracer.range(0, w.shape[1], tracer.lanes):
-                position = (nodes[i] << depth) + nodes_before
-                even, odd = pair_of_columns(tracer, seed, share, keys, i, position)
-                w_middle = w[middle, i]
-                w[middle - quarter, i] = _midpoint(w[start, i], w_middle, deviation, even)
-                w[middle + quarter, i] = _midpoint(w_middle, w[start + span, i], deviation, odd)
+    for tile in tracer.range(0, w.shape[1], _TILE):
+        end_of_tile = minimum(tile + _TILE, w.shape[1])
+        for depth in tracer.range(0, deviations.shape[0]):
+            deviation = deviations.shared(depth)
+            span = node_rows >> depth
+            quarter = span >> 2
+            for start in tracer.range(first & -span, last, span):
+                middle = start + 2 * quarter
+                nodes_before = start >> apply("cttz", span)
+                for i in tracer.range(tile, end_of_tile, tracer.lanes):
+                    position = (nodes[i] << depth) + nodes_before
+                    even, odd = pair_of_columns(tracer, seed, share, keys, i, position)
+                    left, centre, right = w[start, i], w[middle, i], w[start + span, i]
+                    w[middle - quarter, i] = _midpoint(left, centre, deviation, even)
+                    w[middle + quarter, i] = _midpoint(centre, right, deviation, odd)
 
 
 _WALK = NoiseKernel(_walk)

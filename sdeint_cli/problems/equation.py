@@ -110,6 +110,11 @@ class Equation:
         """In one evaluation of all fields."""
         return len(nodes(self.typical_ode.f))
 
+    @property
+    def states_in_a_moment(self) -> int:
+        """At so many, the checks can look at the coefficients."""
+        return roughness.most_points(self.typed_form)
+
     @cached_property
     def rough_edge(self) -> str | None:
         """Why Stratonovich's form may not be the same process as the Itô equation typed.

@@ -20,6 +20,9 @@ from sdeint_cli.problems.looped.stencil import Stencil, StencilForm
 from sdeint_cli.problems.problem import Column, Field
 from sdeint_cli.problems.roughness import RoughPlace
 
+_SITES_IN_A_MOMENT = 1 << 18
+_OPERATIONS_IN_A_MOMENT = 1 << 27
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LoopedEquation(Equation):
@@ -60,6 +63,12 @@ class LoopedEquation(Equation):
         parts = extents(self.typical_ode.f, self.problem.layout)
         return sum(extent.sites * extent.partners for _, extent in parts)
 
+    @property
+    def states_in_a_moment(self) -> int:
+        return max(
+            1, min(_SITES_IN_A_MOMENT // self.rows, _OPERATIONS_IN_A_MOMENT // self.operations)
+        )
+
     @cached_property
     def fastest_rate(self) -> float:
         """Gershgorin's bound."""
@@ -95,9 +104,8 @@ class LoopedEquation(Equation):
         return super().may_have_poles or bool(pair_poles.within_sums(self._typed_drift))
 
     def crossed_poles(self, before: np.ndarray, after: np.ndarray) -> list[RoughPlace]:
-        return super().crossed_poles(before, after) or pair_poles.crossed_pole(
-            self.problem, self._typed_drift, self.operations, before, after
-        )
+        found = super().crossed_poles(before, after) if super().may_have_poles else []
+        return found or pair_poles.crossed_pole(self.problem, self._typed_drift, before, after)
 
     @property
     def may_cross_a_pole(self) -> bool:

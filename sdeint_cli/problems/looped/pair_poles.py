@@ -18,7 +18,7 @@ from sdeint_cli.algebra.sites import Across, Total
 from sdeint_cli.problems.problem import Column, Problem
 from sdeint_cli.problems.roughness import Flaw, RoughPlace, evenly
 
-_OPERATIONS = 1 << 26  # that the search for a crossing may take
+_MOST_STEPS = 256
 _HALVINGS = 24
 _FAR = 2.0**10  # times the last interval of the halving
 
@@ -53,7 +53,7 @@ def within_sums(drift: Column) -> list[Formula]:
 
 
 def crossed_pole(
-    problem: Problem, drift: Column, operations: int, before: np.ndarray, after: np.ndarray
+    problem: Problem, drift: Column, before: np.ndarray, after: np.ndarray
 ) -> list[RoughPlace]:
     """One that lies between the two ends of one of these steps."""
     changes = sign_changes(problem, drift, within_sums(drift))
@@ -66,7 +66,7 @@ def crossed_pole(
 
         return site_floats([changes], values, lambda x: float(problem.constant(x)))[0].item() > 0
 
-    steps = evenly(before.shape[1], most=min(256, max(2, _OPERATIONS // operations)))
+    steps = evenly(before.shape[1], most=_MOST_STEPS)
     step = next((k for k in steps if has_crossed(before[:, k], after[:, k])), None)
     if step is None:
         return []
