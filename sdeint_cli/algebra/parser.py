@@ -387,6 +387,11 @@ class Parser:
                 "complex numbers are not solved here, so "
                 "give the real and imaginary parts as two variables."
             )
+        if self.ahead == "(" and name.casefold() in ("if", "ifelse", "where", "heaviside", "step"):
+            return (
+                f"{name}(...) is not read here. Write a switch with sign: "
+                "(1 + sign(x - a))/2 is 1 for x > a, and 0 for x < a."
+            )
         if self.ahead == "(":
             return f"unknown function {quote(name)}. {suggest(name, FUNCTIONS)}"
         for a in self.names:

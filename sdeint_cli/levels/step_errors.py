@@ -67,6 +67,11 @@ def rung_paths(ensemble: Ensemble) -> list[int]:
     return [paths for count in counts if (paths := min(samples, count)) >= fewest]
 
 
+def ladder_cost(ensemble: Ensemble) -> int:
+    """In paths of the run."""
+    return sum(3 * 2**k * paths for k, paths in enumerate(rung_paths(ensemble)))
+
+
 def _paths_of_sites(ensemble: Ensemble) -> list[int]:
     """A mean over many sites has a narrow interval, and a few paths show its step error."""
     free = _FREE_FOR_SITES / ensemble.nanoseconds_per_path
@@ -88,9 +93,10 @@ def warning_without_ladder(ensemble: Ensemble) -> str | None:
     experiment = ensemble.experiment
     if not (experiment.problem.is_looped and experiment.is_random and experiment.samples > 1):
         return None
+    remedy = "32 samples or more" if ensemble.brownian else "Gaussian increments"
     return (
         "the step error is not measured, and on a lattice it is often larger than the interval. "
-        "Compare with half the step size, or use 32 samples or more and Gaussian increments."
+        f"Compare with half the step size, or use {remedy}."
     )
 
 

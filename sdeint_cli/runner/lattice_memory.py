@@ -11,7 +11,7 @@ from sdeint_cli.walk.pace import window_of_sites
 _COPIES_OF_TABLES = 4  # while they are made
 _ARRAYS_OF_A_KERNEL = 14  # beside those of the stages
 _ARRAYS_OF_A_SOLVER = 24  # for each stage
-_BYTES_OF_AN_OPERATION = 2000  # while a lattice that is written out is traced and compiled
+_BYTES_OF_AN_OPERATION = 900  # while a lattice that is written out is traced and compiled
 _OPERATIONS_OF_A_VARIABLE = 32
 
 

@@ -21,7 +21,7 @@ _BASE_MEMORY, _THREAD_MEMORY, _BASE_DISK = 220e6, 30e6, 3e6
 _PILOT_STEPS = 128
 _FIRST_STEPS_OF_SITES = 2
 _PILOT_SECONDS = 0.2
-_LOOPS_OVERHEAD = 1.3  # for the measures and the checks
+_LOOPS_OVERHEAD = 1.2  # for the measures and the checks
 _KERNELS = 2.5  # that a run compiles, in units of the bare one of its trial
 _TRIAL_STEPS = 1e7
 _ESTIMATE_OVERHEAD = 1.5  # for Sobol's points and the sums
@@ -116,7 +116,7 @@ def _size_of_workload(workload: Workload, threads: int) -> _Size:
     is_looped = workload.experiment.problem.is_looped
     once = _seconds_for_flow(workload)
     per_path = _seconds_per_path(workload) * workload.study.overhead
-    paths = n * _LOOPS_OVERHEAD if is_looped else max(n, 16)
+    paths = n * _LOOPS_OVERHEAD + workload.study.extra_paths if is_looped else max(n, 16)
     return _Size(
         samples=n,
         path_steps=n * sum(run.grid.steps for run in workload.ensemble.reported),

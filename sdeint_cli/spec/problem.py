@@ -285,8 +285,11 @@ class EquationBuilder:
                 if equation.ito_drift and all(x.is_finite() for x in problem.values(typed)):
                     if equation.rough_edge:  # then the form that was typed is the one solved
                         continue
-                    message = "is where the diffusion is infinitely steep. Write sqrt(max(x, 0))."
-                    raise InputError(message, "x0")
+                    raise InputError(
+                        "is where the diffusion is infinitely steep. Keep what stands under its "
+                        "root from falling below 0, as in sqrt(max(x, 0)).",
+                        "x0",
+                    )
                 name = "the equation" if name == "f" and not is_single else name
                 raise InputError(
                     f"{name} is not finite and real here. Check x0 and the parameters.", "x0"

@@ -11,6 +11,7 @@ class Study:
     """A list of measures on the runs of an ensemble. They finish in their order."""
 
     overhead = 1.0  # the time of the study, in units of the time of one walk with its measures
+    extra_paths = 0  # what it walks beside the samples, in units of one of them
 
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble = ensemble

@@ -4,7 +4,7 @@ from sdeint_cli.checks.end_values import EndValues
 from sdeint_cli.checks.resolution import Resolution
 from sdeint_cli.checks.rough_places import RoughPlaces, usual_paths
 from sdeint_cli.checks.thrown import ThrownPaths
-from sdeint_cli.levels.step_errors import StepErrors, rung_paths, warning_without_ladder
+from sdeint_cli.levels.step_errors import StepErrors, ladder_cost, warning_without_ladder
 from sdeint_cli.measures.distributions import Distributions, sketched_steps
 from sdeint_cli.measures.drift import Drift
 from sdeint_cli.measures.moments import MomentsOverTime
@@ -29,7 +29,8 @@ class Simulate(Study):
         observables = Observables(ensemble)
         moments = MomentsOverTime(ensemble, observables)
         sheaf = self._sheaf()
-        has_ladder = bool(rung_paths(ensemble))
+        self.extra_paths = ladder_cost(ensemble)
+        has_ladder = self.extra_paths > 0
 
         self.measures.append(Drift(ensemble))
         self.measures.append(RoughPlaces(ensemble.runs, paths=usual_paths(self.experiment.samples)))
@@ -102,7 +103,7 @@ class Simulate(Study):
 
     def conclude(self, report: Report) -> None:
         spec = self.experiment.spec
-        is_unmeasured = not (rung_paths(self.ensemble) or report.blamed)
+        is_unmeasured = not (self.extra_paths or report.blamed)
         if is_unmeasured and (warning := warning_without_ladder(self.ensemble)):
             report.outcome.warn(warning)
         if spec.surfaces:

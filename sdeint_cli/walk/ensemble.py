@@ -83,9 +83,18 @@ class Ensemble:
         operations = self.equation.operations + 4 * self.equation.problem.rows
         evaluation = operations / 8 * self.experiment.precision.cost
         return evaluation * sum(
-            run.grid.steps * len(run.integrator.pieces) * max(run.integrator.method.order, 4)
+            run.grid.steps * len(run.integrator.pieces) * self._evaluations(run)
             for run in self.reported
         )
+
+    def _evaluations(self, run: Run) -> float:
+        """In one piece of a step."""
+        method = run.integrator.method
+        evaluations = max(method.order, 4)
+        if method.is_explicit or not self.equation.problem.is_looped:
+            return evaluations
+        # The cycles of a matrix-free solve grow like the root of its matrix's condition.
+        return 5 * evaluations * math.sqrt(1 + float(run.grid.h) * self.equation.fastest_rate)
 
     def single_steps(self, mover: Mover) -> SingleSteps:
         if mover not in self._single_steps:

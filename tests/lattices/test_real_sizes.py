@@ -11,8 +11,12 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import splu
 from support import cli, refusal, run, run_file, simulate, write_spec
 
+from sdeint_cli.levels.step_errors import ladder_cost
 from sdeint_cli.noise.normals import streams
+from sdeint_cli.problems.kinds import Kind
 from sdeint_cli.runner import resources
+from sdeint_cli.spec.load import load
+from sdeint_cli.studies.workload import work_of
 
 ON_A_LINE = "(u[i-1] - 2*u[i] + u[i+1])"
 ON_A_GRID = "(u[i-1,j] + u[i+1,j] + u[i,j-1] + u[i,j+1] - 4*u[i,j])"
@@ -268,3 +272,51 @@ def test_a_profile_is_warned_of_once_and_not_by_chance():
     assert not warnings("u[i]^2", 1 / 256, samples=40)
     (tails,) = warnings("1/u[i]", 1 / 256, samples=100)
     assert "heavy-tailed" in tails and "more sites" in tails
+
+
+def test_constant_coefficients():
+    problem = line(501, "0.05", "0.01 dW[i]", None, x0=-0.065)
+    keys = {"observables": ["sum(i, u[i])/N"], "save": None}
+    last = simulate(problem, "euler_maruyama", 0.1, 0.3, 2000, **keys).rows("statistics")[-1]
+    assert last["mean"] == pytest.approx(-0.05, abs=4 * 0.01 * (0.3 / 501 / 2000) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    "drift, noise, x0, kind",
+    [
+        ("(2 - 2*u[i] + sum(j, u[j])/N)", "sqrt(u[i])", 0, Kind.COMMUTATIVE),
+        ("(sum(j, u[j])/N - 2*u[i])", "sqrt(1 - u[i])", 1, Kind.COMMUTATIVE),
+        ("sqrt(u[i])", "sqrt(u[i])", 0, Kind.COMMUTING),
+    ],
+)
+def test_the_kind_of_noise_is_found_from_a_start_at_an_edge(drift, noise, x0, kind):
+    problem = line(501, drift, f"{noise} dW[i]", None, x0, calculus="stratonovich")
+    problem["indices"] = {"i": "1..N", "j": "1..N"}
+    keys = {"study": "simulate", "methods": "heun", "step_sizes": 0.1, "t_end": 1}
+    experiment = load(write_spec(problem=problem, **keys))
+    assert experiment.equation.kind is kind
+
+
+def test_the_step_error_of_a_stiff_solve_is_left_out_where_it_would_cost_many_runs():
+    def cost(rate):
+        problem = line(1501, f"{rate}*{ON_A_LINE}", boundary="no_flux")
+        keys = {"study": "simulate", "method": "implicit_euler", "step_size": 1, "samples": 2}
+        return ladder_cost(work_of(load(keys | {"problem": problem, "t_end": 100})).ensemble)
+
+    assert cost(1e4) == 0 < cost(1)
+
+
+def test_a_matrix_with_named_rows_gives_the_order_of_the_sites():
+    Path("A.csv").write_text('"","fox","hare"\n"hare",1,2\n"fox",3,4\n')
+    Path("r.csv").write_text("name,rate\nfox,10\nhare,100\n")
+    parameters = {"N": 2, "A[i,j]": {"file": "A.csv"}, "r[i]": {"file": "r.csv"}}
+    problem = line(2, "sum(j, A[i,j]*r[j])", "0 dW", None, parameters=parameters)
+    problem["indices"] = {"i": "1..N", "j": "1..N"}
+    np.testing.assert_allclose(
+        simulate(problem, "heun", 1, 1).paths("heun")["x"][0, -1], [210, 430]
+    )
+
+
+def test_a_switch_is_refused_with_the_way_round():
+    problem = line(600, x0="if(i < 10, 1, 0)")
+    assert "(1 + sign(x - a))/2" in refusal(problem=problem)

@@ -146,7 +146,7 @@ def snapshot(axes: Axes, field: Field, method: int, time: int, scale: Scale) -> 
 
 
 def whole_ticks(axis: Axis, most: int) -> None:
-    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=2, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda site, _: f"{round(site):,}".replace("-", "−"))
 
 

@@ -61,7 +61,7 @@ class LoopedEquation(Equation):
     @cached_property
     def operations(self) -> int:
         parts = extents(self.typical_ode.f, self.problem.layout)
-        return sum(extent.sites * extent.partners for _, extent in parts)
+        return max(1, sum(extent.sites * extent.partners for _, extent in parts))
 
     @property
     def states_in_a_moment(self) -> int:

@@ -13,6 +13,7 @@ from sdeint_cli.problems.problem import Column, Field, Problem
 
 _ROUNDING = 2.0**-42
 _REACHES = (0.5, 1e-3, 1e3, 1e-9, 1e9)  # of the states from x0, as shares of it
+_INWARDS = 1e-3
 
 
 def _states(problem: Problem) -> Iterator[np.ndarray]:
@@ -20,18 +21,24 @@ def _states(problem: Problem) -> Iterator[np.ndarray]:
     x0 = problem.x0_parts[0]
     for reach in _REACHES:
         yield (x0 + reach * rng.uniform(-0.5, 1, len(x0)) * np.where(x0, x0, 1))[:, None]
+    # At an edge, such as that of a root, one site beyond it leaves a sum over all undefined.
+    for side in (1, -1):
+        shares = side * _INWARDS * rng.uniform(0.1, 1, len(x0))
+        yield (x0 + shares * np.where(x0, x0, 1))[:, None]
 
 
 def vanishes(problem: Problem, formulas: Sequence[Formula]) -> bool:
-    """To round-off, wherever they are defined."""
+    """To round-off, wherever they are defined. One that is never defined does not."""
     formulas = [x for x in formulas if x is not ZERO]
     both = [*formulas, *rounding_scales(formulas)]
+    was_defined = np.zeros(len(formulas), dtype=bool)
     for state in _states(problem) if formulas else ():
         values = problem.arrays(both, state)
         pairs = zip(values[: len(formulas)], values[len(formulas) :], strict=True)
         if any((abs(value) > _ROUNDING * scale).any() for value, scale in pairs):
             return False
-    return True
+        was_defined |= [np.isfinite(value).any() for value in values[: len(formulas)]]
+    return bool(was_defined.all())
 
 
 def random_kick(columns: Sequence[Column], channels: Channels, seed: int) -> Field:

@@ -79,12 +79,14 @@ def read_matrix(
     sheet: Sheet, margins: Margins, axes: Sequence[range], nodes: Nodes | None
 ) -> Values:
     rows = None
+    has_same_labels = set(sheet.columns[0].tolist()) == set(map(key_of, sheet.top.headings[1:]))
+    has_loose_names = not nodes and has_same_labels and has_names(sheet.columns[0])
     if margins.columns:
-        listed(sheet, 0)
+        own_order = Nodes(name="its rows", sites=listed(sheet, 0))
+        nodes = own_order if has_loose_names else nodes
         rows = _order(sheet.keys(0), axes[0], nodes, "row")
     columns = column_order(sheet, margins, axes[1], nodes)
     is_half_labelled = (rows is None) != (columns is None) and len(axes[0]) == len(axes[1])
-    has_same_labels = set(sheet.columns[0].tolist()) == set(map(key_of, sheet.top.headings[1:]))
     if is_half_labelled and not has_same_labels and (is_shuffled(rows) or is_shuffled(columns)):
         told, untold = ("rows", "columns") if columns is None else ("columns", "rows")
         raise InputError(
@@ -98,4 +100,6 @@ def read_matrix(
         matrix = matrix[:, np.argsort(columns)]
     order = ", put in the order of its labels" * (is_shuffled(rows) or is_shuffled(columns))
     reading = f"a matrix of {shown(matrix.shape)} values{order}"
-    return Values(places=None, values=matrix.ravel(), reading=reading)
+    return Values(
+        places=None, values=matrix.ravel(), reading=reading, has_loose_names=has_loose_names
+    )
