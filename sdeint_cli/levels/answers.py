@@ -92,7 +92,7 @@ def by_quadrature(experiment: Experiment, integrals: Integrals, outcome: Outcome
     outcome.tables["levels"] = []
     outcome.details["conditional"] = False
     outcome.details["approach"] = [
-        experiment.equation.kind.value,
+        experiment.equation.kind_text,
         "Each path ends on the exact flow, at a place that one normal number decides. So a mean is "
         f"one integral, which was taken at {integrals.evaluations:,} points without any samples.",
     ]

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from sdeint_cli.algebra.calculus import rounding_scales, variables_in
 from sdeint_cli.levels.changes import MOST_TIMES, Result
 from sdeint_cli.measures.moments import MeanOverTime
 from sdeint_cli.outcome import Outcome, Row, finite
@@ -100,8 +103,33 @@ class Verdict:
         is_constant = deviation < min(2 * found.error.deviation, _WITHOUT_NOISE * size)
         if is_constant or not self.experiment.is_random:
             return _WITHOUT_NOISE * size or None
-        rounding = 16 * self.experiment.precision.round_off * math.sqrt(self.run.grid.steps) * size
+        rounding = self._round_off * size
         return max(half_width, rounding) if half_width + rounding > 0 else None
+
+    @property
+    def _round_off(self) -> float:
+        """Relative, after all steps."""
+        return 16 * self.experiment.precision.round_off * math.sqrt(self.run.grid.steps)
+
+    def _beyond_round_off(self, judged: list[_Judged]) -> list[_Judged]:
+        """x^2 + y^2 - 1 may be nothing but the round-off of its terms, which x0 shows."""
+        problem, d = self.experiment.problem, self.experiment.equation.d
+        names = {x.result.name for x in judged if x.result.table != "passage"}
+        formulas = {
+            name: x
+            for name, x in self.experiment.observables.items()
+            if name in names and max(variables_in([x]), default=0) < d
+        }
+        scales = problem.arrays(rounding_scales(formulas.values()), problem.x0_parts[0][:, None])
+        sizes = {
+            name: x.max(where=np.isfinite(x), initial=0)
+            for name, x in zip(formulas, scales, strict=True)
+        }
+        return [
+            x
+            for x in judged
+            if abs(x.found.error.value) >= self._round_off * sizes.get(x.result.name, 0)
+        ]
 
     @cached_property
     def _judged(self) -> list[_Judged]:
@@ -117,6 +145,7 @@ class Verdict:
         t_end = float(self.experiment.t_end)
         # Of many times, one would look clear by chance.
         large = [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
+        large = large and self._beyond_round_off(large)
         is_lattice = self.experiment.profiles or self.experiment.problem.is_looped
         return list(filter(self._is_no_fluke, large)) if is_lattice else large
 

@@ -100,6 +100,10 @@ class Equation:
         """Whether a few trial paths step over a pole of the drift."""
         return pilot.crosses_a_pole(self.typed_form, self.span)
 
+    @property
+    def kind_text(self) -> str:
+        return self.kind.value
+
     @cached_property
     def fastest_rate(self) -> float:
         """At which the drift relaxes or turns, as seen from x0."""

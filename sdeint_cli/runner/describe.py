@@ -252,7 +252,7 @@ def approach(experiment: Experiment) -> list[str]:
             else "a scheme"
         )
         groups.setdefault(f"{way}; {orders}", []).append(label)
-    lines = [sde.kind.value, *(f"{', '.join(labels)}: {text}." for text, labels in groups.items())]
+    lines = [sde.kind_text, *(f"{', '.join(labels)}: {text}." for text, labels in groups.items())]
     if sde.needs_ito_form:
         lines.insert(
             1, f"Since {sde.rough_edge}, `auto` keeps Itô's form. Orders may be lower there."

@@ -320,3 +320,25 @@ def test_a_matrix_with_named_rows_gives_the_order_of_the_sites():
 def test_a_switch_is_refused_with_the_way_round():
     problem = line(600, x0="if(i < 10, 1, 0)")
     assert "(1 + sign(x - a))/2" in refusal(problem=problem)
+
+
+def test_a_large_single_integrand_lattice_is_not_said_to_be_none():
+    problem = line(600, "-u[i]", "-u[i]∘dW", None, x0=1)
+    spec = write_spec(study="simulate", problem=problem, methods="rk4", step_sizes=0.1, t_end=1)
+    text = cli("validate", spec).output
+    assert "all commute" in text and "not single-integrand" not in text
+
+
+@pytest.mark.parametrize("n", [3, 300])
+def test_the_round_off_of_an_invariant_is_no_step_error(n):
+    equations = ["du[i] = -v[i] dt - v[i]∘dW[i]", "dv[i] = u[i] dt + u[i]∘dW[i]"]
+    problem = line(n, boundary=None, equations=equations) | {"x0": {"u": 0.6, "v": 0.8}}
+    keys = {"observables": ["max(i, abs(u[i]^2 + v[i]^2 - 1))"], "save": None}
+
+    def warnings(method):
+        return str(
+            simulate(problem, method, 0.02, 1, 1000 if n < 10 else 64, **keys).record["warnings"]
+        )
+
+    assert "step size makes" not in warnings("gauss1")
+    assert "step size makes" in warnings("heun")

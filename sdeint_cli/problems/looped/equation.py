@@ -51,6 +51,13 @@ class LoopedEquation(Equation):
     def kind(self) -> Kind:
         return trials.kind_of(self.problem, self.fields, self.channels, self.d)
 
+    @property
+    def kind_text(self) -> str:
+        """Nothing has asked whether fields that commute are multiples of one."""
+        if self.kind is Kind.COMMUTING:
+            return "The drift and the noise of the equation all commute."
+        return self.kind.value
+
     @cached_property
     def correction(self) -> Field:
         return correction(self.problem, self.fields[1:], self.channels)
