@@ -30,7 +30,7 @@ _FREE_NANOSECONDS = 4e6  # that each rung may take in any run, by the usual gues
 _FEWEST_PATHS = 10
 _FEWEST_CHANGES = 4
 _PROBED_PATHS = 32
-# For a looped lattice
+# For a lattice of many sites
 _SHARE_FOR_SITES = 0.2
 _FREE_FOR_SITES = 1.5e9
 _PATHS_OF_SITES = 8
@@ -61,7 +61,7 @@ def rung_paths(ensemble: Ensemble) -> list[int]:
     # A rung walks both of its step sizes.
     counts = [int(max(free, x * experiment.samples) / (3 * 2**k)) for k, x in enumerate(_SHARES)]
     fewest = _FEWEST_PATHS if experiment.is_random else 1
-    if experiment.problem.is_looped and experiment.is_random:
+    if experiment.problem.has_many_sites and experiment.is_random:
         counts = list(map(max, counts, _paths_of_sites(ensemble)))
         fewest = _fewest_changes(experiment)
     return [paths for count in counts if (paths := min(samples, count)) >= fewest]
@@ -85,13 +85,13 @@ def _fewest_changes(experiment: Experiment) -> int:
     """On one rung."""
     if not experiment.is_random:
         return 1
-    return _FEWEST_CHANGES_OF_SITES if experiment.problem.is_looped else _FEWEST_CHANGES
+    return _FEWEST_CHANGES_OF_SITES if experiment.problem.has_many_sites else _FEWEST_CHANGES
 
 
 def warning_without_ladder(ensemble: Ensemble) -> str | None:
     """The interval of a mean over many sites is so narrow that it would be trusted too far."""
     experiment = ensemble.experiment
-    if not (experiment.problem.is_looped and experiment.is_random and experiment.samples > 1):
+    if not (experiment.problem.has_many_sites and experiment.is_random and experiment.samples > 1):
         return None
     remedy = "32 samples or more" if ensemble.brownian else "Gaussian increments"
     return (

@@ -146,7 +146,7 @@ class Verdict:
         # Of many times, one would look clear by chance.
         large = [x for x in large if x.result.t in (None, t_end) or _is_very_clear(x.found)]
         large = large and self._beyond_round_off(large)
-        is_lattice = self.experiment.profiles or self.experiment.problem.is_looped
+        is_lattice = self.experiment.profiles or self.experiment.problem.has_many_sites
         return list(filter(self._is_no_fluke, large)) if is_lattice else large
 
     def _is_no_fluke(self, judged: _Judged) -> bool:
@@ -230,7 +230,7 @@ class Verdict:
                 f"{label}: the step error of {_title(worst.result)} is known only to be below "
                 f"{_bound(worst.found):.2g}. `study: estimate` would find it."
             )
-            if self.experiment.equation.rough_edge:  # where it mostly is large
+            if self.experiment.equation.may_reach_an_edge:  # where it mostly is large
                 self.outcome.warn(text)
             else:
                 remarks.append(text)

@@ -131,6 +131,10 @@ class Equation:
             return self.edge_near_x0
         return next((place.text(self.problem) for place in self.pilot_places), None)
 
+    @property
+    def may_reach_an_edge(self) -> bool:
+        return bool(self.rough_edge)
+
     @cached_property
     def edge_near_x0(self) -> str | None:
         """What the formulas of an Itô equation show along each variable, without any paths."""

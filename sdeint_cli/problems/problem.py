@@ -25,6 +25,8 @@ from sdeint_cli.problems.start import RandomStart
 Field = tuple[Formula, ...]
 Column = Sequence[Formula]  # a field that may be `Sparse`
 
+_MANY_SITES = 50
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -68,6 +70,11 @@ class Problem:
     @property
     def rows(self) -> int:
         return self.layout.rows(self.d)
+
+    @property
+    def has_many_sites(self) -> bool:
+        """So that a mean over them is known far better than one site's."""
+        return self.is_looped or (bool(self.lattice.families) and self.rows >= _MANY_SITES)
 
     @property
     def is_looped(self) -> bool:

@@ -116,7 +116,7 @@ def _size_of_workload(workload: Workload, threads: int) -> _Size:
     is_looped = workload.experiment.problem.is_looped
     once = _seconds_for_flow(workload)
     per_path = _seconds_per_path(workload) * workload.study.overhead
-    paths = n * _LOOPS_OVERHEAD + workload.study.extra_paths if is_looped else max(n, 16)
+    paths = workload.study.extra_paths + (n * _LOOPS_OVERHEAD if is_looped else max(n, 16))
     return _Size(
         samples=n,
         path_steps=n * sum(run.grid.steps for run in workload.ensemble.reported),

@@ -21,6 +21,8 @@ from sdeint_cli.spec.models import Spec
 from sdeint_cli.spec.resolve import Resolver
 
 _FEW_SYMBOLS = 60_000  # which are written out in about a second
+_WITH_FLOW = (Kind.NONE, Kind.SINGLE, Kind.COMMUTING)
+_OPERATIONS_OF_PAIRS = 64  # for each variable
 
 
 def resolve(spec: Spec, stem: str, folder: Path, findings: Findings) -> Experiment | None:
@@ -44,15 +46,28 @@ def resolve(spec: Spec, stem: str, folder: Path, findings: Findings) -> Experime
             if not is_small:
                 raise TooLong
             outcome = attempt(written._replace(allowance=_FEW_SYMBOLS))
+            if outcome[0] and _has_dense_solves(outcome[0]) and (other := attempt(looped))[0]:
+                outcome = other
         except TooLong:
             experiment, _ = outcome = attempt(looped)
             # The exact flow is for a single integrand, whose fields commute.
-            may_have_flow = experiment and experiment.equation.kind in (Kind.NONE, Kind.COMMUTING)
+            may_have_flow = experiment and experiment.equation.kind in _WITH_FLOW
             if not experiment or (is_small and may_have_flow):
                 with contextlib.suppress(TooLong):
                     outcome = attempt(written._replace(allowance=limits.LATTICE_SYMBOLS))
     experiment, findings[:] = outcome
     return experiment
+
+
+def _has_dense_solves(experiment: Experiment) -> bool:
+    """Written out, they cost N³. Loops are ten times faster, where nothing is lost by them."""
+    equation = experiment.equation
+    return (
+        any(not x.method.is_explicit for x in experiment.methods.values())
+        and equation.operations > _OPERATIONS_OF_PAIRS * equation.rows
+        and equation.kind not in _WITH_FLOW
+        and not equation.typed_form.may_be_rough
+    )
 
 
 def _variables(spec: Spec, form: Form) -> int | None:

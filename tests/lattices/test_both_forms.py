@@ -157,3 +157,11 @@ def test_any_index_reads_the_site_that_numpy_pads_with(n, scale, shift, boundary
     mode = {"periodic": "wrap", "zero": "constant", "no_flux": "symmetric"}[boundary]
     padded = np.pad(np.arange(1.0, n + 1), 3000, mode)
     assert (drift[:, 0] == padded[3000 - 1 + scale * np.arange(1, n + 1) + shift]).all()
+
+
+@pytest.mark.parametrize("method, is_looped", [("implicit_euler", True), ("heun", False)])
+def test_an_implicit_step_over_all_pairs_is_looped(method, is_looped):
+    problem = {"indices": {"i": "1..30", "j": "1..30"}, "x0": {"x[i]": "i"}}
+    problem["equations"] = "dx[i] = sum(j != i, 1/(x[i] - x[j])) dt + dW[i]"
+    spec = {"study": "simulate", "problem": problem, "step_size": 0.1, "t_end": 1}
+    assert load(spec | {"method": method}).problem.is_looped == is_looped

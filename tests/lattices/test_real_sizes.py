@@ -342,3 +342,19 @@ def test_the_round_off_of_an_invariant_is_no_step_error(n):
 
     assert "step size makes" not in warnings("gauss1")
     assert "step size makes" in warnings("heun")
+
+
+@pytest.mark.parametrize("n", [61, 601])
+def test_a_root_that_only_the_ends_of_a_front_reach_is_warned_of(n):
+    def warnings(noise):
+        drift = f"({ON_A_LINE} + u[i]*(1 - u[i]))"
+        front = "(1 - tanh((i - N/2)/3))/2"
+        problem = line(n, drift, f"{noise} dW[i]", "no_flux", calculus="ito")
+        problem["x0"] = {"u[i]": front}
+        keys = {"observables": ["sum(i, u[i])"], "save": None}
+        folder = simulate(problem, "euler_maruyama", 0.05, 5, 200, **keys)
+        return str(folder.record["warnings"]), load("spec.yaml").equation.rough_edge
+
+    text, edge = warnings("sqrt(max(u[i]*(1 - u[i]), 0)/50)")
+    assert edge and ("step error of" in text or "step size makes" in text)
+    assert not warnings("u[i]*(1 - u[i])/50")[1]

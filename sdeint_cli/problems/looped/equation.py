@@ -12,6 +12,7 @@ from sdeint_cli.algebra.site_calculus import absolute_row_sums, extents
 from sdeint_cli.algebra.sites import Layout, gathered
 from sdeint_cli.algebra.sparse import movers, sparse
 from sdeint_cli.problems.equation import Equation
+from sdeint_cli.problems.identities import is_analytic
 from sdeint_cli.problems.kinds import Kind
 from sdeint_cli.problems.looped import pair_poles, trials
 from sdeint_cli.problems.looped.channels import Channels
@@ -22,6 +23,7 @@ from sdeint_cli.problems.roughness import RoughPlace
 
 _SITES_IN_A_MOMENT = 1 << 18
 _OPERATIONS_IN_A_MOMENT = 1 << 27
+_MOST_PROBED_SITES = 12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,11 +92,11 @@ class LoopedEquation(Equation):
     @cached_property
     def one_site(self) -> Equation:
         """For guesses that are made near x0."""
-        return self._stencil.equation(tables_vary=False)
+        return self._stencil.equation(self._stencil.middle, tables_vary=False)
 
     @cached_property
     def typed_form(self) -> StencilForm:
-        form = self._stencil.equation(tables_vary=True).typed_form
+        form = self._stencil.equation(self._stencil.middle, tables_vary=True).typed_form
         return StencilForm(**vars(form), stencil=self._stencil)
 
     @cached_property
@@ -120,7 +122,21 @@ class LoopedEquation(Equation):
 
     @cached_property
     def edge_near_x0(self) -> str | None:
-        return self.one_site.edge_near_x0
+        """A front has an edge only at its ends, and a constant may differ between sites."""
+        if self.one_site.edge_near_x0 or not self._has_edges:
+            return self.one_site.edge_near_x0
+        sites = self._stencil.extreme_sites()[:_MOST_PROBED_SITES]
+        edges = (self._stencil.equation(site, tables_vary=False).edge_near_x0 for site in sites)
+        return next(filter(None, edges), None)
+
+    @property
+    def _has_edges(self) -> bool:
+        return not is_analytic(tuple(self.typed_form.diffusion))
+
+    @property
+    def may_reach_an_edge(self) -> bool:
+        """Without trial paths, none is ruled out."""
+        return self._has_edges
 
     def cautions(self) -> Iterator[str]:
         start = self.problem.x0_parts[0][:, None]

@@ -7,6 +7,7 @@ each state is one point for them.
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -32,12 +33,25 @@ class Stencil:
         parts = nodes(typed, is_leaf=is_over_sites)
         self._reads = [x for x in parts if is_over_sites(x) or x.op == "table"]
 
-    def equation(self, tables_vary: bool) -> Equation:
-        """It starts as the middle site does. Unless `tables_vary`, it has that site's constants."""
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.nan_to_num(self.points(self._whole.problem.x0_parts[0][:, None]))
+
+    @property
+    def middle(self) -> int:
+        return self._sites // 2
+
+    def extreme_sites(self) -> list[int]:
+        """Those where a variable, or what a site reads, starts lowest or highest."""
+        rows = (row for row in self._starts if row.min() < row.max())
+        sites = (int(site) for row in rows for site in (row.argmin(), row.argmax()))
+        return list(dict.fromkeys(sites))
+
+    def equation(self, site: int, tables_vary: bool) -> Equation:
+        """It starts as this site does. Unless `tables_vary`, it has that site's constants."""
         whole = self._whole
         d = whole.d
-        start = self.points(whole.problem.x0_parts[0][:, None])[:, self._sites // 2]
-        x0 = tuple(map(Fraction, np.nan_to_num(start)))
+        x0 = tuple(map(Fraction, self._starts[:, site]))
         parts = {variable(d): variable(d + len(self._reads))}
         for j, x in enumerate(self._reads, start=d):
             parts[x] = variable(j) if tables_vary or x.op != "table" else lift(x0[j])
