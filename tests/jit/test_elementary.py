@@ -6,7 +6,7 @@ import platform
 import mpmath
 import numpy as np
 import pytest
-from support import Folder, process, write_spec
+from support import Folder, process, scalar, write_spec
 
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.algebra.precision import Precision
@@ -122,14 +122,18 @@ def test_30_digits(name, cpu):
 
 
 @pytest.mark.skipif(not X86 or compiler.target().width < 4, reason="needs an x86 CPU with AVX2")
-@pytest.mark.parametrize("precision", ["double", "extended"])
-def test_narrower_cpus_give_the_same_numbers(precision):
-    keys = {"study": "simulate", "save": "paths", "methods": "EPs1", "precision": precision}
-    spec, x = write_spec(problem="lotka_volterra", step_sizes=0.0625, samples=100, **keys), {}
+@pytest.mark.parametrize(
+    "precision, problem, method",
+    [("double", "lotka_volterra", "EPs1"), ("extended", scalar("log(2 + sin(x))", 1), "midpoint")],
+    ids=["double", "extended"],
+)
+def test_narrower_cpus_give_the_same_numbers(precision, problem, method):
+    keys = {"study": "simulate", "save": "paths", "methods": method, "precision": precision}
+    spec, x = write_spec(problem=problem, step_sizes=0.0625, samples=100, **keys), {}
     for cpu in ("", "avx2", "sse2"):
         done = process("run", spec, "--no-plots", "-o", f"on{cpu}", env={"SDEINT_CLI_CPU": cpu})
         assert done.returncode == 0, done.stderr
-        x[cpu] = Folder(f"on{cpu}/spec").paths("EPs1")["x"]
+        x[cpu] = Folder(f"on{cpu}/spec").paths(method)["x"]
     assert Folder("onsse2/spec").record["machine"]["fma"] is False
     np.testing.assert_array_equal(x["avx2"], x[""])
     np.testing.assert_allclose(x["sse2"], x[""], rtol=1e-12)
