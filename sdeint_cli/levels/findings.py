@@ -115,13 +115,14 @@ class Findings:
                 return (
                     f"single steps do not resolve the equation, down to {finest}, though the value "
                     "seems to settle. Look for a jump, a pole or a fast rate in the equation, or "
-                    "give another `method`."
+                    "give another `method`, such as implicit_euler for a pole."
                 )
             case Obstacle.UNSETTLED:
                 return (
                     f"the steps do not converge: down to {finest}, halving them does not settle "
                     "the value, so its interval is a guess. Look for a jump, a pole or a fast "
-                    "rate in the equation, or give another `method`."
+                    "rate in the equation, or give another `method`, such as implicit_euler for a "
+                    "pole."
                 )
         limit = standing.limit
         assert limit

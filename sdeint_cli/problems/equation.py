@@ -97,8 +97,9 @@ class Equation:
 
     @property
     def may_cross_a_pole(self) -> bool:
-        """Whether a few trial paths step over a pole of the drift."""
-        return pilot.crosses_a_pole(self.typed_form, self.span)
+        """Whether a few trial paths step over a pole of the drift, or some pair is bound to."""
+        has_pairs = self.is_noisy and pilot.has_poles_between_pairs(self.typed_form)
+        return has_pairs or pilot.crosses_a_pole(self.typed_form, self.span)
 
     @property
     def kind_text(self) -> str:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdeint_cli.algebra.calculus import degree, divisors, variables_in
 from sdeint_cli.problems.form import TypedForm
 from sdeint_cli.problems.identities import is_analytic
 from sdeint_cli.problems.problem import Problem
@@ -39,6 +40,16 @@ def crosses_a_pole(form: TypedForm, span: float) -> bool:
     """Whether plain Euler steps pass over a pole of the drift."""
     steps = form.may_have_poles and _walk(form, span, is_cautious=False)
     return bool(steps and pole_of_drift(form, steps.before, steps.after))
+
+
+def has_poles_between_pairs(form: TypedForm) -> bool:
+    """As 1/(x[i] - x[j]) has. Among many particles, two come near sooner than trial paths show."""
+    d = form.problem.d
+    linear = [x for x in divisors(form.a) if degree([x]) == 1 and len(variables_in([x])) == 2]
+    if len(linear) <= d:
+        return False
+    where_all_meet = form.problem.floats(linear, np.ones((d, 1)) * [1, 2])
+    return (~where_all_meet.any(axis=1)).sum() > d
 
 
 def _walk(form: TypedForm, span: float, is_cautious: bool) -> _Steps | None:

@@ -358,3 +358,14 @@ def test_a_root_that_only_the_ends_of_a_front_reach_is_warned_of(n):
     text, edge = warnings("sqrt(max(u[i]*(1 - u[i]), 0)/50)")
     assert edge and ("step error of" in text or "step size makes" in text)
     assert not warnings("u[i]*(1 - u[i])/50")[1]
+
+
+@pytest.mark.parametrize("n", [5, 30, 600])
+def test_an_estimate_keeps_particles_apart_that_have_a_pole_between_them(n):
+    def chosen(force):
+        problem = line(n, f"sum(j != i, {force})/N", "dW[i]/sqrt(N)", None)
+        problem |= {"indices": {"i": "1..N", "j": "1..N"}, "x0": {"u[i]": "4*i/N"}}
+        return [*load({"study": "estimate", "problem": problem, "t_end": 0.5}).methods]
+
+    assert chosen("1/(u[i] - u[j])") == ["implicit_euler"]
+    assert chosen("1/(100 + u[i] + u[j])") == ["shark"]

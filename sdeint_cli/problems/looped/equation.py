@@ -118,7 +118,7 @@ class LoopedEquation(Equation):
 
     @property
     def may_cross_a_pole(self) -> bool:
-        return False
+        return self.is_noisy and pair_poles.is_where_sites_meet(self.problem, self._typed_drift)
 
     @cached_property
     def edge_near_x0(self) -> str | None:

@@ -52,6 +52,13 @@ def within_sums(drift: Column) -> list[Formula]:
     return divisors(x for x in nodes(drift, is_leaf=is_over_sites) if is_over_sites(x))
 
 
+def is_where_sites_meet(problem: Problem, drift: Column) -> bool:
+    """As that of 1/(x[i] - x[j]) is."""
+    if not sign_changes(problem, drift, within_sums(drift)).varies:
+        return False
+    return not np.isfinite(problem.field_at(drift, np.ones((problem.rows, 1)))).all()
+
+
 def crossed_pole(
     problem: Problem, drift: Column, before: np.ndarray, after: np.ndarray
 ) -> list[RoughPlace]:
