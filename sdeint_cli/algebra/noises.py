@@ -11,6 +11,13 @@ from sdeint_cli.errors import InputError
 NOISE = re.compile(r"d[WBw](?:[0-9]{1,4}(?:_t)?|_\w*)?")
 # These spellings are noises even beside a name of the user's that could explain them.
 RESERVED = re.compile(r"d[WB](?:_?[0-9]{1,4})?(?:_t)?")
+WHITE = re.compile(r"(?P<stem>xi|eta|zeta|[ξηζ])(?:[0-9]{1,4}(?:_t)?|_\w*)?")
+_LATIN = {"ξ": "xi", "η": "eta", "ζ": "zeta"}
+
+
+def white_letter(stem: str) -> str:
+    """xi(t) is dW_xi/dt, so that it is no other line's dW."""
+    return f"W_{_LATIN.get(stem, stem)}"
 
 
 class Noise(NamedTuple):

@@ -15,9 +15,9 @@ from sdeint_cli.algebra.numbers import Scalar, apply
 from sdeint_cli.errors import InputError, quote, suggest
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
-_NAME = r"[^\W\d]\w*"
+_NAME = r"[^\W\d]\w*'*"
 _TOKEN = re.compile(rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?|{_NAME}|\S")
-_SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄", "-----****//")
+_SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄′’", "-----****//''")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _POWER_OF_TEN = re.compile(
     r"(?<![\w.^])(?P<digits>[0-9][0-9.]*+)"
@@ -50,7 +50,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Scalar]]] = {
 
 def normal_name(text: str) -> str:
     """A variable's or parameter's name as formulas see it."""
-    name = unicodedata.normalize("NFKC", text).strip()
+    name = unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
     if not re.fullmatch(_NAME, name) or _SUPERSCRIPTS.search(text):
         raise InputError(
             f"{quote(text)} is no name. Use letters, digits and _, starting with a letter."
@@ -239,7 +239,7 @@ class Parser:
             "=": "'=' is out of place. Give the right-hand side alone.",
             "[": "only a name declared as x[i] takes an index. For a product write *.",
             "%": "percent is not read. Write 0.05 for 5%.",
-            "'": "primes are not read. Give x' a variable of its own, as in dx = v dt.",
+            "'": "a prime follows a name, as in x' or x'[i]. Transposes are not read.",
             "|": "bars are not read. Write abs(x).",
             "\\": "LaTeX commands are not read. Write sin(x), alpha or a/b, without backslashes.",
         }
@@ -377,6 +377,8 @@ class Parser:
     def unknown(self, name: str) -> str:
         if not self.names and name not in ("i", "j"):
             return f"{quote(name)} is not a number. Write one such as 0.5, 1e-3, 2^-7 or 2*pi."
+        if name.endswith("'") and self.is_state(name.rstrip("'")):
+            return f"{name} is no variable. Put in what the equations give for it."
         if f"{name}_t" in self.names:
             return f"unknown name {quote(name)}. Did you mean '{name}_t'? The _t is part of it."
         if name in ("i", "j", "I", "im"):

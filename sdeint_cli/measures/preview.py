@@ -13,6 +13,7 @@ from sdeint_cli.algebra.differentials import left_side
 from sdeint_cli.outcome import StreamedArray
 from sdeint_cli.problems.grid import Thinning
 from sdeint_cli.spec.experiment import Experiment
+from sdeint_cli.spec.formulas import lines_of
 from sdeint_cli.walk.chunk import Chunk, Part
 from sdeint_cli.walk.ensemble import Ensemble
 from sdeint_cli.walk.measure import Measure, Report, Window
@@ -178,7 +179,7 @@ def _typed_indices(experiment: Experiment, name: str) -> list[str]:
     """i and j for u[i,j]. Empty if no line declares the family with plain indices alone."""
     spec = experiment.spec.problem
     assert spec
-    for head in map(left_side, spec.equations) if spec.equations else spec.variables or []:
+    for head in [left_side(line.text) for line in lines_of(spec)] or spec.variables or []:
         stem, *indices = re.findall(r"[^\[\],\s]+", unicodedata.normalize("NFKC", head))
         if stem == name and all(x in experiment.problem.lattice.ranges for x in indices):
             return indices

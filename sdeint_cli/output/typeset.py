@@ -7,10 +7,10 @@ import re
 import unicodedata
 from html import escape
 
-from sdeint_cli.algebra.noises import NOISE
+from sdeint_cli.algebra.noises import NOISE, WHITE
 from sdeint_cli.algebra.parser import FUNCTIONS
 
-_TOKEN = re.compile(r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
+_TOKEN = re.compile(r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*'*|\*\*|\S")
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lamda mu nu xi pi rho sigma tau "
     "phi chi psi omega"
@@ -27,7 +27,15 @@ _SPACE = '<mspace width="0.17em"></mspace>'
 _DEEPEST = 40
 
 
+def _is_name(token: str) -> bool:
+    return token.rstrip("'").isidentifier()
+
+
 def _name(text: str) -> str:
+    if primes := text.count("'"):
+        return f"<msup>{_name(text[:-primes])}<mo>{'′' * primes}</mo></msup>"
+    if text.startswith("W_") and WHITE.fullmatch(text[2:]):
+        return f"<msub><mi>W</mi>{_name(text[2:])}</msub>"
     if match := re.fullmatch(r"(.+?)(?:_(\w+)|([0-9]+))", text):
         index = match[2] or match[3]
         tag = "mn" if index.isdecimal() else "mi"
@@ -63,7 +71,7 @@ class _Setter:
         return f"<mrow>{''.join(alone for alone, _ in items)}</mrow>"
 
     def power(self, depth: int) -> tuple[str, str]:
-        is_name, base = self.tokens[-1].isidentifier(), self.atom(depth)
+        is_name, base = _is_name(self.tokens[-1]), self.atom(depth)
         if self.is_indexed and is_name and self.tokens[-1] == "[" and depth <= _DEEPEST:
             base = (f"<msub>{base[0]}{self.atom(depth + 1)[1]}</msub>",) * 2
         if self.tokens[-1] not in ("^", "**") or depth > _DEEPEST:
@@ -100,7 +108,7 @@ class _Setter:
                 if token == "sqrt"
                 else f"<mrow>{_name(token)}{alone}</mrow>"
             )
-        elif token.isidentifier():
+        elif _is_name(token):
             text = _name(token)
         else:
             tag = "mn" if token[-1:].isdigit() else "mo"

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.calculus import variables_in
-from sdeint_cli.algebra.differentials import Equations, RightSide
+from sdeint_cli.algebra.differentials import Equations
 from sdeint_cli.algebra.formula import ZERO, Formula, constant_value, lift
 from sdeint_cli.algebra.noises import Noise, check_powers, numbered, ordered, processes
 from sdeint_cli.algebra.sites import Layout
 from sdeint_cli.algebra.sparse import Sparse
+from sdeint_cli.algebra.terms import Terms
 from sdeint_cli.errors import InputError
 from sdeint_cli.problems.correlation import Correlation
 from sdeint_cli.problems.looped.channels import Channels
@@ -20,7 +21,7 @@ from sdeint_cli.spec.formulas import FormulaReader
 class Shown(NamedTuple):
     """The equations of a looped lattice, for a reader."""
 
-    sides: dict[str, RightSide]  # templates, by a head such as x[i]
+    sides: dict[str, Terms]  # templates, by a head such as x[i]
     noises: list[str]  # the first few, and the last
 
 
@@ -48,7 +49,7 @@ class TypedTerms(NamedTuple):
 
 def from_equations(formulas: FormulaReader) -> TypedTerms:
     spec, findings, d = formulas.spec, formulas.findings, formulas.d
-    reader, sides, failed = Equations(formulas.scope), list[tuple[int, RightSide]](), set[int]()
+    reader, sides, failed = Equations(formulas.scope), list[tuple[int, Terms]](), set[int]()
     for text, i, at in formulas.each(spec.equations) if len(formulas.variables) == d else []:
         if i not in failed:
             failed.add(i)
@@ -68,12 +69,12 @@ def from_equations(formulas: FormulaReader) -> TypedTerms:
         raise InputError(f"more than {limits.NOISES:,} noises. Use fewer.", "equations")
     if not failed:
         with findings.at("equations"):
-            check_powers(noises, reader.raised)
+            check_powers(noises, reader.stand_ins.raised)
     columns = [Sparse(d, dict(sorted(fields[x].items()))) for x in noises] or [Sparse(d, {})]
     return TypedTerms(drift, columns, calculus_of(formulas, sides), named=tuple(noises))
 
 
-def calculus_of(formulas: FormulaReader, sides: Sequence[tuple[int, RightSide]]) -> str | None:
+def calculus_of(formulas: FormulaReader, sides: Sequence[tuple[int, Terms]]) -> str | None:
     """The spec's, unless the right sides have a ∘. Each comes with the number of its line."""
     calculus = formulas.spec.calculus
     findings = formulas.findings

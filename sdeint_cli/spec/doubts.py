@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from sdeint_cli.algebra.noises import NOISE
+from sdeint_cli.algebra.noises import NOISE, white_letter
 from sdeint_cli.algebra.parser import FUNCTIONS, normal_name
 from sdeint_cli.errors import Findings
 from sdeint_cli.spec.models import Spec
@@ -19,12 +19,13 @@ from sdeint_cli.spec.observables import by_name
 from sdeint_cli.spec.problem import Built
 
 _NO_FORMULAS = {"name", "description", "boundary", "calculus", "noise", "cutoff"}
-_WORD = re.compile(r"[0-9.]+(?:[eE][-+]?[0-9]+)?|([^\W\d]\w*)")
+_WORD = re.compile(r"[0-9.]+(?:[eE][-+]?[0-9]+)?|([^\W\d]\w*'*)")
 # An e that is no base of a power, no argument of a logarithm, no noise's label, and in no number.
 _LONE_E = re.compile(
     r"(?<![\w.])(?<!log\()(?<!ln\()(?<!d[WB]\^)(?<!d[WB]\^\{)[0-9.]*+e(?!\w| *\^|[-+][0-9])"
 )
 _POWER_OF_E = re.compile(r"(?<![^\W\d])e *\^ *(?:[({][-0-9.* ]*+|-?)[^\W\d]")  # e^x, but not e^2
+_BARE_WHITE = re.compile(r"\b(xi|eta|zeta|[ξηζ])\b(?! *(?:\[[^]]*\])? *\( *t *\))")
 _LONE_FACTOR = re.compile(r"([^\W\d]\w*+)(\[[^][]*+\])? *\( *([\w.]++) *\)")
 # What a parameter of such a name was probably meant to set.
 _KEYS = {
@@ -165,6 +166,10 @@ class Review:
         for name in sorted(x for x in self._defined if x.lower() in FUNCTIONS):
             if re.search(rf"\b{name} *\(", self._text):
                 yield f"{name}(...) is the function. For a product with your {name}, write *."
+        letters = {noise.letter for noise in self._built.coefficients.named}
+        for name in dict.fromkeys(_BARE_WHITE.findall(self._text)):
+            if white_letter(name) in letters and name not in self._defined:
+                yield f"{name} is read as white noise. For a constant, add it to `parameters`."
         if "t" in self._problem.parameters and "t" in self._words:
             yield "t is your parameter here, and not the time. For the time, remove the parameter."
 

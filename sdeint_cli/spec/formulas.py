@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.boxes import Links, flat_places
+from sdeint_cli.algebra.derivatives import Line, first_order_lines
 from sdeint_cli.algebra.differentials import left_side
 from sdeint_cli.algebra.formula import (
     ZERO,
@@ -21,7 +22,7 @@ from sdeint_cli.algebra.formula import (
 from sdeint_cli.algebra.indexed import IndexedParser, Scope
 from sdeint_cli.algebra.lattice import Family, Indices, Lattice, Site, TooLong, site_name
 from sdeint_cli.algebra.parser import normal_name, reading
-from sdeint_cli.errors import Findings, InputError, quote
+from sdeint_cli.errors import Findings, InputError, Key, quote
 from sdeint_cli.problems.problem import Field
 from sdeint_cli.spec.data_files import DataFiles
 from sdeint_cli.spec.models import ProblemSpec
@@ -43,6 +44,17 @@ class Form(NamedTuple):
     allowance: int | None = None  # as in `Lattice`
 
 
+def lines_of(spec: ProblemSpec) -> list[Line]:
+    return first_order_lines(spec.equations or [], spec.parameters)
+
+
+def typed_key(spec: ProblemSpec, key: Key) -> Key:
+    """A reader counts the lines of first order, and the user those that were typed."""
+    if key[:1] == ("equations",) and key[1:] and isinstance(key[1], int):
+        return (key[0], lines_of(spec)[key[1]].typed, *key[2:])
+    return key
+
+
 def _split(name: str) -> tuple[str, Site]:
     stem, _, site = name.partition("[")
     return stem, tuple(map(int, site[:-1].split(","))) if site else ()
@@ -54,6 +66,8 @@ class FormulaReader:
     most_values = limits.DIMENSION  # of an index
 
     def __init__(self, spec: ProblemSpec, findings: Findings, form: Form) -> None:
+        if spec.equations:
+            spec = spec.model_copy(update={"equations": [x.text for x in lines_of(spec)]})
         self.spec, self.findings = spec, findings
         self.files = form.files
         self._allowance = None if form.is_looped else form.allowance
@@ -267,7 +281,9 @@ class FormulaReader:
     def sized(self, items: Sequence | None, *key: str | int) -> Sequence:
         if items is None or len(items) != self.d:
             cause = "missing" if items is None else f"has {len(items)} entries"
-            self.findings.add(f"{cause}. Give one for each of the {self.typed} variables.", *key)
+            names = ", ".join(self.variables[:8]) if "'" in "".join(self.variables[:8]) else ""
+            remedy = f"Give one for each of the {self.typed} variables{names and ': '}{names}."
+            self.findings.add(f"{cause}. {remedy}", *key)
         return items or []
 
     def each(self, items: Sequence | None, *key: str | int) -> list[TypedEntry]:

@@ -14,7 +14,7 @@ from sdeint_cli.schemes.scheme import Scheme
 from sdeint_cli.spec import document, method
 from sdeint_cli.spec.built_in import completed
 from sdeint_cli.spec.data_files import DataFiles
-from sdeint_cli.spec.formulas import Form, FormulaReader
+from sdeint_cli.spec.formulas import Form, FormulaReader, typed_key
 from sdeint_cli.spec.models import MethodSpec, ProblemSpec, Section, TableauSpec
 from sdeint_cli.spec.problem import EquationBuilder
 from sdeint_cli.spec.shapes import tidy, validate
@@ -76,7 +76,7 @@ def load_problem(source: str) -> ODEProblem:
         if not findings:
             claims.check(equation.typical_ode, 0, 0, findings)
         for error in findings:
-            given.findings.add(str(error), *key, *error.key)
+            given.findings.add(str(error), *key, *typed_key(spec, error.key))
         return equation
 
     data = _keys(given.data)["problem"] if key else given.data

@@ -24,7 +24,7 @@ from sdeint_cli.spec.built_in import completed, own_observables
 from sdeint_cli.spec.choices import Aim
 from sdeint_cli.spec.conditions import condition
 from sdeint_cli.spec.experiment import STUDY_KEYS, Experiment
-from sdeint_cli.spec.formulas import Form, FormulaReader
+from sdeint_cli.spec.formulas import Form, FormulaReader, typed_key
 from sdeint_cli.spec.increments import IncrementFile, has_area, read_increments
 from sdeint_cli.spec.looped import limits as loop_limits
 from sdeint_cli.spec.looped.conditions import site_condition
@@ -214,8 +214,9 @@ class Resolver:
         if self.spec.problem is None:
             return
         inner = Findings()
+        spec = self.spec.problem
         with inner.at():
-            spec = self.filled["problem"] = completed(self.spec.problem, inner)
+            spec = self.filled["problem"] = completed(spec, inner)
             self.built = self.builder(spec, inner, t0).build(guards_roots=self.is_estimate)
             equation = self.built.equation
             self.memories = Memories(equation.d)
@@ -231,7 +232,7 @@ class Resolver:
         if not inner and not any(error.key[:1] == ("problem",) for error in self.findings):
             self.sound = equation
         for error in inner:
-            self.findings.add(str(error), "problem", *error.key)
+            self.findings.add(str(error), "problem", *typed_key(spec, error.key))
 
     def check_claims(self, largest_w: float) -> list[str]:
         sound, inner, span = self.sound, Findings(), float(self.span or 0)

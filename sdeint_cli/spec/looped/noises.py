@@ -7,11 +7,11 @@ import numpy as np
 
 from sdeint_cli import limits
 from sdeint_cli.algebra.boxes import Inside, flat_places
-from sdeint_cli.algebra.differentials import Differential
 from sdeint_cli.algebra.formula import ONE, lift
 from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.loops import LoopedLattice, frame_of
 from sdeint_cli.algebra.noises import Noise, ordered
+from sdeint_cli.algebra.terms import Differential
 from sdeint_cli.errors import InputError
 from sdeint_cli.spec.looped.lines import Line
 

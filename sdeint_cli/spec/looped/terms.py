@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.differentials import Differential, Equations, RightSide
+from sdeint_cli.algebra.differentials import Equations
 from sdeint_cli.algebra.formula import ZERO, Formula, lift, table
 from sdeint_cli.algebra.lattice import needs_writing_out
 from sdeint_cli.algebra.noises import Noise, check_powers
 from sdeint_cli.algebra.numbers import apply
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.algebra.sparse import Sparse
+from sdeint_cli.algebra.terms import Differential, Terms
 from sdeint_cli.problems.looped.channels import Channel, Channels
 from sdeint_cli.spec.coefficients import Shown, TypedTerms, calculus_of
 from sdeint_cli.spec.looped.lines import Line
@@ -27,8 +28,8 @@ class _Read(NamedTuple):
 
     variable: int
     line: Line
-    templates: RightSide
-    side: RightSide  # over the sites
+    templates: Terms
+    side: Terms  # over the sites
 
 
 class _Term(NamedTuple):
@@ -80,7 +81,7 @@ def from_equations(formulas: LoopReader) -> TypedTerms:
                     uses[k, x] = use
     processes = Processes(list(uses.values()), formulas.layout.rows(formulas.d))
     with formulas.findings.at("equations"):
-        check_powers([use.kind for use in uses.values()], reader.raised)
+        check_powers([use.kind for use in uses.values()], reader.stand_ins.raised)
     terms = _by_channel(_terms(formulas, read, uses, processes))
     if len(terms) > limits.NOISES_IN_A_SUM:
         raise needs_writing_out(f"an equation with more than {limits.NOISES_IN_A_SUM} noises")
