@@ -22,7 +22,7 @@ SINGULAR = {"method": "methods", "step_size": "step_sizes"}
 # Inside [...], YAML would take 2^{-7} for a mapping and x[i] for a list, so those signs are hidden.
 _SIGNS, _STAND_INS = "{}[],", "\ue000\ue001\ue002\ue003\ue004"
 # A match ends before a quote or a comment, so it never takes a sign from outside its own text.
-_IN_FORMULA = re.compile(r"""\^\{[^{}\n"'#]*\}|(?<=\w)\[[^][\n"'#]*\]""")
+_IN_FORMULA = re.compile(r"""\^\{[^{}\n"'#]*\}|(?<=[\w'])\[[^][\n"'#]*\]""")
 _HIDDEN, _SHOWN = str.maketrans(_SIGNS, _STAND_INS), str.maketrans(_STAND_INS, _SIGNS)
 
 
