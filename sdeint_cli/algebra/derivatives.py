@@ -57,6 +57,20 @@ def highest_derivative(text: str) -> Derivative | None:
     return found[0] if found else None
 
 
+def check_notation(text: str) -> None:
+    """Names the derivatives that have not become primes."""
+    if re.search(r"(?<![^\W\d])d\s?/\s?dt\b", text):
+        raise InputError(
+            "d/dt (...) is not read. Write each derivative as dx/dt or x', "
+            "such as m*x'' for d/dt (m dx/dt)."
+        )
+    if re.search("[∂∇]", text):
+        raise InputError(
+            "of partial derivatives only ∂u/∂t is read. One in space needs a lattice: write "
+            "(u[i+1] - 2*u[i] + u[i-1])/a^2 for ∂²u/∂x², with `indices` and the spacing a."
+        )
+
+
 def _highest(text: str) -> list[Derivative]:
     left, sign, right = text.partition("=")
     if not sign or re.search(r"(?<!/)\bdt\b", right):  # as in dx' = -x dt

@@ -4,11 +4,12 @@ import math
 import re
 
 from sdeint_cli import limits
-from sdeint_cli.algebra.derivatives import Derivative, highest_derivative
+from sdeint_cli.algebra.derivatives import Derivative, check_notation, highest_derivative
 from sdeint_cli.algebra.equation_parser import DT, EquationParser
 from sdeint_cli.algebra.formula import ONE, ZERO, Formula, lift
 from sdeint_cli.algebra.indexed import Scope
 from sdeint_cli.algebra.lattice import Indices
+from sdeint_cli.algebra.noises import white_letter
 from sdeint_cli.algebra.parser import reading
 from sdeint_cli.algebra.rate_parser import HIGHEST, RateParser
 from sdeint_cli.algebra.terms import BARE, TIME, StandIns, Terms
@@ -23,6 +24,7 @@ _LEFT = re.compile(
 
 def left_side(text: str) -> str:
     """The variable of an equation."""
+    check_notation(text)
     if highest := highest_derivative(text):
         return highest.variable
     match = _LEFT.fullmatch(text)
@@ -87,12 +89,19 @@ class Equations:
         terms = self.stand_ins.rates(parser.whole())
         self._with_time |= parser.with_time
         self._without_time |= parser.without_time
-        if self._with_time and (bare := self._without_time - self._with_time):
-            raise InputError(
-                f"beside {min(self._with_time)}(t), {min(bare)} may be white noise or a constant. "
-                f"Write {min(bare)}(t), or give its value under `parameters`."
-            )
+        self._check_bare_noises(terms)
         return dict.fromkeys([TIME, *parser.met], ZERO) | terms
+
+    def _check_bare_noises(self, terms: Terms) -> None:
+        """Beside xi(t), or as in η*x', a plain η is as likely a friction that was not declared."""
+        factors = {k.noise.letter for k, x in terms.items() if k.noise and x.varies}
+        for name in sorted(self._without_time - self._with_time):
+            is_factor = white_letter(name) in factors - {white_letter("xi")}
+            if self._with_time or is_factor:
+                raise InputError(
+                    f"{name} may be white noise or a constant here. "
+                    f"Write {name}(t), or give its value under `parameters`."
+                )
 
     def _left_factor(self, text: str, at: Indices) -> Formula:
         if text == "1":

@@ -90,6 +90,8 @@ class RateParser(EquationParser):
         stem = name.rstrip("'")
         if self.is_state(stem):
             return super().unknown(name)
+        if name in ("W'", "B'"):
+            return f"unknown name {quote(name)}. For white noise write d{stem}/dt or xi(t)."
         if name != stem and self.ahead == "(":
             return f"unknown function {quote(name)}. Write out the derivative of {stem}."
         if self.tokens[-3:] == [")", "t", "("] and not self.is_function(name):
