@@ -72,7 +72,9 @@ def finish(*options):
 
 @pytest.mark.parametrize("study", LONG)
 def test_a_killed_run_resumes_to_the_same_bytes(study):
-    unbroken, moments = run(**LONG[study]).numbers(), random.Random(study)
+    # Each of the four starts may finish several chunks before its signal arrives.
+    keys = LONG[study] | {"samples": max(LONG[study]["samples"], 48_000)}
+    unbroken, moments = run(**keys).numbers(), random.Random(study)
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM):
         status, message = stop_midway(number, moments.uniform(0, 0.02))
         assert status == (-9 if number == signal.SIGKILL else 130)
