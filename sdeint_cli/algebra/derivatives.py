@@ -79,7 +79,8 @@ def _highest(text: str) -> list[Derivative]:
         Derivative(name=x["name"], order=len(x["primes"]), site=x["site"])
         for x in _PRIMED.finditer(left)
     )
-    return [x for x in found if x.order == max(other.order for other in found)]
+    order = max((x.order for x in found), default=0)
+    return [x for x in found if x.order == order]
 
 
 def first_order_lines(texts: Sequence[str], parameters: Collection[str]) -> list[Line]:

@@ -99,6 +99,10 @@ class Findings:
     def _shortfall(self, standing: Standing) -> str:
         finest = f"h = {float(self.levels[-1].fine.grid.h):.3g}"
         out_of_budget = f"the budget of {self.budget:.3g} path-steps has ended"
+        look_closer = (
+            "Look for a jump, a pole or a fast rate in the equation, or give another `method`, "
+            "such as implicit_euler for a pole."
+        )
         hopeless = self._hopeless(standing)
         match standing.obstacle:
             case Obstacle.LOST_PATHS:
@@ -114,15 +118,12 @@ class Findings:
             case Obstacle.UNSETTLED if standing.finest and standing.finest.settles:
                 return (
                     f"single steps do not resolve the equation, down to {finest}, though the value "
-                    "seems to settle. Look for a jump, a pole or a fast rate in the equation, or "
-                    "give another `method`, such as implicit_euler for a pole."
+                    f"seems to settle. {look_closer}"
                 )
             case Obstacle.UNSETTLED:
                 return (
                     f"the steps do not converge: down to {finest}, halving them does not settle "
-                    "the value, so its interval is a guess. Look for a jump, a pole or a fast "
-                    "rate in the equation, or give another `method`, such as implicit_euler for a "
-                    "pole."
+                    f"the value, so its interval is a guess. {look_closer}"
                 )
         limit = standing.limit
         assert limit

@@ -123,20 +123,16 @@ class LoopedEquation(Equation):
     @cached_property
     def edge_near_x0(self) -> str | None:
         """A front has an edge only at its ends, and a constant may differ between sites."""
-        if self.one_site.edge_near_x0 or not self._has_edges:
+        if self.one_site.edge_near_x0 or not self.may_reach_an_edge:
             return self.one_site.edge_near_x0
         sites = self._stencil.extreme_sites()[:_MOST_PROBED_SITES]
         edges = (self._stencil.equation(site, tables_vary=False).edge_near_x0 for site in sites)
         return next(filter(None, edges), None)
 
     @property
-    def _has_edges(self) -> bool:
-        return not is_analytic(tuple(self.typed_form.diffusion))
-
-    @property
     def may_reach_an_edge(self) -> bool:
         """Without trial paths, none is ruled out."""
-        return self._has_edges
+        return not is_analytic(tuple(self.typed_form.diffusion))
 
     def cautions(self) -> Iterator[str]:
         start = self.problem.x0_parts[0][:, None]
